@@ -1,0 +1,1 @@
+"""Support for the Numba kernels: caching, vector lanes and BLAS."""

@@ -1,0 +1,1 @@
+"""Counts, expectations and readout models, validated once and immutable afterwards."""

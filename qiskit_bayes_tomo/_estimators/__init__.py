@@ -1,0 +1,1 @@
+"""One module per family of estimators, and the table of their names."""

@@ -1,0 +1,1 @@
+"""States to outcome probabilities and back, without a design matrix."""

@@ -1,0 +1,30 @@
+"""Refuse a job that cannot fit in memory before it allocates anything."""
+
+from pathlib import Path
+
+import psutil
+
+from qiskit_bayes_tomo._errors import DataError
+
+# A container's limit is invisible to psutil.
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_ALWAYS_FITS = 2**26
+
+
+def available_bytes() -> int:
+    available = int(psutil.virtual_memory().available)
+    for path in _CONTAINER_LIMITS:
+        try:
+            available = min(available, int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return available
+
+
+def require_memory(size: float, *, job: str, advice: str) -> None:
+    """Raise `DataError` unless `size` bytes are free."""
+    if size > _ALWAYS_FITS and size > (available := available_bytes()):
+        raise DataError(
+            f"{job} would need about {size / 1e9:,.1f} GB of memory, and "
+            f"{available / 1e9:,.1f} GB is available. {advice}"
+        )

@@ -1,0 +1,27 @@
+"""Checks on numeric options, with messages that name the option."""
+
+import math
+from numbers import Integral, Real
+
+from qiskit_bayes_tomo._errors import DataError
+
+
+def check_integer(name: str, value: object, *, low: int, high: int | None = None) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if low <= number and (high is None or number <= high):
+            return number
+    expected = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise DataError(f"{name} must be an integer {expected}, got {value!r}")
+
+
+def check_real(
+    name: str, value: object, *, low: float = 0.0, high: float = math.inf, strict: bool = True
+) -> float:
+    """A finite number between `low` and `high`, which `strict` excludes."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if math.isfinite(number) and (low < number < high if strict else low <= number <= high):
+            return number
+    expected = f"({low:g}, {high:g})" if strict else f"[{low:g}, {high:g}]"
+    raise DataError(f"{name} must be a finite number in {expected}, got {value!r}")

@@ -1,0 +1,1 @@
+"""The fitted state with its error bars, diagnostics and file format."""

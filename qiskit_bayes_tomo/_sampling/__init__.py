@@ -1,0 +1,1 @@
+"""Priors, Markov chains and their convergence diagnostics."""
