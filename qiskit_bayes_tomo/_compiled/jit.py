@@ -1,0 +1,67 @@
+"""Decorators for cached Numba kernels that release the GIL."""
+
+import hashlib
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import event
+
+_PACKAGE = __name__.partition(".")[0]
+# NumPy's error model turns a division by zero into inf or NaN, which Metropolis steps reject.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Reference counting and Python wrappers take most of the compile time of a small function.
+INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep the machine code on disk."""
+    # Numba notices edits to the kernel's own file only, so name the cache after all it inlines.
+    function.__qualname__ += "_" + _source_digest(function.__module__)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    except RuntimeError:  # Neither the install directory nor the user's cache is writable.
+        return numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call. It cannot allocate or return arrays."""
+    return numba.njit(**INNER_OPTIONS)(function)  # type: ignore[call-overload]
+
+
+@cache
+def _source_digest(module_name: str) -> str:
+    """A hash of a module and of the package's modules that it imports names from."""
+    module = sys.modules[module_name]
+    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
+    origins = {str(getattr(value, "__module__", "")) for value in vars(module).values()}
+    for origin in sorted(origins - {module_name}):
+        if origin.startswith(_PACKAGE + "."):
+            digest.update(_source_digest(origin).encode())
+    return digest.hexdigest()[:8]
+
+
+class _CompileNotice(event.Listener):
+    """Explains the first fit's delay. Numba sends no event when it loads from the cache."""
+
+    def __init__(self) -> None:
+        self._unsaid = threading.Lock()
+
+    def on_start(self, started: event.Event) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE)
+        if ours and self._unsaid.acquire(blocking=False):
+            print(
+                "qiskit-bayes-tomo: compiling kernels for this machine; later runs reuse them.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,244 @@
+"""The likelihood of all 3^n settings at once, in O(6^n) and with no design matrix.
+
+Each pass turns one qubit's (I, Z, X, Y) into (I +- Z, I +- X, I +- Y), so values end as d times
+the probabilities. The last four qubits are done block by block inside the L1 cache, and the very
+last pass is fused with the likelihood and its adjoint: the 6^n probabilities are never stored.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from qiskit_bayes_tomo._compiled.jit import inner
+from qiskit_bayes_tomo._compiled.lanes import (
+    PADDING,
+    WIDTH,
+    load,
+    load_fours,
+    log,
+    maximum,
+    splat,
+    store,
+    store_fours,
+    total,
+)
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.expectations import PauliExpectations
+from qiskit_bayes_tomo._measurement.moments import pauli_moments
+from qiskit_bayes_tomo._measurement.transform import (
+    Transform,
+    apply_response,
+    clear_padding,
+    coefficients_to_packed,
+    factor_to_coefficients,
+    make_transform,
+    packed_to_gradient,
+    pull_back_response,
+)
+
+_BLOCK_QUBITS = 4
+
+
+class AllSettings(NamedTuple):
+    """One thread's workspace. `binomial` says that `counts` is of the Paulis' own +1 and -1."""
+
+    transform: Transform
+    counts: np.ndarray
+    binomial: bool
+    outer: np.ndarray
+    block: np.ndarray
+    tiny: float
+
+
+def arrange_counts(data: PauliCounts) -> np.ndarray:
+    """Counts in the order that the passes produce: (blocks, 6, padded row), flattened."""
+    n = data.num_qubits
+    block_qubits = min(n, _BLOCK_QUBITS)
+    row = 6 ** (block_qubits - 1)
+    strides = [6**k * 6 * _padded(row) for k in range(n - block_qubits)]
+    strides += [6**k for k in range(block_qubits - 1)] + [_padded(row)]
+    places = np.array(strides)
+    bits = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+    outcome_places = bits @ places
+    arranged = np.zeros(6 ** (n - block_qubits + 1) * _padded(row))
+    setting_places = 2 * data.basis_indices.astype(np.intp) @ places
+    for start in range(0, len(data.counts), 1024):
+        rows = slice(start, start + 1024)
+        arranged[setting_places[rows, None] + outcome_places] = data.counts[rows]
+    return arranged
+
+
+def arrange_expectations(data: PauliExpectations) -> np.ndarray:
+    """Each Pauli's count of +1, then each Pauli's count of -1."""
+    moments = pauli_moments(data)
+    counts = moments.shots * (1 + np.array([[1], [-1]]) * moments.means) / 2
+    counts[:, 0] = 0
+    return np.pad(counts, ((0, 0), (0, PADDING))).ravel()
+
+
+def make_all_settings(
+    counts: np.ndarray, num_qubits: int, rank: int, *, binomial: bool, tiny: float
+) -> AllSettings:
+    dtype: DTypeLike = counts.dtype
+    outer_size = 0 if binomial else outer_entries(num_qubits)
+    return AllSettings(
+        make_transform(num_qubits, rank, dtype),
+        counts,
+        binomial,
+        np.zeros(2 * (outer_size + PADDING), dtype),
+        np.zeros(2 * (4 * 6 ** (_BLOCK_QUBITS - 1) + PADDING), dtype),
+        tiny,
+    )
+
+
+def outer_entries(num_qubits: int) -> int:
+    block_qubits = min(num_qubits, _BLOCK_QUBITS)
+    return int(6 ** (num_qubits - block_qubits) * 4**block_qubits)
+
+
+def _padded(size: int) -> int:
+    return -(-size // WIDTH) * WIDTH
+
+
+def all_settings_likelihood(
+    work: AllSettings,
+    factor: np.ndarray,
+    response: np.ndarray,
+    want_value: bool,
+    want_gradient: bool,
+    factor_gradient: np.ndarray,
+    response_gradient: np.ndarray,
+) -> float:
+    """This map's implementation of `likelihood.log_likelihood`, which compiles it."""
+    transform = work.transform
+    stages, size = transform.stages, len(transform.order)
+    factor_to_coefficients(transform, factor)
+    noisy = apply_response(transform, response)
+    slopes = noisy + transform.stride
+    if work.binomial:
+        value = _binomial(stages, noisy, slopes, size, work.counts, work.tiny)
+    else:
+        value = _multinomial(work, noisy, slopes, want_value, want_gradient)
+    if want_gradient:
+        clear_padding(stages, slopes + size)
+        slopes = pull_back_response(transform, response, slopes, response_gradient)
+        coefficients_to_packed(transform, slopes)
+        packed_to_gradient(transform, factor_gradient)
+    return value
+
+
+@inner
+def _multinomial(
+    work: AllSettings, noisy: int, slopes: int, want_value: bool, want_gradient: bool
+) -> float:
+    stages, outer, block = work.transform.stages, work.outer, work.block
+    num_qubits, size = work.transform.num_qubits, len(work.transform.order)
+    block_qubits = num_qubits if num_qubits < _BLOCK_QUBITS else _BLOCK_QUBITS
+    block_size = 1 << 2 * block_qubits
+    for i in range(0, size, WIDTH):
+        store(outer, i, load(stages, noisy + i))
+    # Each buffer has two halves, and a pass reads one and writes the other.
+    outer_half, block_half = len(outer) // 2, len(block) // 2
+    start = np.intp(0)
+    for _ in range(num_qubits - block_qubits):
+        _expand(outer, start, outer, outer_half - start, size // 4)
+        start, size = outer_half - start, size // 4 * 6
+
+    value = 0.0
+    block_counts = len(work.counts) // (size // block_size)
+    for index in range(size // block_size):
+        source, place, row = outer, start + index * block_size, block_size // 4
+        for level in range(block_qubits - 1):
+            _expand(source, place, block, level % 2 * block_half, row)
+            source, place, row = block, level % 2 * block_half, row * 6 // 4
+        first = index * block_counts
+        if want_value:
+            value += _block_value(source, place, work.counts, first, block_counts // 6, work.tiny)
+        if want_gradient:
+            _block_slopes(source, place, work.counts, first, block_counts // 6, work.tiny)
+            for level in range(block_qubits - 2, -1, -1):
+                row = row * 4 // 6
+                if level:
+                    _contract(block, place, block, block_half - place, row)
+                    place = block_half - place
+                else:
+                    _contract(block, place, outer, start + index * block_size, row)
+
+    if want_gradient:
+        for _ in range(num_qubits - block_qubits):
+            _contract(outer, start, outer, outer_half - start, size // 6)
+            start, size = outer_half - start, size // 6 * 4
+        for i in range(0, size, WIDTH):
+            store(stages, slopes + i, load(outer, i))
+    return value
+
+
+@inner
+def _expand(source: np.ndarray, start: int, target: np.ndarray, place: int, row: int) -> None:
+    # Backwards, so that what a row's last vector spills into the next row is overwritten.
+    for i in range((row - 1) // WIDTH * WIDTH, -1, -WIDTH):
+        one, z, x, y = load_fours(source, start + 4 * i)
+        store(target, place + i, one + z)
+        store(target, place + row + i, one - z)
+        store(target, place + 2 * row + i, one + x)
+        store(target, place + 3 * row + i, one - x)
+        store(target, place + 4 * row + i, one + y)
+        store(target, place + 5 * row + i, one - y)
+
+
+@inner
+def _contract(source: np.ndarray, start: int, target: np.ndarray, place: int, row: int) -> None:
+    for i in range(0, row, WIDTH):
+        z0, z1 = load(source, start + i), load(source, start + row + i)
+        x0, x1 = load(source, start + 2 * row + i), load(source, start + 3 * row + i)
+        y0, y1 = load(source, start + 4 * row + i), load(source, start + 5 * row + i)
+        one = (z0 + z1) + (x0 + x1) + (y0 + y1)
+        store_fours(target, place + 4 * i, one, z0 - z1, x0 - x1, y0 - y1)
+
+
+@inner
+def _block_value(
+    block: np.ndarray, start: int, counts: np.ndarray, first: int, row: int, tiny: float
+) -> float:
+    value, least = splat(block, 0.0), splat(block, tiny)
+    for i in range(0, row, WIDTH):
+        one, z, x, y = load_fours(block, start + 4 * i)
+        place = first + i
+        for pauli in (z, x, y):
+            plus, minus = log(maximum(one + pauli, least)), log(maximum(one - pauli, least))
+            value += load(counts, place) * plus + load(counts, place + row) * minus
+            place += 2 * row
+    return total(value)
+
+
+@inner
+def _block_slopes(
+    block: np.ndarray, start: int, counts: np.ndarray, first: int, row: int, tiny: float
+) -> None:
+    """Expand the last qubit, divide the counts by the probabilities and contract, in place."""
+    least = splat(block, tiny)
+    for i in range(0, row, WIDTH):
+        one, z, x, y = load_fours(block, start + 4 * i)
+        z0 = load(counts, first + i) / maximum(one + z, least)
+        z1 = load(counts, first + row + i) / maximum(one - z, least)
+        x0 = load(counts, first + 2 * row + i) / maximum(one + x, least)
+        x1 = load(counts, first + 3 * row + i) / maximum(one - x, least)
+        y0 = load(counts, first + 4 * row + i) / maximum(one + y, least)
+        y1 = load(counts, first + 5 * row + i) / maximum(one - y, least)
+        one = (z0 + z1) + (x0 + x1) + (y0 + y1)
+        store_fours(block, start + 4 * i, one, z0 - z1, x0 - x1, y0 - y1)
+
+
+@inner
+def _binomial(
+    stages: np.ndarray, noisy: int, slopes: int, size: int, counts: np.ndarray, tiny: float
+) -> float:
+    value, one, least = splat(stages, 0.0), splat(stages, 1.0), splat(stages, tiny)
+    for i in range(0, size, WIDTH):
+        mean = load(stages, noisy + i)
+        plus, minus = maximum(one + mean, least), maximum(one - mean, least)
+        seen_plus, seen_minus = load(counts, i), load(counts, len(counts) // 2 + i)
+        value += seen_plus * log(plus) + seen_minus * log(minus)
+        store(stages, slopes + i, seen_plus / plus - seen_minus / minus)
+    return total(value)

@@ -1,0 +1,71 @@
+"""Maximum likelihood over factors of a given rank, by L-BFGS."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from qiskit_bayes_tomo._measurement.likelihood import Likelihood, evaluate
+
+
+def random_factor(rng: np.random.Generator, rank: int, dim: int) -> np.ndarray:
+    """A Ginibre factor of norm one, as (r, d)."""
+    factor = rng.standard_normal((rank, 2 * dim)).view(complex)
+    return factor / np.linalg.norm(factor)
+
+
+def ascend(
+    likelihood: Likelihood,
+    start: np.ndarray,
+    response: np.ndarray,
+    *,
+    floor: float,
+    iterations: int,
+    tolerance: float,
+    single: bool = False,
+    on_iteration: Callable[[], object] = lambda: None,
+) -> tuple[np.ndarray, float]:
+    """Climb the likelihood of (1 - floor) Y Y^H + floor I / d over factors of norm one.
+
+    It stops once an iteration gains less than about `tolerance` in log-likelihood per shot.
+    Returns the factor and its log-likelihood. A white floor smooths the landscape.
+    """
+    work = likelihood.workspace(len(start), single=single)
+    gradient, unused = np.empty(start.shape, dtype=complex), np.empty_like(response)
+    radius = np.sqrt(1 - floor)
+
+    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        norm = np.linalg.norm(flat)
+        factor = (flat * (radius / norm)).view(complex).reshape(start.shape)
+        value = evaluate(work, factor, response, True, True, gradient, unused)
+        slope = gradient.view(float).ravel()
+        slope = (slope - flat * (flat @ slope) / norm**2) * (radius / norm)
+        return -value / likelihood.total_shots, -slope / likelihood.total_shots
+
+    solution = minimize(
+        objective,
+        np.ascontiguousarray(start, dtype=complex).view(float).ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        callback=lambda _: on_iteration(),
+        options={"maxiter": iterations, "maxfun": 3 * iterations, "ftol": tolerance, "gtol": 0},
+    )
+    factor = (solution.x / np.linalg.norm(solution.x)).view(complex).reshape(start.shape)
+    return factor, -solution.fun * likelihood.total_shots
+
+
+def search(
+    likelihood: Likelihood,
+    rank: int,
+    response: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    floors: tuple[float, ...] = (0.5, 0.2, 0.05),
+) -> tuple[np.ndarray, float]:
+    """A rough maximum from a random start, lowering the white floor in stages."""
+    factor, value = random_factor(rng, rank, 2**likelihood.num_qubits), -np.inf
+    for floor in floors:
+        factor, value = ascend(
+            likelihood, factor, response, floor=floor, iterations=60, tolerance=1e-6, single=True
+        )
+    return factor, value

@@ -1,0 +1,134 @@
+"""Equally weighted states, kept as factors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_bayes_tomo._measurement.kraus import channel_overlap
+from qiskit_bayes_tomo._measurement.pauli import (
+    PAULI_MATRICES,
+    apply_local,
+    qubits_of,
+    to_coefficients,
+    to_matrix,
+)
+from qiskit_bayes_tomo._measurement.response import readout_response, transfer_matrices
+from qiskit_bayes_tomo._memory import require_memory
+
+# Above this, a d x d matrix for every draw costs more than the fit did.
+DENSE_QUBITS = 8
+_BATCH_ENTRIES = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Draw k is Noise_k(Y_k Y_k^H + (1 - ||Y_k||^2) I / d).
+
+    Attributes:
+        factors: Shape (draws, r, d); row j of a draw is column j of its Y.
+        responses: The local noise, shape (draws, n, 3, 2), which shifts only along Z.
+    """
+
+    factors: np.ndarray
+    responses: np.ndarray
+
+    @classmethod
+    def of_factor(cls, factor: np.ndarray) -> "Ensemble":
+        """The single state Y Y^H, from Y as (r, d)."""
+        return cls(factor[None], readout_response(None, qubits_of(factor.shape[1]))[None])
+
+    def __len__(self) -> int:
+        return len(self.factors)
+
+    @property
+    def num_qubits(self) -> int:
+        return int(self.responses.shape[1])
+
+    def coefficient_batches(self) -> Iterator[np.ndarray]:
+        """The draws' 4^n Pauli coefficients, a few draws at a time."""
+        require_memory(
+            64.0 * 4**self.num_qubits,
+            job=f"A density matrix on {self.num_qubits} qubits",
+            advice="Fidelity to a pure target, Pauli expectations and purity do without it.",
+        )
+        step = max(1, _BATCH_ENTRIES // 4**self.num_qubits)
+        for start in range(0, len(self), step):
+            factors = self.factors[start : start + step]
+            coefficients = to_coefficients(factors.swapaxes(1, 2) @ factors.conj())
+            coefficients[:, 0] = 1.0
+            transfer = transfer_matrices(self.responses[start : start + step])
+            yield apply_local(transfer.swapaxes(0, 1), coefficients)
+
+    def matrices(self) -> Iterator[np.ndarray]:
+        for batch in self.coefficient_batches():
+            yield from to_matrix(batch)
+
+    @cached_property
+    def mean_coefficients(self) -> np.ndarray:
+        return np.asarray(sum(batch.sum(axis=0) for batch in self.coefficient_batches())) / len(
+            self
+        )
+
+    def linear_values(self, weights: np.ndarray) -> np.ndarray:
+        """sum_P weights_P c_P of each draw."""
+        return np.concatenate([batch @ weights for batch in self.coefficient_batches()])
+
+    def pauli_means(self, letters: np.ndarray) -> np.ndarray:
+        """Each draw's mean of the Pauli with 0, 1, 2, 3 for I, Z, X, Y on each qubit."""
+        rows = transfer_matrices(self.responses)[:, np.arange(self.num_qubits), letters]
+        return np.array([self._product_mean(k, rows[k]) for k in range(len(self))])
+
+    def overlaps(self, ket: np.ndarray) -> np.ndarray:
+        """<ket| rho |ket> of each draw, without a d x d matrix."""
+        rng = np.random.default_rng(0)
+        return np.array([self.overlap(k, ket, rng) for k in range(len(self))])
+
+    def purities(self) -> np.ndarray:
+        if self.num_qubits <= DENSE_QUBITS:
+            squares = [np.sum(batch**2, axis=1) for batch in self.coefficient_batches()]
+            return np.concatenate(squares) / 2**self.num_qubits
+        rng = np.random.default_rng(0)
+        return np.array([self.purity(k, rng) for k in range(len(self))])
+
+    def eigenvalues(self) -> np.ndarray:
+        """Each draw's eigenvalues, largest first.
+
+        Above `DENSE_QUBITS` there are only r: the state's weights on Y's singular vectors.
+        """
+        if self.num_qubits <= DENSE_QUBITS:
+            batches = [np.linalg.eigvalsh(to_matrix(c)) for c in self.coefficient_batches()]
+            return np.concatenate(batches)[:, ::-1]
+        rng = np.random.default_rng(0)
+        weights = [
+            [self.overlap(k, ket, rng) for ket in self.principal_kets(k)] for k in range(len(self))
+        ]
+        return np.sort(weights, axis=1)[:, ::-1]
+
+    def principal_kets(self, draw: int) -> np.ndarray:
+        return np.linalg.svd(self.factors[draw], full_matrices=False)[2]
+
+    def overlap(self, draw: int, ket: np.ndarray, rng: np.random.Generator | None) -> float:
+        transfer = transfer_matrices(self.responses[draw])
+        # The noise turns the white floor into a diagonal product state.
+        diagonals = (1 + transfer[:, 1, :1] * np.array([1, -1]))[:, None, :] / 2
+        floor_part = self._floor(draw) * apply_local(diagonals, np.abs(ket) ** 2).item()
+        return channel_overlap(ket[None], transfer, self.factors[draw], rng) + floor_part
+
+    def purity(self, draw: int, rng: np.random.Generator | None) -> float:
+        transfer, factor = transfer_matrices(self.responses[draw]), self.factors[draw]
+        there_and_back = transfer.swapaxes(1, 2) @ transfer
+        noisy_floor = there_and_back[:, :, 0] / 2
+        floor, floor_purity = self._floor(draw), np.prod(noisy_floor[:, 0])
+        mixed_terms = 2 * self._product_mean(draw, noisy_floor) - floor * floor_purity
+        return float(channel_overlap(factor, there_and_back, factor, rng) + floor * mixed_terms)
+
+    def _floor(self, draw: int) -> float:
+        return float(1 - np.vdot(self.factors[draw], self.factors[draw]).real)
+
+    def _product_mean(self, draw: int, rows: np.ndarray) -> float:
+        """The mean before noise of the product of sum_P rows[q, P] P over the qubits."""
+        factor = self.factors[draw]
+        applied = apply_local(np.tensordot(rows, PAULI_MATRICES, 1), factor)
+        return float(np.vdot(factor, applied).real + self._floor(draw) * np.prod(rows[:, 0]))

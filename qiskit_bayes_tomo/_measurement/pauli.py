@@ -1,0 +1,66 @@
+"""Between a Hermitian matrix and its Pauli coefficients c_P = tr(matrix P), in O(n 4^n).
+
+Base-4 digit q of a coefficient's index is 0, 1, 2, 3 for I, Z, X, Y on qubit q. Re + Im holds a
+Hermitian matrix in real numbers: its symmetric part feeds the Paulis with an even number of Ys,
+and its antisymmetric part the rest.
+"""
+
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+PAULI_MATRICES = np.array([np.eye(2), np.diag([1, -1]), [[0, 1], [1, 0]], [[0, -1j], [1j, 0]]])
+# Rows I, Z, X, Y (up to a phase); columns are the entries 00, 01, 10, 11 of a 2 x 2 matrix.
+_ENTRIES_TO_PAULIS = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1], [0, 1, 1, 0], [0, 1, -1, 0]])
+
+
+def qubits_of(dim: int) -> int:
+    return dim.bit_length() - 1
+
+
+def apply_local(matrices: Iterable[np.ndarray], vector: np.ndarray) -> np.ndarray:
+    """The Kronecker product of `matrices` times `vector`; the first acts on the lowest digit.
+
+    Leading axes of `vector` are a batch, and each matrix may have them too.
+    """
+    batch = vector.shape[:-1]
+    for matrix in matrices:
+        vector = matrix @ vector.reshape(*batch, -1, matrix.shape[-1]).swapaxes(-1, -2)
+    return vector.reshape(*batch, -1)
+
+
+@cache
+def entry_order(num_qubits: int) -> np.ndarray:
+    """Flat matrix positions, ordered so that base-4 digit q is qubit q's row and column bit."""
+    positions = np.arange(4**num_qubits, dtype=np.uint32).reshape([2] * 2 * num_qubits)
+    return positions.transpose(np.arange(2 * num_qubits).reshape(2, -1).T.ravel()).ravel()
+
+
+@cache
+def phase_signs(num_qubits: int) -> np.ndarray:
+    """What is left of each Pauli's phase i^(number of Ys) once Re + Im is taken."""
+    num_ys = np.zeros(1, dtype=np.int8)
+    for _ in range(num_qubits):
+        num_ys = np.concatenate([num_ys, num_ys, num_ys, num_ys + 1])
+    return np.array([1, -1, -1, 1], dtype=np.int8)[num_ys % 4]
+
+
+def to_coefficients(matrix: np.ndarray) -> np.ndarray:
+    """tr(matrix P) for all 4^n Paulis, of a Hermitian matrix or a stack of them."""
+    num_qubits = qubits_of(matrix.shape[-1])
+    packed = (matrix.real + matrix.imag).reshape(*matrix.shape[:-2], -1)
+    entries = np.take(packed, entry_order(num_qubits), axis=-1)
+    return apply_local([_ENTRIES_TO_PAULIS] * num_qubits, entries) * phase_signs(num_qubits)
+
+
+def to_matrix(coefficients: np.ndarray) -> np.ndarray:
+    """sum_P c_P P / d, the inverse of `to_coefficients`."""
+    num_qubits = qubits_of(coefficients.shape[-1]) // 2
+    packed = np.empty(coefficients.shape)
+    packed[..., entry_order(num_qubits)] = apply_local(
+        [_ENTRIES_TO_PAULIS.T / 2] * num_qubits, coefficients * phase_signs(num_qubits)
+    )
+    packed = packed.reshape(*coefficients.shape[:-1], 2**num_qubits, -1)
+    mirrored = packed.swapaxes(-1, -2)
+    return (packed + mirrored) / 2 + 0.5j * (packed - mirrored)

@@ -1,0 +1,20 @@
+"""The nearest density matrix to a Hermitian one."""
+
+import numpy as np
+
+
+def project_to_simplex(values: np.ndarray) -> np.ndarray:
+    """The nearest vector with non-negative entries that add up to one."""
+    descending = np.sort(values)[::-1]
+    levels = (np.cumsum(descending) - 1) / np.arange(1, len(values) + 1)
+    return np.maximum(values - levels[descending > levels][-1], 0.0)
+
+
+def from_spectrum(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    kept = values != 0
+    return (vectors[:, kept] * values[kept]) @ vectors[:, kept].conj().T
+
+
+def nearest_state(matrix: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return from_spectrum(project_to_simplex(values), vectors)
