@@ -11,11 +11,13 @@ from typing import Any
 import numba
 from numba.core import event
 
+from qiskit_bayes_tomo._compiled.deferred import DeferredCompiler
+
 _PACKAGE = __name__.partition(".")[0]
 # NumPy's error model turns a division by zero into inf or NaN, which Metropolis steps reject.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Reference counting and Python wrappers take most of the compile time of a small function.
-INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True}
+INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": DeferredCompiler}
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -43,6 +43,17 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
+def _transpose(builder: Any, a: Any, b: Any, c: Any, d: Any) -> list[Any]:
+    """Transpose two 4 x 4 blocks side by side, with shuffles that are single instructions."""
+    zips, joins = ((0, 8, 1, 9), (2, 10, 3, 11)), ((0, 1, 8, 9), (2, 3, 10, 11))
+
+    def both_halves(first: Any, second: Any, picks: tuple[int, ...]) -> Any:
+        return _shuffle(builder, first, second, [*picks, *(pick + 4 for pick in picks)])
+
+    zipped = [(both_halves(a, b, picks), both_halves(c, d, picks)) for picks in zips]
+    return [both_halves(*pair, picks) for pair in zipped for picks in joins]
+
+
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     """array[index : index + 8]"""
@@ -68,9 +79,10 @@ def load_fours(typing: Any, array: Any, index: Any) -> Any:
     """The four columns of array[index : index + 32].reshape(8, 4)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        block = builder.load(_pointer(context, builder, signature, args, 4 * WIDTH), align=4)
-        columns = [_shuffle(builder, block, block, range(k, 4 * WIDTH, 4)) for k in range(4)]
-        return context.make_tuple(builder, signature.return_type, columns)
+        first = _pointer(context, builder, signature, args, 4)
+        rows = [builder.load(builder.gep(first, [_INT32(k)]), align=4) for k in range(WIDTH)]
+        paired = [_shuffle(builder, rows[k], rows[k + 4], range(WIDTH)) for k in range(4)]
+        return context.make_tuple(builder, signature.return_type, _transpose(builder, *paired))
 
     return types.UniTuple(Lanes(array.dtype), 4)(array, types.intp), emit
 
@@ -80,11 +92,11 @@ def store_fours(typing: Any, array: Any, index: Any, a: Any, b: Any, c: Any, d: 
     """Inverse of `load_fours`."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        low = _shuffle(builder, args[2], args[3], range(2 * WIDTH))
-        high = _shuffle(builder, args[4], args[5], range(2 * WIDTH))
-        picks = [k * WIDTH + lane for lane in range(WIDTH) for k in range(4)]
-        target = _pointer(context, builder, signature, args, 4 * WIDTH)
-        builder.store(_shuffle(builder, low, high, picks), target, align=4)
+        first = _pointer(context, builder, signature, args, 4)
+        paired = _transpose(builder, *args[2:])
+        for k in range(WIDTH):
+            row = _shuffle(builder, paired[k % 4], paired[k % 4], range(k // 4 * 4, k // 4 * 4 + 4))
+            builder.store(row, builder.gep(first, [_INT32(k)]), align=4)
 
     return types.void(array, types.intp, *[Lanes(array.dtype)] * 4), emit
 

@@ -102,12 +102,28 @@ def make_likelihood(data: Data, *, per_setting: bool) -> Likelihood:
 
 
 def prefers_per_setting(data: Data, rank: int) -> bool:
-    """Whether the setting-by-setting map is the cheaper, by measured nanoseconds per gradient."""
+    """Whether the setting-by-setting map is the cheaper one."""
+    at_once = _at_once_cost(data, rank)
+    return at_once > _CHEAP and _per_setting_cost(data, rank) < at_once
+
+
+def gradient_cost(data: Data, rank: int) -> float:
+    """Rough nanoseconds per gradient. A formula, since no result may depend on a clock."""
+    cost = _per_setting_cost if prefers_per_setting(data, rank) else _at_once_cost
+    return cost(data, rank)
+
+
+def _at_once_cost(data: Data, rank: int) -> float:
+    n = data.num_qubits
+    outcomes = 6**n if isinstance(data, PauliCounts) else 4**n
+    return float(1000 + 0.7 * outcomes + 4**n * (2 + 0.4 * n + 0.25 * rank) + 10 * rank * 2**n)
+
+
+def _per_setting_cost(data: Data, rank: int) -> float:
     if not isinstance(data, PauliCounts):
-        return False
+        return np.inf
     n, settings = data.num_qubits, len(data.bases) + WIDTH / 2
-    at_once = 0.4 * 6**n + 4**n * (2 + 0.6 * n + 0.2 * rank)
-    return bool(at_once > _CHEAP and settings * 2**n * (n + 2) * (0.3 * rank + 0.25) < at_once)
+    return float(settings * 2**n * (n + 2) * (0.4 * rank + 0.25))
 
 
 def likelihood_bytes(data: Data, rank: int, *, threads: int) -> float:

@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import WIDTH, load, log, maximum, splat, store, total
 from qiskit_bayes_tomo._data.counts import PauliCounts
 
-_GATES = np.array([np.sqrt(2) * np.eye(2), [[1, 1], [1, -1]], [[1, -1j], [1, 1j]]])
+SCALED_GATES = np.array([np.sqrt(2) * np.eye(2), [[1, 1], [1, -1]], [[1, -1j], [1, 1j]]])
 _GATE_SIZE = 8 * WIDTH
 
 
@@ -50,8 +50,8 @@ def make_per_setting(counts: np.ndarray, axes: np.ndarray, rank: int, *, tiny: f
     return PerSetting(
         counts,
         axes,
-        gate_table(_GATES),
-        gate_table(_GATES.conj().swapaxes(1, 2)),
+        gate_table(SCALED_GATES),
+        gate_table(SCALED_GATES.conj().swapaxes(1, 2)),
         np.zeros(2 * rank * size, counts.dtype),
         np.zeros(size, counts.dtype),
         np.zeros(size, counts.dtype),

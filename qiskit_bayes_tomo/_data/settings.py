@@ -1,0 +1,30 @@
+"""Choosing a subset of the 3^n settings."""
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS, decode_labels
+from qiskit_bayes_tomo._options import check_integer
+
+
+def random_basis_indices(
+    num_qubits: int, count: int, *, seed: int | np.random.Generator | None = None
+) -> list[list[int]]:
+    """`count` distinct settings, drawn uniformly, for `StateTomography(basis_indices=...)`.
+
+    Entry [s][q] is 0, 1, 2 for Z, X, Y on qubit q. Random settings rarely see a coherence between
+    distant bitstrings: a GHZ phase needs a setting without Z, and only (2/3)^n of them are.
+
+    >>> sorted(random_basis_indices(1, 3))
+    [[0], [1], [2]]
+    """
+    num_qubits = check_integer("num_qubits", num_qubits, low=1, high=MAX_QUBITS)
+    count = check_integer("count", count, low=1, high=3**num_qubits)
+    drawn = np.random.default_rng(seed).choice(3**num_qubits, count, replace=False)
+    return list((drawn[:, None] // 3 ** np.arange(num_qubits) % 3).tolist())
+
+
+def random_bases(
+    num_qubits: int, count: int, *, seed: int | np.random.Generator | None = None
+) -> list[str]:
+    """The settings of `random_basis_indices` as labels, with qubit 0 rightmost."""
+    return decode_labels(np.array(random_basis_indices(num_qubits, count, seed=seed)))

@@ -1,0 +1,52 @@
+"""What every estimator is given, and what it gives back."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: Data
+    readout: ReadoutModel | None
+    rng: np.random.Generator
+    progress: bool | None = False
+    executor: Executor | None = None
+
+    @property
+    def dim(self) -> int:
+        return int(2**self.data.num_qubits)
+
+    @cached_property
+    def moments(self) -> PauliMoments:
+        return pauli_moments(self.data, self.readout)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimator's answer.
+
+    Attributes:
+        state: A d x d matrix, or an ensemble of factored states whose mean is the estimate.
+        posterior: The ensemble holds draws of a true posterior, chain after chain, so its spread
+            may be quoted. Tempered and pseudo-posteriors do not qualify.
+        converged: Whether the iteration met its own stopping rule.
+        traces: Monitored quantities of a chain, each of shape (chains, draws).
+        details: Plain JSON values that the estimator settled on, such as "rank".
+        warnings: What the user must know before quoting the result.
+    """
+
+    state: np.ndarray | Ensemble
+    posterior: bool = False
+    converged: bool = True
+    traces: dict[str, np.ndarray] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,163 @@
+"""`fit` and `fit_many`."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._compiled.blas import single_threaded_blas
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError, TomographyWarning
+from qiskit_bayes_tomo._estimators.problem import Problem
+from qiskit_bayes_tomo._estimators.table import find_fitter
+from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._progress import progress_bar
+from qiskit_bayes_tomo._results.diagnostics import data_warnings, diagnose
+from qiskit_bayes_tomo._results.result import Record, TomographyResult
+from qiskit_bayes_tomo._version import __version__
+
+Seed = int | np.random.Generator | None
+DataLike = Data | Mapping[str, Mapping[str, int]]
+
+
+def fit(
+    data: DataLike,
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: ReadoutModel | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> TomographyResult:
+    """Estimate the state behind Pauli measurements.
+
+    Args:
+        data: Counts, expectations, or a mapping `{"XZ": {"01": 12, ...}, ...}`.
+        fitter: The estimator's name.
+        seed: The same seed gives the same result.
+        readout: Assignment errors. The result is then the state before readout.
+        progress: Show a progress bar; by default, for long fits in terminals and notebooks.
+        executor: Where the default sampler's chains run; by default, on threads.
+        **options: The fitter's options.
+
+    >>> counts = {"X": {"0": 50, "1": 50}, "Y": {"0": 50, "1": 50}, "Z": {"0": 90, "1": 10}}
+    >>> round(fit(counts, "linear_inversion").expectation("Z").value, 6)
+    0.8
+    """
+    result = fit_quietly(data, fitter, options, seed, readout, progress, executor)
+    for message in result.warnings:
+        warnings.warn(message, TomographyWarning, stacklevel=2)
+    return result
+
+
+def fit_many(
+    datasets: Iterable[DataLike],
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: ReadoutModel | Iterable[ReadoutModel | None] | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> list[TomographyResult | Exception]:
+    """Fit each data set, on `executor` if one is given, and return the results in order.
+
+    A data set that fails has its exception in its place, with a warning that names it.
+    `readout` is one model for all or one for each. The other arguments are those of `fit`.
+    """
+    if isinstance(datasets, Mapping | Data | str) or not isinstance(datasets, Iterable):
+        raise DataError("datasets must be a sequence of data sets; for a single one, call fit")
+    find_fitter(fitter, options)
+    datasets = list(datasets)
+    readouts = list(readout) if isinstance(readout, Iterable) else [readout] * len(datasets)
+    if len(readouts) != len(datasets):
+        raise DataError(f"got {len(readouts)} readout models for {len(datasets)} data sets")
+    seeds = np.random.default_rng(as_seed(seed)).integers(2**63, size=len(datasets)).tolist()
+    jobs = [
+        partial(fit_quietly, data, fitter, options, own_seed, own_readout)
+        for data, own_seed, own_readout in zip(datasets, seeds, readouts, strict=True)
+    ]
+    futures = [] if executor is None else [executor.submit(job) for job in jobs]
+    outcomes: list[TomographyResult | Exception] = []
+    try:
+        with progress_bar(progress, total=len(jobs), name=fitter, unit="fit") as bar:
+            for finish in [future.result for future in futures] or jobs:
+                try:
+                    outcomes.append(finish())
+                except Exception as error:
+                    outcomes.append(error)
+                bar.update()
+    finally:
+        for future in futures:
+            future.cancel()
+    for index, outcome in enumerate(outcomes):
+        failed = isinstance(outcome, Exception)
+        for message in [f"not fitted: {outcome}"] if failed else getattr(outcome, "warnings", ()):
+            warnings.warn(f"Data set {index}: {message}", TomographyWarning, stacklevel=2)
+    return outcomes
+
+
+def fit_quietly(
+    data: DataLike,
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    readout: ReadoutModel | None,
+    progress: bool | None = False,
+    executor: Executor | None = None,
+) -> TomographyResult:
+    """`fit`, with the warnings only recorded in the result."""
+    estimator = find_fitter(fitter, options)
+    data = _as_data(data)
+    _check_readout(readout, data)
+    seed = as_seed(seed)
+    with single_threaded_blas():
+        problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
+        fitted = estimator(problem, **options)
+        diagnostics = diagnose(problem, fitted)
+    messages = (*fitted.warnings, *data_warnings(data, diagnostics))
+    plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in options.items()}
+    return TomographyResult(
+        Record(data, readout, fitter, plain, seed, fitted, diagnostics, messages, __version__)
+    )
+
+
+def as_seed(seed: Seed) -> int:
+    """An integer, so that every result can say which seed repeats it."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return check_integer("seed", seed, low=0)
+
+
+def _as_data(data: DataLike) -> Data:
+    if isinstance(data, Data):
+        return data
+    if isinstance(data, Mapping):
+        return PauliCounts.from_dict(data)
+    raise DataError(
+        "data must be a PauliCounts, a PauliExpectations or a mapping of settings to counts, got "
+        f"{type(data).__name__}; load_counts reads files and Qiskit results"
+    )
+
+
+def _check_readout(readout: ReadoutModel | None, data: Data) -> None:
+    if readout is None:
+        return
+    if not isinstance(readout, ReadoutModel):
+        raise DataError(f"readout must be a ReadoutModel, got {type(readout).__name__}")
+    if readout.num_qubits != data.num_qubits:
+        raise DataError(
+            f"the readout model has {readout.num_qubits} qubits, but the data have "
+            f"{data.num_qubits}"
+        )
+    if isinstance(data, PauliExpectations) and not data.complete:
+        raise DataError(
+            "readout error mixes each Pauli with its shorter relatives, so correcting "
+            "expectations takes all 4^n of them; give the counts instead"
+        )

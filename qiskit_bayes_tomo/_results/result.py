@@ -1,0 +1,246 @@
+"""The result of a fit."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import DensityMatrix, state_fidelity
+from scipy.special import entr
+
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError, TomographyWarning
+from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
+from qiskit_bayes_tomo._measurement.pauli import to_matrix
+from qiskit_bayes_tomo._measurement.spectrum import nearest_state, project_to_simplex
+from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
+from qiskit_bayes_tomo._results.estimate import (
+    UNBOUNDED,
+    Bounds,
+    Estimate,
+    from_draws,
+    without_error_bar,
+)
+from qiskit_bayes_tomo._results.linear import LinearQuantities
+from qiskit_bayes_tomo._results.operands import as_observable, as_state, reverse_qubits
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Everything that a result is made from, and so everything that is saved."""
+
+    data: Data
+    readout: ReadoutModel | None
+    fitter: str
+    options: dict[str, Any]
+    seed: int
+    fit: Fit
+    diagnostics: Diagnostics
+    warnings: tuple[str, ...]
+    package_version: str
+
+
+class TomographyResult:
+    """A fitted state and the error bars of what follows from it. `fit` makes one."""
+
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._inflation = variance_inflation(record.diagnostics)
+        self._linear = LinearQuantities(
+            record.data,
+            record.readout,
+            record.fit,
+            inflation=self._inflation,
+            flat=record.fitter == "linear_inversion",
+        )
+
+    @property
+    def data(self) -> Data:
+        return self._record.data
+
+    @property
+    def readout(self) -> ReadoutModel | None:
+        return self._record.readout
+
+    @property
+    def num_qubits(self) -> int:
+        return self.data.num_qubits
+
+    @property
+    def fitter(self) -> str:
+        return self._record.fitter
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The fitter's options as they were given."""
+        return dict(self._record.options)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit, also when none was given."""
+        return self._record.seed
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What the fitter settled on, such as its rank or step size."""
+        return copy.deepcopy(self._record.fit.details)
+
+    @property
+    def rank(self) -> int | None:
+        """The rank that the fitter used or chose, if it has one."""
+        return self._record.fit.details.get("rank")
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self._record.diagnostics
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of every warning that the fit raised."""
+        return self._record.warnings
+
+    @property
+    def state(self) -> DensityMatrix:
+        """The estimate: for a sampler, the mean of its draws."""
+        return DensityMatrix(self._matrix.copy())
+
+    @property
+    def state_stderr(self) -> np.ndarray | None:
+        """Each matrix element's posterior standard deviation, or None without a posterior.
+
+        For a complex element it is the root of the summed variances of its two parts.
+        """
+        return None if self._posterior is None else self._element_stderr.copy()
+
+    def fidelity(self, target: Any) -> Estimate:
+        """Fidelity, in Qiskit's squared form, to a state, a unitary circuit's output or an array.
+
+        For a pure target it is debiased, so it can differ from the fidelity of `state`.
+        """
+        target = as_state(target, self.num_qubits)
+        if message := qubit_order_warning(self, target):
+            warnings.warn(message, TomographyWarning, stacklevel=2)
+        if target.ndim == 1:
+            return self._linear.fidelity(target)
+        return self._summarize(lambda state: _mixed_fidelity(state.data, target), (0.0, 1.0))
+
+    def expectation(self, observable: Any) -> Estimate:
+        """tr(rho O) for a Pauli label, a Hermitian Qiskit operator or a matrix."""
+        return self._linear.expectation(as_observable(observable, self.num_qubits))
+
+    def purity(self) -> Estimate:
+        """tr(rho^2)."""
+        return self._from_values(self._purities, (0.5**self.num_qubits, 1.0))
+
+    def entropy(self) -> Estimate:
+        """The von Neumann entropy, in bits."""
+        spectra = self._spectra
+        if self._posterior is not None and spectra.shape[1] < 2**self.num_qubits:
+            spectra = np.array([np.linalg.eigvalsh(state) for state in self._posterior.matrices()])
+        spectra = np.array([project_to_simplex(spectrum) for spectrum in spectra])
+        return self._from_values(entr(spectra).sum(axis=1) / np.log(2), (0.0, self.num_qubits))
+
+    def eigenvalues(self, count: int | None = None) -> list[Estimate]:
+        """The `count` largest eigenvalues, largest first.
+
+        Above eight qubits a factored fit has only as many as its rank.
+        """
+        if count is not None:
+            check_integer("count", count, low=1)
+        bounds = UNBOUNDED if self._posterior is None else (0.0, 1.0)
+        return [self._from_values(values, bounds) for values in self._spectra.T[:count]]
+
+    def summarize(self, function: Callable[[DensityMatrix], float]) -> Estimate:
+        """Any real function of the state, such as `qiskit.quantum_info.concurrence`."""
+        return self._summarize(function, UNBOUNDED)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._record,)
+
+    @property
+    def _posterior(self) -> Ensemble | None:
+        fit = self._record.fit
+        return fit.state if fit.posterior and isinstance(fit.state, Ensemble) else None
+
+    @cached_property
+    def _matrix(self) -> np.ndarray:
+        state = self._record.fit.state
+        return to_matrix(state.mean_coefficients) if isinstance(state, Ensemble) else state
+
+    @cached_property
+    def _element_stderr(self) -> np.ndarray:
+        assert self._posterior is not None
+        squares = sum(np.abs(draw - self._matrix) ** 2 for draw in self._posterior.matrices())
+        return np.sqrt(self._inflation * squares / (len(self._posterior) - 1))
+
+    @cached_property
+    def _spectra(self) -> np.ndarray:
+        state = self._record.fit.state
+        if isinstance(state, Ensemble):
+            return state.eigenvalues()
+        return np.linalg.eigvalsh(state)[None, ::-1]
+
+    @cached_property
+    def _purities(self) -> np.ndarray:
+        state = self._record.fit.state
+        return state.purities() if isinstance(state, Ensemble) else np.vdot(state, state).real[None]
+
+    def _summarize(self, function: Callable[[DensityMatrix], Any], bounds: Bounds) -> Estimate:
+        states = [self._matrix.copy()] if self._posterior is None else self._posterior.matrices()
+        return self._from_values(
+            np.array([_as_real(function(DensityMatrix(state))) for state in states]), bounds
+        )
+
+    def _from_values(self, values: np.ndarray, bounds: Bounds) -> Estimate:
+        if self._posterior is None:
+            return without_error_bar(values.mean(), bounds)
+        return from_draws(values, bounds, inflation=self._inflation)
+
+
+def record_of(result: TomographyResult) -> Record:
+    return result._record
+
+
+def fitted_fidelity(result: TomographyResult, target: np.ndarray) -> float:
+    """The fidelity of `result.state` itself to a target from `as_state`."""
+    state = result._record.fit.state
+    if target.ndim == 2:
+        return _mixed_fidelity(result._matrix, target)
+    if isinstance(state, Ensemble) and state.num_qubits > DENSE_QUBITS:
+        return float(state.overlaps(target).mean())
+    return float(np.vdot(target, result._matrix @ target).real)
+
+
+def qubit_order_warning(result: TomographyResult, target: np.ndarray) -> str | None:
+    """The message to give if the target, from `as_state`, fits far better in reverse order."""
+    mirrored = reverse_qubits(target)
+    if np.allclose(mirrored, target):
+        return None
+    as_given, in_reverse = fitted_fidelity(result, target), fitted_fidelity(result, mirrored)
+    if in_reverse - as_given < max(0.05, 0.5 * min(as_given, 1 - as_given), 0.2 - as_given):
+        return None
+    return (
+        f"The fidelity is {as_given:.3f}, but {in_reverse:.3f} with the qubit order reversed. "
+        "Qiskit puts qubit 0 rightmost: check the target, and label_order and bit_order."
+    )
+
+
+def _mixed_fidelity(state: np.ndarray, target: np.ndarray) -> float:
+    # The formula needs a positive matrix, which linear inversion does not give.
+    physical = DensityMatrix(nearest_state(state))
+    return float(state_fidelity(physical, DensityMatrix(target), validate=False))
+
+
+def _as_real(value: Any) -> float:
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "biufc" or not np.isfinite(number):
+        raise DataError(f"the function must return one finite real number, got {value!r:.60}")
+    if abs(number.imag) > 1e-9 * max(1, abs(number.real)):
+        raise DataError(f"the function must return a real number, got {value}")
+    return float(number.real)

@@ -1,0 +1,188 @@
+"""The moves of the hierarchical prior, which a trajectory cannot make.
+
+`hyper` holds the log-variance of each kind of noise root, then log theta^2, then log nu.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_bayes_tomo._compiled.blas import eigh, matmul
+from qiskit_bayes_tomo._compiled.jit import inner
+from qiskit_bayes_tomo._sampling.model import Point
+from qiskit_bayes_tomo._sampling.noise import KINDS, LOCAL_KINDS
+from qiskit_bayes_tomo._sampling.priors import log_spectral_volume, log_student, log_variance_prior
+
+THETA, NU = KINDS, KINDS + 1
+# A scaling move stretches one kind of noise, the factor's tail, or all of them together.
+TAIL, EVERYTHING = KINDS, KINDS + 1
+_STUDENT_STEPS = 6
+
+
+class Hierarchy(NamedTuple):
+    """The priors' bounds, each noise root's kind and what it costs a state, then scratch."""
+
+    lowest_log_variance: float
+    lowest_log_theta2: float
+    kinds: np.ndarray
+    harms: np.ndarray
+    spectrum: np.ndarray
+    moved_spectrum: np.ndarray
+    moved_hyper: np.ndarray
+    square: np.ndarray
+    triangle: np.ndarray
+    lapack: np.ndarray
+
+
+@inner
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for k in range(len(source)):
+        target[k] = source[k]
+
+
+@inner
+def rotate_to_eigenbasis(
+    hierarchy: Hierarchy, generator: np.ndarray, point: Point, spare: Point
+) -> None:
+    """Rotate the factor's columns so that generator generator^H is diagonal, in `spectrum`."""
+    matmul(generator, False, generator, True, hierarchy.square)
+    eigh(hierarchy.square, True, hierarchy.spectrum, hierarchy.lapack)
+    copy(point.flat, spare.flat)
+    matmul(hierarchy.square, False, spare.factor, False, point.factor)
+
+
+@inner
+def update_student(
+    hierarchy: Hierarchy, hyper: np.ndarray, dim: int, rng: np.random.Generator
+) -> None:
+    """Metropolis steps in theta, in nu, and along the ridge theta^2 ~ nu of large nu."""
+    current = log_student(hierarchy.spectrum, dim, hyper[THETA], hyper[NU])
+    for step in range(_STUDENT_STEPS):
+        # The width that suits runs from 1 / r to a few, so draw it.
+        jump = rng.standard_normal() * math.exp(1 - rng.random() * 3.5)
+        theta = hyper[THETA] + (jump if step % 3 != 1 else 0.0)
+        nu = hyper[NU] + (jump if step % 3 != 0 else 0.0)
+        proposed = log_student(hierarchy.spectrum, dim, theta, nu)
+        if theta > hierarchy.lowest_log_theta2 and math.log(rng.random()) < proposed - current:
+            hyper[THETA], hyper[NU], current = theta, nu, proposed
+
+
+@inner
+def update_noise_variances(
+    hierarchy: Hierarchy, hyper: np.ndarray, knobs: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Draw each variance from its conditional under a flat prior, then correct for the real one."""
+    for kind in range(KINDS):
+        squares = chi_square = 0.0
+        for k in range(len(hierarchy.kinds)):
+            if hierarchy.kinds[k] == kind:
+                normal = rng.standard_normal()
+                squares += knobs[k] * knobs[k]
+                chi_square += normal * normal
+        before, old = _log_noise_prior(hierarchy, hyper), hyper[kind]
+        hyper[kind] = math.log(squares / chi_square)
+        if not math.log(rng.random()) < _log_noise_prior(hierarchy, hyper) - before:
+            hyper[kind] = old
+
+
+@inner
+def _log_noise_prior(hierarchy: Hierarchy, hyper: np.ndarray) -> float:
+    return log_variance_prior(hyper, np.intp(KINDS), hierarchy.lowest_log_variance)
+
+
+@inner
+def trade_flips(
+    hierarchy: Hierarchy, hyper: np.ndarray, knobs: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Trade depolarising noise for equal flips about all axes, which leaves the state as it is.
+
+    The move is a random walk in each decay exponent x = log(1 + s^2).
+    """
+    for first in range(1, len(hierarchy.kinds), LOCAL_KINDS):
+        jump = rng.standard_normal() * math.exp(-1 - 9 * rng.random())
+        log_ratio = 0.0
+        for k in (0, 2, 3, 4):
+            root, change = knobs[first + k], -jump if k else 2 * jump
+            square = (1 + root * root) * math.exp(change) - 1
+            hierarchy.moved_hyper[k] = math.copysign(math.sqrt(square), root)
+            log_ratio += (root * root - square) / (2 * math.exp(hyper[1 + k]))
+            log_ratio += change + math.log(root * root / square) / 2
+        if math.log(rng.random()) < log_ratio:
+            for k in (0, 2, 3, 4):
+                knobs[first + k] = hierarchy.moved_hyper[k]
+
+
+@inner
+def propose_scaling(
+    hierarchy: Hierarchy,
+    hyper: np.ndarray,
+    point: Point,
+    moved: Point,
+    move: int,
+    tail: int,
+    jump: float,
+) -> float:
+    """Stretch small quantities together with their prior's scale, by exp(`jump`).
+
+    Without this a chain crawls through the funnel that they form. The data fix the total impurity
+    far better than its make-up, so the noise rates give up what one kind or the tail gains. The
+    factor must be in the eigenbasis of Y^H Y; its `tail` smallest columns move, and its norm is
+    kept. Returns the log prior ratio with the Jacobian: NaN or -inf if the move must be rejected.
+    """
+    spectrum, moved_spectrum = hierarchy.spectrum, hierarchy.moved_spectrum
+    moved_hyper, (rank, dim) = hierarchy.moved_hyper, point.factor.shape
+    copy(point.flat, moved.flat)
+    copy(hyper, moved_hyper)
+    growth, small, norm = math.exp(jump), 0.0, 0.0
+    for j in range(rank):
+        small, norm = small + (spectrum[j] if j < tail else 0.0), norm + spectrum[j]
+    tail_growth = growth if move >= TAIL and tail else 1.0
+    shrink = norm / (norm + (tail_growth - 1) * small)
+
+    noise = chosen = 0.0
+    for k in range(len(hierarchy.kinds)):
+        harm = hierarchy.harms[k] * point.knobs[k] * point.knobs[k]
+        noise, chosen = noise + harm, chosen + (harm if hierarchy.kinds[k] == move else 0.0)
+    log_ratio = 0.0
+    if move == EVERYTHING:
+        common = growth
+    elif move == TAIL:
+        common = 1 - (tail_growth * shrink - 1) * small / norm / noise
+        log_ratio = -math.log(common)
+    else:
+        common = noise / (noise + (growth - 1) * chosen)
+    for kind in range(KINDS):
+        moved_hyper[kind] += math.log(common) + (jump if kind == move else 0.0)
+    for k in range(len(hierarchy.kinds)):
+        moved.knobs[k] *= math.sqrt(common * (growth if hierarchy.kinds[k] == move else 1.0))
+    log_ratio += _log_noise_prior(hierarchy, moved_hyper) - _log_noise_prior(hierarchy, hyper)
+
+    moved_hyper[THETA] += math.log(tail_growth * shrink)
+    for j in range(rank):
+        stretch = shrink * (tail_growth if j < tail else 1.0)
+        moved_spectrum[j] = stretch * spectrum[j]
+        for k in range(2 * j * dim, 2 * (j + 1) * dim):
+            moved.flat[k] *= math.sqrt(stretch)
+    if move >= TAIL:
+        log_ratio += log_student(moved_spectrum, dim, moved_hyper[THETA], hyper[NU])
+        log_ratio -= log_student(spectrum, dim, hyper[THETA], hyper[NU])
+        log_ratio += log_spectral_volume(moved_spectrum, dim) - log_spectral_volume(spectrum, dim)
+    return log_ratio if moved_hyper[THETA] > hierarchy.lowest_log_theta2 else math.nan
+
+
+@inner
+def draw_precision_root(
+    hierarchy: Hierarchy, hyper: np.ndarray, dim: int, rng: np.random.Generator
+) -> None:
+    """Write Bartlett's factor of Omega ~ Wishart(a, (theta^2 I + Y^H Y)^-1) to `triangle`.
+
+    Given Omega, the prior on Y is the Gaussian exp(-tr(Omega Y^H Y)).
+    """
+    rank, triangle = len(hierarchy.spectrum), hierarchy.triangle
+    for j in range(rank):
+        scale = 1 / math.sqrt(2 * (math.exp(hyper[THETA]) + hierarchy.spectrum[j]))
+        shape = dim + rank - 1 + math.exp(hyper[NU]) - j
+        triangle[j, j] = scale * math.sqrt(2 * rng.standard_gamma(shape))
+        for k in range(j):
+            triangle[j, k] = complex(scale * rng.standard_normal(), scale * rng.standard_normal())

@@ -1,0 +1,85 @@
+"""Warm-up, and sampling until the diagnostics are met."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_bayes_tomo._sampling.convergence import ess, rhat
+from qiskit_bayes_tomo._sampling.monitor import alignment
+from qiskit_bayes_tomo._sampling.runner import ChainGroup, DrawStore
+from qiskit_bayes_tomo._sampling.sweep import Tuning
+
+RHAT_LIMIT = 1.05
+_ROUND, _KEPT_OF_ROUND = 20, 6
+_FIRST_BATCH = 120
+_SENSITIVITY, _SCALINGS, _SHORTEST_DURATION = 3.0, 4, 3.0
+# A trajectory should cover this share of the squared distance between independent draws.
+_WANTED_STRIDE = 0.6
+# The alignment with a fixed draw shows directions that leave the spectrum alone, such as an
+# unmeasured phase. It needs only enough draws to have been explored.
+_ALIGNMENT_ESS_SHARE = 0.25
+
+
+def settle(group: ChainGroup) -> np.ndarray:
+    """Bring the chains down to the posterior, and return each column's load, largest first.
+
+    A load is the column's weight over sqrt(d / N), about where a new direction becomes visible.
+    """
+    tuning = _tuning(group, idle_columns=group.target.rank - 1)
+    _round(group, tuning._replace(duration=_SHORTEST_DURATION / 2, gain=0.3))
+    weights = np.linalg.svd(_round(group, tuning._replace(gain=0.2)), compute_uv=False) ** 2
+    return weights.mean(axis=(0, 1)) / np.sqrt(group.target.dim / group.target.stiffness)
+
+
+def adapt(group: ChainGroup, loads: np.ndarray, *, max_duration: float) -> Tuning:
+    """Lengthen trajectories until they cross the posterior, and fix the step size."""
+    tuning = _tuning(group, idle_columns=int(np.sum(loads[1:] < 3)) or len(loads) - 1)
+    while True:
+        factors = _round(group, tuning._replace(gain=0.15))
+        moved = 1 - alignment(factors[:, 1:], factors[:, :-1]).mean()
+        apart = 1 - alignment(factors, np.roll(factors, 1, axis=0)).mean()
+        stretch = math.sqrt(_WANTED_STRIDE * apart / max(moved, apart / 100, 1e-300))
+        duration = min(tuning.duration * min(max(stretch, 1), 3), max_duration)
+        settled = duration < 1.5 * tuning.duration
+        tuning = tuning._replace(duration=duration)
+        if settled:
+            _round(group, tuning._replace(gain=0.08))
+            return tuning
+
+
+def _tuning(group: ChainGroup, *, idle_columns: int) -> Tuning:
+    curvature = 4 * group.target.stiffness
+    return Tuning(curvature, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, idle_columns, gain=0.0)
+
+
+def _round(group: ChainGroup, tuning: Tuning) -> np.ndarray:
+    """One round of warm-up; returns its last factors, with the axes (chain, sweep, r, d)."""
+    latest = [block.factors[:, -_KEPT_OF_ROUND:] for block in group.blocks(tuning, _ROUND)]
+    group.share_step()
+    return np.concatenate(latest[-_KEPT_OF_ROUND:], axis=1)[:, -_KEPT_OF_ROUND:]
+
+
+@dataclass(frozen=True)
+class Sample:
+    store: DrawStore
+    rhat: float
+    ess: float
+    converged: bool
+
+
+def sample(
+    group: ChainGroup, tuning: Tuning, *, capacity: int, target_ess: float, max_sweeps: int
+) -> Sample:
+    """Draw in batches, each sized by how far the last left the diagnostics from their targets."""
+    store, batch = DrawStore(capacity), _FIRST_BATCH
+    while True:
+        for block in group.blocks(tuning, min(batch, max_sweeps - store.sweeps)):
+            store.add(block)
+        traces = store.traces
+        worst = max(rhat(trace) for trace in traces)
+        fewest = min(ess(traces[0]), ess(traces[1]), ess(traces[2]) / _ALIGNMENT_ESS_SHARE)
+        converged = bool(worst < RHAT_LIMIT and fewest >= target_ess)
+        if converged or store.sweeps >= max_sweeps:
+            return Sample(store, worst, fewest, converged)
+        batch = math.ceil(min(max(target_ess / fewest - 1, 0.15), 0.6) * store.sweeps)

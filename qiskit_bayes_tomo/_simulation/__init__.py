@@ -1,0 +1,1 @@
+"""Simulated states and simulated measurements of them."""

@@ -1,0 +1,118 @@
+"""Simulated Pauli measurements of a known state."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_bayes_tomo._data.counts import PauliCounts, require_table_memory
+from qiskit_bayes_tomo._data.expectations import PauliExpectations
+from qiskit_bayes_tomo._data.labels import AXES, MAX_SHOTS, PAULIS, as_label_list, encode_labels
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.linear_map import LinearMap
+from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of, to_coefficients
+from qiskit_bayes_tomo._measurement.per_setting import SCALED_GATES
+from qiskit_bayes_tomo._options import check_integer, check_real
+from qiskit_bayes_tomo._results.operands import as_state
+
+_CHUNK_ENTRIES = 2**20
+
+
+def sample_counts(
+    state: Any,
+    shots: ArrayLike,
+    *,
+    bases: Iterable[str] | None = None,
+    readout: ReadoutModel | None = None,
+    white_noise: float = 0.0,
+    seed: int | np.random.Generator | None = None,
+) -> PauliCounts:
+    """Counts of `state` in each of `bases`, by default all 3^n.
+
+    Args:
+        state: A state, a unitary circuit or an array. A ket needs no d x d matrix.
+        shots: One number, or one for each basis.
+        readout: Assignment errors to apply.
+        white_noise: The share of the maximally mixed state to mix in.
+
+    >>> sample_counts([0, 1], 10, bases=["Z"]).to_dict()
+    {'Z': {'1': 10}}
+    """
+    state, rng = _checked_state(state), np.random.default_rng(seed)
+    white_noise = check_real("white_noise", white_noise, high=1.0, strict=False)
+    num_qubits = qubits_of(len(state))
+    if readout is not None and readout.num_qubits != num_qubits:
+        raise DataError(f"the readout model has {readout.num_qubits} qubits, not {num_qubits}")
+    if bases is None:
+        require_table_memory(3**num_qubits, num_qubits)
+    labels = _labels(bases, AXES, num_qubits)
+    require_table_memory(len(labels), num_qubits)
+    shots = _shots(shots, len(labels))
+    counts = np.empty((len(labels), len(state)), dtype=np.int64)
+    for rows, table in _probabilities(state, encode_labels(labels, letters=AXES, noun="setting")):
+        table = (1 - white_noise) * np.maximum(table, 0) + white_noise / len(state)
+        if readout is not None:
+            flips = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in readout.errors]
+            table = apply_local(flips, table)
+        counts[rows] = rng.multinomial(shots[rows], table / table.sum(axis=1, keepdims=True))
+    return PauliCounts(labels, counts)
+
+
+def sample_expectations(
+    state: Any,
+    shots: ArrayLike,
+    *,
+    labels: Iterable[str] | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> PauliExpectations:
+    """Means of the Paulis `labels`, by default all 4^n, each from its own `shots`."""
+    state = _checked_state(state)
+    num_qubits = qubits_of(len(state))
+    require_table_memory(4 * len(state), num_qubits)
+    labels = _labels(labels, PAULIS, num_qubits)
+    shots = _shots(shots, len(labels))
+    codes = encode_labels(labels, letters=PAULIS, noun="observable")
+    matrix = np.outer(state, state.conj()) if state.ndim == 1 else state
+    means = to_coefficients(matrix)[codes @ 4 ** np.arange(num_qubits)]
+    ups = np.random.default_rng(seed).binomial(shots, np.clip((1 + means) / 2, 0, 1))
+    return PauliExpectations(labels, 2 * ups / shots - 1, shots)
+
+
+def _probabilities(state: np.ndarray, axes: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    coefficients = None if state.ndim == 1 else to_coefficients(state)
+    step = max(1, _CHUNK_ENTRIES // len(state))
+    for start in range(0, len(axes), step):
+        rows = slice(start, start + step)
+        if coefficients is not None:
+            yield rows, LinearMap(axes[rows]).forward(coefficients)
+        else:
+            kets = np.broadcast_to(state, (len(axes[rows]), len(state)))
+            yield rows, np.abs(apply_local(SCALED_GATES[axes[rows].T], kets)) ** 2 / len(state)
+
+
+def _checked_state(given: Any) -> np.ndarray:
+    state = as_state(given, name="state")
+    if len(state) < 2 or len(state) != 2 ** qubits_of(len(state)):
+        raise DataError(f"state must be of qubits, but has dimension {len(state)}")
+    return state
+
+
+def _labels(given: Iterable[str] | None, letters: str, num_qubits: int) -> list[str]:
+    if given is None:
+        return ["".join(label) for label in itertools.product(letters, repeat=num_qubits)]
+    labels = as_label_list(given, name="the labels")
+    if (width := encode_labels(labels, letters=letters, noun="label").shape[1]) != num_qubits:
+        raise DataError(f"label {labels[0]!r} has {width} qubits, but the state has {num_qubits}")
+    return labels
+
+
+def _shots(given: ArrayLike, size: int) -> np.ndarray:
+    shots = np.asarray(given)
+    if shots.shape not in ((), (size,)):
+        raise DataError(f"shots must be one integer or {size} of them, got shape {shots.shape}")
+    for count in set(shots.ravel().tolist()):
+        check_integer("shots", count, low=1, high=MAX_SHOTS)
+    return np.broadcast_to(shots, size)
