@@ -45,13 +45,17 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
 
 def _transpose(builder: Any, a: Any, b: Any, c: Any, d: Any) -> list[Any]:
     """Transpose two 4 x 4 blocks side by side, with shuffles that are single instructions."""
-    zips, joins = ((0, 8, 1, 9), (2, 10, 3, 11)), ((0, 1, 8, 9), (2, 3, 10, 11))
+    # Those instructions work within 128 bits: four singles, but two doubles.
+    double = isinstance(a.type.element, ir.DoubleType)
+    zips = ((0, 8, 2, 10), (1, 9, 3, 11)) if double else ((0, 8, 1, 9), (2, 10, 3, 11))
+    joins = ((0, 1, 8, 9), (2, 3, 10, 11))
 
     def both_halves(first: Any, second: Any, picks: tuple[int, ...]) -> Any:
         return _shuffle(builder, first, second, [*picks, *(pick + 4 for pick in picks)])
 
     zipped = [(both_halves(a, b, picks), both_halves(c, d, picks)) for picks in zips]
-    return [both_halves(*pair, picks) for pair in zipped for picks in joins]
+    joined = [both_halves(*pair, picks) for pair in zipped for picks in joins]
+    return [joined[k] for k in (0, 2, 1, 3)] if double else joined
 
 
 @intrinsic

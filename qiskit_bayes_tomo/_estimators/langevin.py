@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,15 +19,16 @@ from qiskit_bayes_tomo._measurement.likelihood import (
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import progress_bar
-from qiskit_bayes_tomo._sampling.chain import Target
+from qiskit_bayes_tomo._sampling.chain import Chain, Target
 from qiskit_bayes_tomo._sampling.monitor import MONITORED
 from qiskit_bayes_tomo._sampling.runner import ChainGroup
 from qiskit_bayes_tomo._sampling.schedule import RHAT_LIMIT, adapt, sample, settle
-from qiskit_bayes_tomo._sampling.start import start_chain
+from qiskit_bayes_tomo._sampling.start import scatter, start_chain
 
 _KEPT_DRAWS, _KEPT_LARGE_DRAWS, _FEWEST_KEPT_DRAWS, _KEPT_BYTES = 1000, 400, 200, 2**27
 # A rank is enough once its smallest column is below this share of what the data can resolve.
-_IDLE_COLUMN = 0.5
+_IDLE_LOAD, _NEEDED_LOAD = 0.5, 1.3
+_PILOT_POWER = 0.8
 _LONGEST_TRAJECTORY_NANOSECONDS = 2e7
 
 
@@ -55,18 +57,15 @@ def bm_langevin(
 
     bar = progress_bar(problem.progress, total=None, name="bm_langevin", unit=" sweeps")
     with bar, _chain_executor(problem.executor, chains) as executor:
-        while True:
-            group = _start(problem, columns, chains, executor, bar.update)
-            loads = settle(group)
-            load = loads[-1]
-            if rank is not None or columns == problem.dim or load < _IDLE_COLUMN:
-                break
-            columns = _rounded_rank(columns * (2 if load < 4 or _is_large(problem) else 4), problem)
+        starter = _Starter(problem, chains, executor, bar.update)
+        group = starter.warm_chains(columns, grow=rank is None)
+        columns = group.target.rank
         affordable = _LONGEST_TRAJECTORY_NANOSECONDS / gradient_cost(problem.data, columns)
-        tuning = adapt(group, loads, max_duration=float(np.clip(affordable, 8, 128)))
+        tuning = adapt(group, max_duration=float(np.clip(affordable, 8, 128)))
         drawn = sample(
             group,
             tuning,
+            complete=problem.data.complete,
             capacity=max(4, _kept_draws(problem, columns) // chains),
             target_ess=target_ess,
             max_sweeps=max_sweeps,
@@ -95,22 +94,62 @@ def bm_langevin(
     )
 
 
-def _start(
-    problem: Problem, rank: int, chains: int, executor: Executor, on_sweeps: Callable[[int], object]
-) -> ChainGroup:
-    data = problem.data
-    draw_bytes = 16.0 * rank * problem.dim
-    require_memory(
-        likelihood_bytes(data, rank, threads=min(chains, _cores()))
-        + draw_bytes * (2 * _kept_draws(problem, rank) + 30 * chains),
-        job=f"bm_langevin at rank {rank} on {data.num_qubits} qubits",
-        advice="Give a smaller rank, or use fewer settings.",
-    )
-    likelihood = make_likelihood(data, per_setting=prefers_per_setting(data, rank))
-    target = Target(likelihood, problem.readout, rank)
-    moments = problem.moments if data.complete else None
-    starts = [start_chain(target, moments, rng) for rng in problem.rng.spawn(chains)]
-    return ChainGroup(target, starts, executor, gradient_cost(data, rank), on_sweeps)
+@dataclass(frozen=True)
+class _Starter:
+    """Chooses the rank with one pilot chain, and then starts the real ones."""
+
+    problem: Problem
+    chains: int
+    executor: Executor
+    on_sweeps: Callable[[int], object]
+
+    def warm_chains(self, rank: int, *, grow: bool) -> ChainGroup:
+        problem = self.problem
+        if grow or problem.data.complete:
+            pilot, loads = self._pilot(rank, grow=grow)
+            rank = len(loads)
+            if grow and _is_large(problem):
+                # Here an idle column would double the cost, and the noise layer can stand in.
+                rank = max(1, int(np.sum(loads > _NEEDED_LOAD)))
+            if problem.data.complete and rank == len(loads):
+                target = self._target(rank)
+                rngs = problem.rng.spawn(self.chains)
+                return self._group(target, [scatter(target, pilot, rng) for rng in rngs])
+        return self._settled(self._target(rank), self.chains)[0]
+
+    def _pilot(self, rank: int, *, grow: bool) -> tuple[Chain, np.ndarray]:
+        large = _is_large(self.problem)
+        while True:
+            target = self._target(rank)
+            # A column that barely pays for itself can hold one chain for a long time after the
+            # others have dropped it. A slightly weaker likelihood drops it at once.
+            target = replace(target, likelihood=target.likelihood.tempered(_PILOT_POWER))
+            group, loads = self._settled(target, 1)
+            enough = loads[-1] < (_NEEDED_LOAD if large else _IDLE_LOAD)
+            if enough or not grow or rank == self.problem.dim:
+                return group.chains[0], loads
+            rank = _rounded_rank(rank * (2 if large or loads[-1] < 4 else 4), self.problem)
+
+    def _settled(self, target: Target, count: int) -> tuple[ChainGroup, np.ndarray]:
+        moments = self.problem.moments if self.problem.data.complete else None
+        rngs = self.problem.rng.spawn(count)
+        group = self._group(target, [start_chain(target, moments, rng) for rng in rngs])
+        return group, settle(group)
+
+    def _group(self, target: Target, chains: list[Chain]) -> ChainGroup:
+        cost = gradient_cost(self.problem.data, target.rank)
+        return ChainGroup(target, chains, self.executor, cost, self.on_sweeps)
+
+    def _target(self, rank: int) -> Target:
+        problem, data = self.problem, self.problem.data
+        require_memory(
+            2 * likelihood_bytes(data, rank, threads=min(self.chains, _cores()))
+            + 16.0 * rank * problem.dim * (2 * _kept_draws(problem, rank) + 30 * self.chains),
+            job=f"bm_langevin at rank {rank} on {data.num_qubits} qubits",
+            advice="Give a smaller rank, or use fewer settings.",
+        )
+        likelihood = make_likelihood(data, per_setting=prefers_per_setting(data, rank))
+        return Target(likelihood, problem.readout, rank)
 
 
 def _is_large(problem: Problem) -> bool:

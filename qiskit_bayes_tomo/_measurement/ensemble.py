@@ -10,9 +10,9 @@ from qiskit_bayes_tomo._measurement.kraus import channel_overlap
 from qiskit_bayes_tomo._measurement.pauli import (
     PAULI_MATRICES,
     apply_local,
+    apply_noise,
     qubits_of,
     to_coefficients,
-    to_matrix,
 )
 from qiskit_bayes_tomo._measurement.response import readout_response, transfer_matrices
 from qiskit_bayes_tomo._memory import require_memory
@@ -48,28 +48,19 @@ class Ensemble:
 
     def coefficient_batches(self) -> Iterator[np.ndarray]:
         """The draws' 4^n Pauli coefficients, a few draws at a time."""
-        require_memory(
-            64.0 * 4**self.num_qubits,
-            job=f"A density matrix on {self.num_qubits} qubits",
-            advice="Fidelity to a pure target, Pauli expectations and purity do without it.",
-        )
-        step = max(1, _BATCH_ENTRIES // 4**self.num_qubits)
-        for start in range(0, len(self), step):
-            factors = self.factors[start : start + step]
-            coefficients = to_coefficients(factors.swapaxes(1, 2) @ factors.conj())
-            coefficients[:, 0] = 1.0
-            transfer = transfer_matrices(self.responses[start : start + step])
-            yield apply_local(transfer.swapaxes(0, 1), coefficients)
+        return (to_coefficients(*batch) for batch in self._before_noise())
+
+    def matrix_batches(self) -> Iterator[np.ndarray]:
+        return (apply_noise(*batch) for batch in self._before_noise())
 
     def matrices(self) -> Iterator[np.ndarray]:
-        for batch in self.coefficient_batches():
-            yield from to_matrix(batch)
+        for batch in self.matrix_batches():
+            yield from batch
 
     @cached_property
     def mean_coefficients(self) -> np.ndarray:
-        return np.asarray(sum(batch.sum(axis=0) for batch in self.coefficient_batches())) / len(
-            self
-        )
+        total = sum(batch.sum(axis=0) for batch in self.coefficient_batches())
+        return np.asarray(total) / len(self)
 
     def linear_values(self, weights: np.ndarray) -> np.ndarray:
         """sum_P weights_P c_P of each draw."""
@@ -98,7 +89,7 @@ class Ensemble:
         Above `DENSE_QUBITS` there are only r: the state's weights on Y's singular vectors.
         """
         if self.num_qubits <= DENSE_QUBITS:
-            batches = [np.linalg.eigvalsh(to_matrix(c)) for c in self.coefficient_batches()]
+            batches = [np.linalg.eigvalsh(batch) for batch in self.matrix_batches()]
             return np.concatenate(batches)[:, ::-1]
         rng = np.random.default_rng(0)
         weights = [
@@ -123,6 +114,21 @@ class Ensemble:
         floor, floor_purity = self._floor(draw), np.prod(noisy_floor[:, 0])
         mixed_terms = 2 * self._product_mean(draw, noisy_floor) - floor * floor_purity
         return float(channel_overlap(factor, there_and_back, factor, rng) + floor * mixed_terms)
+
+    def _before_noise(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Stacks of matrices, each with its transfer matrices as (qubits, draws, 4, 4)."""
+        require_memory(
+            80.0 * 4**self.num_qubits,
+            job=f"A density matrix on {self.num_qubits} qubits",
+            advice="Fidelity to a pure target, Pauli expectations and purity do without it.",
+        )
+        step = max(1, _BATCH_ENTRIES // 4**self.num_qubits)
+        for start in range(0, len(self), step):
+            factors = self.factors[start : start + step]
+            matrices = factors.swapaxes(1, 2) @ factors.conj()
+            diagonals = np.einsum("kii->ki", matrices)
+            diagonals += (1 - diagonals.sum(axis=1, keepdims=True)) / diagonals.shape[1]
+            yield matrices, transfer_matrices(self.responses[start : start + step]).swapaxes(0, 1)
 
     def _floor(self, draw: int) -> float:
         return float(1 - np.vdot(self.factors[draw], self.factors[draw]).real)

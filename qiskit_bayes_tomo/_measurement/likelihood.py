@@ -1,6 +1,6 @@
 """The one interface through which samplers and optimisers see the measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,15 @@ class Likelihood:
     single_counts: np.ndarray
     axes: np.ndarray | None = None
     binomial: bool = False
+
+    def tempered(self, power: float) -> "Likelihood":
+        """This likelihood to a power, as if there had been fewer shots."""
+        return replace(
+            self,
+            total_shots=power * self.total_shots,
+            counts=power * self.counts,
+            single_counts=power * self.single_counts,
+        )
 
     def workspace(self, rank: int, *, single: bool = False) -> Workspace:
         counts, tiny = (self.single_counts, _TINY_FAST) if single else (self.counts, _TINY_EXACT)

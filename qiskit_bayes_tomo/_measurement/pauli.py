@@ -46,21 +46,40 @@ def phase_signs(num_qubits: int) -> np.ndarray:
     return np.array([1, -1, -1, 1], dtype=np.int8)[num_ys % 4]
 
 
-def to_coefficients(matrix: np.ndarray) -> np.ndarray:
-    """tr(matrix P) for all 4^n Paulis, of a Hermitian matrix or a stack of them."""
+def to_coefficients(matrix: np.ndarray, transfer: np.ndarray | None = None) -> np.ndarray:
+    """tr(matrix P) for all 4^n Paulis, of a Hermitian matrix or a stack of them.
+
+    `transfer` first applies each qubit's noise: (qubits, ..., 4, 4), shifting only along Z.
+    """
     num_qubits = qubits_of(matrix.shape[-1])
-    packed = (matrix.real + matrix.imag).reshape(*matrix.shape[:-2], -1)
-    entries = np.take(packed, entry_order(num_qubits), axis=-1)
-    return apply_local([_ENTRIES_TO_PAULIS] * num_qubits, entries) * phase_signs(num_qubits)
+    local = [_ENTRIES_TO_PAULIS] * num_qubits if transfer is None else transfer @ _ENTRIES_TO_PAULIS
+    return apply_local(local, _pack(matrix)) * phase_signs(num_qubits)
 
 
 def to_matrix(coefficients: np.ndarray) -> np.ndarray:
     """sum_P c_P P / d, the inverse of `to_coefficients`."""
     num_qubits = qubits_of(coefficients.shape[-1]) // 2
-    packed = np.empty(coefficients.shape)
-    packed[..., entry_order(num_qubits)] = apply_local(
-        [_ENTRIES_TO_PAULIS.T / 2] * num_qubits, coefficients * phase_signs(num_qubits)
-    )
-    packed = packed.reshape(*coefficients.shape[:-1], 2**num_qubits, -1)
-    mirrored = packed.swapaxes(-1, -2)
-    return (packed + mirrored) / 2 + 0.5j * (packed - mirrored)
+    signed = coefficients * phase_signs(num_qubits)
+    return _unpack(apply_local([_ENTRIES_TO_PAULIS.T / 2] * num_qubits, signed))
+
+
+def apply_noise(matrix: np.ndarray, transfer: np.ndarray) -> np.ndarray:
+    """`to_matrix(to_coefficients(matrix, transfer))` in half the passes."""
+    local = _ENTRIES_TO_PAULIS.T / 2 @ transfer @ _ENTRIES_TO_PAULIS
+    return _unpack(apply_local(local, _pack(matrix)))
+
+
+def _pack(matrix: np.ndarray) -> np.ndarray:
+    packed = (matrix.real + matrix.imag).reshape(*matrix.shape[:-2], -1)
+    return np.take(packed, entry_order(qubits_of(matrix.shape[-1])), axis=-1)
+
+
+def _unpack(entries: np.ndarray) -> np.ndarray:
+    num_qubits = qubits_of(entries.shape[-1]) // 2
+    packed = np.empty(entries.shape)
+    packed[..., entry_order(num_qubits)] = entries / 2
+    packed = packed.reshape(*entries.shape[:-1], 2**num_qubits, -1)
+    matrix = np.empty(packed.shape, dtype=complex)
+    np.add(packed, packed.swapaxes(-1, -2), out=matrix.real)
+    np.subtract(packed, packed.swapaxes(-1, -2), out=matrix.imag)
+    return matrix

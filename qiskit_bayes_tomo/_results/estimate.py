@@ -82,12 +82,14 @@ def from_draws(
 ) -> Estimate:
     """A posterior estimate whose variance is multiplied by `inflation`.
 
-    `reach` extends the interval on one side, by a bias that the draws cannot show.
+    `reach` is a bias that the draws cannot show. It extends the interval on one side, and the
+    value moves halfway.
     """
     mean = float(draws.mean())
     widened = mean + math.sqrt(inflation) * (draws - mean)
     stderr = math.hypot(widened.std(ddof=1), reach / 2)
-    return Estimate(float(np.clip(mean, *bounds)), stderr, "posterior", bounds, 0, widened, reach)
+    value = float(np.clip(mean + reach / 2, *bounds))
+    return Estimate(value, stderr, "posterior", bounds, 0, widened, reach)
 
 
 def draws_of(estimate: Estimate) -> np.ndarray | None:

@@ -13,9 +13,9 @@ from qiskit_bayes_tomo._measurement.likelihood import Likelihood
 from qiskit_bayes_tomo._sampling.model import Model, as_point
 from qiskit_bayes_tomo._sampling.monitor import monitored
 from qiskit_bayes_tomo._sampling.moves import Hierarchy
-from qiskit_bayes_tomo._sampling.noise import knob_harms, knob_kinds
-from qiskit_bayes_tomo._sampling.sweep import Tuning, run_sweeps
-from qiskit_bayes_tomo._sampling.trajectory import Dynamics
+from qiskit_bayes_tomo._sampling.noise import knob_kinds
+from qiskit_bayes_tomo._sampling.sweep import run_sweeps
+from qiskit_bayes_tomo._sampling.trajectory import Dynamics, Tuning
 
 
 @dataclass(frozen=True)
@@ -78,16 +78,17 @@ def advance(target: Target, tuning: Tuning, chain: Chain, sweeps: int) -> tuple[
     """Run `sweeps` sweeps. `chain` is left as it was, so any executor may run this."""
     rank, dim, num_qubits = target.rank, target.dim, target.likelihood.num_qubits
     chain = copy.deepcopy(chain)
-    precision, mobility, momentum, gradient, spare = np.zeros((5, len(chain.position)))
+    mobility, momentum, gradient, spare = np.zeros((4, len(chain.position)))
     if len(calibration := target.calibration()):
         # Without calibration shots the readout angles keep zero mobility, and stay put.
         shots = calibration.sum(axis=1)
-        share = np.sqrt(np.minimum(tuning.sensitivity * (calibration[:, 0] + 1) / shots, 1))
+        share = np.sqrt((calibration[:, 0] + 1) / shots)
         mobility[-len(shots) :] = 1 / (4 * shots + tuning.curvature * share)
     hierarchy = Hierarchy(
         *target.lowest_log_scales(),
+        target.stiffness,
         knob_kinds(num_qubits),
-        knob_harms(num_qubits),
+        np.zeros(len(chain.position) - 2 * rank * dim),
         np.zeros(rank),
         np.zeros(rank),
         np.zeros_like(chain.hyper),
@@ -101,7 +102,7 @@ def advance(target: Target, tuning: Tuning, chain: Chain, sweeps: int) -> tuple[
         step = run_sweeps(
             make_model(target),
             hierarchy,
-            Dynamics(precision, mobility, momentum, as_point(gradient, rank, dim)),
+            Dynamics(mobility, momentum, np.zeros(rank), as_point(gradient, rank, dim)),
             tuning,
             as_point(chain.position, rank, dim),
             as_point(spare, rank, dim),

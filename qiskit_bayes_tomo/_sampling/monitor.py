@@ -3,9 +3,9 @@
 import numpy as np
 
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
 
 MONITORED = ("largest_eigenvalue", "purity")
+_POWER_STEPS = 7
 
 
 def monitored(draws: Ensemble) -> np.ndarray:
@@ -16,11 +16,23 @@ def monitored(draws: Ensemble) -> np.ndarray:
                 for k in range(len(draws))
             ]
         )
-    rows = []
-    for batch in draws.coefficient_batches():
-        largest = np.linalg.eigvalsh(to_matrix(batch))[:, -1]
-        rows.append(np.stack([largest, np.sum(batch**2, axis=1) / 2**draws.num_qubits], axis=1))
-    return np.concatenate(rows)
+    return np.concatenate([_of_matrices(batch) for batch in draws.matrix_batches()])
+
+
+def _of_matrices(states: np.ndarray) -> np.ndarray:
+    """Power iteration gives a dominant eigenvalue to rounding error; the rest take LAPACK."""
+    entries = states.view(float).reshape(len(states), -1)
+    purity = np.einsum("ki,ki->k", entries, entries)
+    rows = np.einsum("kii->ki", states).real.argmax(axis=1)
+    image = states[np.arange(len(states)), :, rows, None]
+    for _ in range(_POWER_STEPS):
+        vector = image / np.linalg.norm(image, axis=1, keepdims=True)
+        image = states @ vector
+    largest = np.linalg.norm(image, axis=(1, 2))
+    residual = np.linalg.norm(image - largest[:, None, None] * vector, axis=(1, 2))
+    unsure = (residual > 1e-6) | (largest**2 < 0.6 * purity)
+    largest[unsure] = np.linalg.eigvalsh(states[unsure])[:, -1]
+    return np.stack([largest, purity], axis=1)
 
 
 def alignment(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -15,18 +15,20 @@ from qiskit_bayes_tomo._sampling.noise import KINDS, LOCAL_KINDS
 from qiskit_bayes_tomo._sampling.priors import log_spectral_volume, log_student, log_variance_prior
 
 THETA, NU = KINDS, KINDS + 1
-# A scaling move stretches one kind of noise, the factor's tail, or all of them together.
-TAIL, EVERYTHING = KINDS, KINDS + 1
+# A scaling move stretches one kind of noise, all kinds or none.
+ALL_NOISE, NO_NOISE = KINDS, KINDS + 1
 _STUDENT_STEPS = 6
+_HOPELESS = 40.0
 
 
 class Hierarchy(NamedTuple):
-    """The priors' bounds, each noise root's kind and what it costs a state, then scratch."""
+    """The priors' bounds, the shots, each noise root's kind, then scratch."""
 
     lowest_log_variance: float
     lowest_log_theta2: float
+    shots: float
     kinds: np.ndarray
-    harms: np.ndarray
+    inverse_variances: np.ndarray
     spectrum: np.ndarray
     moved_spectrum: np.ndarray
     moved_hyper: np.ndarray
@@ -57,14 +59,15 @@ def update_student(
     hierarchy: Hierarchy, hyper: np.ndarray, dim: int, rng: np.random.Generator
 ) -> None:
     """Metropolis steps in theta, in nu, and along the ridge theta^2 ~ nu of large nu."""
-    current = log_student(hierarchy.spectrum, dim, hyper[THETA], hyper[NU])
+    cutoff = hierarchy.lowest_log_theta2
+    current = log_student(hierarchy.spectrum, dim, hyper[THETA], hyper[NU], cutoff)
     for step in range(_STUDENT_STEPS):
         # The width that suits runs from 1 / r to a few, so draw it.
         jump = rng.standard_normal() * math.exp(1 - rng.random() * 3.5)
         theta = hyper[THETA] + (jump if step % 3 != 1 else 0.0)
         nu = hyper[NU] + (jump if step % 3 != 0 else 0.0)
-        proposed = log_student(hierarchy.spectrum, dim, theta, nu)
-        if theta > hierarchy.lowest_log_theta2 and math.log(rng.random()) < proposed - current:
+        proposed = log_student(hierarchy.spectrum, dim, theta, nu, cutoff)
+        if math.log(rng.random()) < proposed - current:
             hyper[THETA], hyper[NU], current = theta, nu, proposed
 
 
@@ -119,56 +122,51 @@ def propose_scaling(
     hyper: np.ndarray,
     point: Point,
     moved: Point,
-    move: int,
+    noise: int,
     tail: int,
     jump: float,
 ) -> float:
     """Stretch small quantities together with their prior's scale, by exp(`jump`).
 
-    Without this a chain crawls through the funnel that they form. The data fix the total impurity
-    far better than its make-up, so the noise rates give up what one kind or the tail gains. The
-    factor must be in the eigenbasis of Y^H Y; its `tail` smallest columns move, and its norm is
-    kept. Returns the log prior ratio with the Jacobian: NaN or -inf if the move must be rejected.
+    Without this a chain crawls through the funnel that they form. The factor must be in the
+    eigenbasis of Y^H Y; its `tail` smallest columns move, and its norm is kept. Returns the log
+    prior ratio with the Jacobian: NaN or -inf if the move must be rejected.
     """
     spectrum, moved_spectrum = hierarchy.spectrum, hierarchy.moved_spectrum
     moved_hyper, (rank, dim) = hierarchy.moved_hyper, point.factor.shape
     copy(point.flat, moved.flat)
     copy(hyper, moved_hyper)
-    growth, small, norm = math.exp(jump), 0.0, 0.0
+    change = 0.0
+    for kind in range(KINDS):
+        if noise == ALL_NOISE or noise == kind:  # noqa: SIM109 (a tuple compiles slowly)
+            moved_hyper[kind] += jump
+    for k in range(len(hierarchy.kinds)):
+        kind = hierarchy.kinds[k]
+        moved.knobs[k] *= math.exp((moved_hyper[kind] - hyper[kind]) / 2)
+        change += 1 / (1 + point.knobs[k] * point.knobs[k]) - 1 / (1 + moved.knobs[k] * moved.knobs[k])
+    log_ratio = _log_noise_prior(hierarchy, moved_hyper) - _log_noise_prior(hierarchy, hyper)
+
+    growth, small, norm = math.exp(jump) if tail else 1.0, 0.0, 0.0
     for j in range(rank):
         small, norm = small + (spectrum[j] if j < tail else 0.0), norm + spectrum[j]
-    tail_growth = growth if move >= TAIL and tail else 1.0
-    shrink = norm / (norm + (tail_growth - 1) * small)
-
-    noise = chosen = 0.0
-    for k in range(len(hierarchy.kinds)):
-        harm = hierarchy.harms[k] * point.knobs[k] * point.knobs[k]
-        noise, chosen = noise + harm, chosen + (harm if hierarchy.kinds[k] == move else 0.0)
-    log_ratio = 0.0
-    if move == EVERYTHING:
-        common = growth
-    elif move == TAIL:
-        common = 1 - (tail_growth * shrink - 1) * small / norm / noise
-        log_ratio = -math.log(common)
-    else:
-        common = noise / (noise + (growth - 1) * chosen)
-    for kind in range(KINDS):
-        moved_hyper[kind] += math.log(common) + (jump if kind == move else 0.0)
-    for k in range(len(hierarchy.kinds)):
-        moved.knobs[k] *= math.sqrt(common * (growth if hierarchy.kinds[k] == move else 1.0))
-    log_ratio += _log_noise_prior(hierarchy, moved_hyper) - _log_noise_prior(hierarchy, hyper)
-
-    moved_hyper[THETA] += math.log(tail_growth * shrink)
+    shrink = norm / (norm + (growth - 1) * small)
+    # Spare the likelihood a move that it would surely refuse. The test is the same both ways.
+    change += (growth * shrink - 1) * small / norm
+    change *= spectrum[rank - 1] / norm * math.sqrt(shrink)
+    if change * change * hierarchy.shots > _HOPELESS:
+        return -math.inf
+    moved_hyper[THETA] += math.log(growth * shrink)
     for j in range(rank):
-        stretch = shrink * (tail_growth if j < tail else 1.0)
+        stretch = shrink * (growth if j < tail else 1.0)
         moved_spectrum[j] = stretch * spectrum[j]
         for k in range(2 * j * dim, 2 * (j + 1) * dim):
             moved.flat[k] *= math.sqrt(stretch)
-    if move >= TAIL:
-        log_ratio += log_student(moved_spectrum, dim, moved_hyper[THETA], hyper[NU])
-        log_ratio -= log_student(spectrum, dim, hyper[THETA], hyper[NU])
+    if tail:
+        cutoff = hierarchy.lowest_log_theta2
+        log_ratio += log_student(moved_spectrum, dim, moved_hyper[THETA], hyper[NU], cutoff)
+        log_ratio -= log_student(spectrum, dim, hyper[THETA], hyper[NU], cutoff)
         log_ratio += log_spectral_volume(moved_spectrum, dim) - log_spectral_volume(spectrum, dim)
-    return log_ratio if moved_hyper[THETA] > hierarchy.lowest_log_theta2 else math.nan
+    return log_ratio
 
 
 @inner

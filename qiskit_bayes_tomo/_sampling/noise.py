@@ -21,11 +21,6 @@ def knob_kinds(num_qubits: int) -> np.ndarray:
     return np.concatenate([[0], np.tile(np.arange(1, KINDS), num_qubits)])
 
 
-def knob_harms(num_qubits: int) -> np.ndarray:
-    """About how much fidelity an entangled state loses per unit of each root's square."""
-    return np.array([1 - 0.5**num_qubits, 0.75, 0.5, 0.5, 0.5, 0.5])[knob_kinds(num_qubits)]
-
-
 @inner
 def fill_responses(knobs: np.ndarray, noise: np.ndarray, seen: np.ndarray) -> None:
     """Write the response of the noise alone, and of the noise followed by readout."""

@@ -4,8 +4,8 @@ Y (d x r) is complex matrix-t, with density
 
     theta^(2 (a - d) r) G(a) / G(a - d) det(theta^2 I + Y^H Y)^-a,
 
-where G(a) = prod_{j<r} Gamma(a - j) and a = d + r - 1 + nu. log theta^2 is flat above a bound and
-log nu is normal. `spectrum` holds the eigenvalues of Y^H Y.
+where G(a) = prod_{j<r} Gamma(a - j) and a = d + r - 1 + nu. log theta^2 is flat above a soft bound
+and log nu is normal. `spectrum` holds the eigenvalues of Y^H Y.
 """
 
 import math
@@ -20,7 +20,12 @@ LOG_VARIANCE_SPREAD = 3.0
 
 
 @inner
-def log_student(spectrum: np.ndarray, dim: int, log_theta2: float, log_nu: float) -> float:
+def log_theta_cutoff(log_theta2: float, cutoff: float) -> float:
+    return -math.exp(cutoff - log_theta2)
+
+
+@inner
+def log_student(spectrum: np.ndarray, dim: int, log_theta2: float, log_nu: float, cutoff: float) -> float:
     """The joint log-density of Y, log theta^2 and log nu."""
     rank = len(spectrum)
     excess, theta2 = rank - 1 + math.exp(log_nu), math.exp(log_theta2)
@@ -29,7 +34,7 @@ def log_student(spectrum: np.ndarray, dim: int, log_theta2: float, log_nu: float
         dof = j + math.exp(log_nu)
         value += math.lgamma(dim + dof) - math.lgamma(dof)
         value -= (dim + excess) * math.log(theta2 + spectrum[j])
-    return value
+    return value + log_theta_cutoff(log_theta2, cutoff)
 
 
 @inner

@@ -7,9 +7,10 @@ import numpy as np
 
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._sampling.chain import Chain, Draws, Target, advance
+from qiskit_bayes_tomo._sampling.model import as_point
 from qiskit_bayes_tomo._sampling.monitor import alignment
-from qiskit_bayes_tomo._sampling.sweep import Tuning
-from qiskit_bayes_tomo._sampling.trajectory import MAX_STEPS
+from qiskit_bayes_tomo._sampling.moves import NU, THETA
+from qiskit_bayes_tomo._sampling.trajectory import MAX_STEPS, Tuning
 
 # Ctrl-C and the progress bar wait for one block. Its length comes from a cost formula, because
 # rounding at a block's start would make results depend on a measured one.
@@ -35,6 +36,16 @@ class ChainGroup:
     @property
     def step(self) -> float:
         return float(np.exp(np.mean([np.log(chain.step) for chain in self.chains])))
+
+    def typical_precisions(self) -> np.ndarray:
+        """The columns' latent precisions, ascending: their geometric mean over the chains."""
+        rank, dim = self.target.rank, self.target.dim
+        logs = []
+        for chain in self.chains:
+            weights = np.linalg.svd(as_point(chain.position, rank, dim).factor, compute_uv=False) ** 2
+            theta2, nu = np.exp(chain.hyper[[THETA, NU]])
+            logs.append(np.log((dim + nu + 2 * np.arange(rank)) / (theta2 + weights)))
+        return np.asarray(np.exp(np.mean(logs, axis=0)))
 
     def share_step(self) -> None:
         """Give every chain the mean of their adapted step sizes, which is the less noisy."""
@@ -66,39 +77,49 @@ class ChainGroup:
 
 
 class DrawStore:
-    """Every sweep's traces, and evenly thinned states: at most `capacity` for each chain."""
+    """Every sweep's traces, and evenly thinned states: at most `capacity` for each chain.
 
-    def __init__(self, capacity: int) -> None:
-        self._capacity, self._stride = capacity, 1
-        self._kept: list[tuple[np.ndarray, np.ndarray]] = []
+    `traces` has the axes (quantity, chain, sweep): the monitored quantities, then, if `aligned`,
+    the alignment with one draw.
+    """
+
+    def __init__(self, capacity: int, *, aligned: bool) -> None:
+        self._capacity, self._aligned, self._stride = capacity, aligned, 1
+        self._kept: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._traces: list[np.ndarray] = []
-        self._acceptance: list[np.ndarray] = []
+        self._acceptance = 0.0
         self._reference: np.ndarray | None = None
-        self.sweeps = 0
+        self._first = self.sweeps = 0
 
     def add(self, block: Draws) -> None:
-        if self._reference is None:
-            self._reference = block.factors[0, 0]
-        overlaps = alignment(block.factors, self._reference)
-        self._traces.append(np.concatenate([block.monitored, overlaps[..., None]], axis=2))
-        self._acceptance.append(block.acceptance)
-        for sweep in range(block.acceptance.shape[1]):
+        traces = block.monitored
+        if self._aligned:
+            self._reference = block.factors[0, 0] if self._reference is None else self._reference
+            traces = np.dstack([traces, alignment(block.factors, self._reference)])
+        self._traces.append(traces)
+        self._acceptance += block.acceptance.mean(axis=0).sum()
+        for k in range(block.acceptance.shape[1]):
             if self.sweeps % self._stride == 0:
-                self._kept.append((block.factors[:, sweep].copy(), block.responses[:, sweep].copy()))
+                self._kept[self.sweeps] = block.factors[:, k].copy(), block.responses[:, k].copy()
             if len(self._kept) > self._capacity:
-                self._kept, self._stride = self._kept[::2], 2 * self._stride
+                self._stride *= 2
+                self._kept = {k: state for k, state in self._kept.items() if k % self._stride == 0}
             self.sweeps += 1
+
+    def discard(self, sweeps: int) -> None:
+        """Count the first `sweeps` of those still held as warm-up."""
+        self._first += sweeps
+        self._kept = {k: state for k, state in self._kept.items() if k >= self._first}
 
     @property
     def traces(self) -> np.ndarray:
-        """(quantity, chain, sweep): the monitored quantities, then the alignment with one draw."""
-        return np.moveaxis(np.concatenate(self._traces, axis=1), 2, 0)
+        return np.moveaxis(np.concatenate(self._traces, axis=1), 2, 0)[..., self._first :]
 
     @property
     def acceptance(self) -> float:
-        return float(np.concatenate(self._acceptance, axis=1).mean())
+        return float(self._acceptance / self.sweeps)
 
     def ensemble(self) -> Ensemble:
         """The kept states, chain after chain."""
-        stacks = (np.stack(arrays, axis=1) for arrays in zip(*self._kept, strict=True))
+        stacks = (np.stack(arrays, axis=1) for arrays in zip(*self._kept.values(), strict=True))
         return Ensemble(*(stack.reshape(-1, *stack.shape[2:]) for stack in stacks))

@@ -8,17 +8,18 @@ import numpy as np
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
 from qiskit_bayes_tomo._sampling.monitor import alignment
 from qiskit_bayes_tomo._sampling.runner import ChainGroup, DrawStore
-from qiskit_bayes_tomo._sampling.sweep import Tuning
+from qiskit_bayes_tomo._sampling.tail import make_tail
+from qiskit_bayes_tomo._sampling.trajectory import Tuning
 
 RHAT_LIMIT = 1.05
 _ROUND, _KEPT_OF_ROUND = 20, 6
 _FIRST_BATCH = 120
-_SENSITIVITY, _SCALINGS, _SHORTEST_DURATION = 3.0, 4, 3.0
+_SENSITIVITY, _SCALINGS, _SHORTEST_DURATION = 0.1, 5, 6.0
 # A trajectory should cover this share of the squared distance between independent draws.
 _WANTED_STRIDE = 0.6
-# The alignment with a fixed draw shows directions that leave the spectrum alone, such as an
-# unmeasured phase. It needs only enough draws to have been explored.
-_ALIGNMENT_ESS_SHARE = 0.25
+# Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
+# spectrum alone, such as an unmeasured phase; it needs only enough draws to have been explored.
+_ESS_SHARES = (1.0, 1.0, 0.25)
 
 
 def settle(group: ChainGroup) -> np.ndarray:
@@ -26,15 +27,16 @@ def settle(group: ChainGroup) -> np.ndarray:
 
     A load is the column's weight over sqrt(d / N), about where a new direction becomes visible.
     """
-    tuning = _tuning(group, idle_columns=group.target.rank - 1)
+    tuning = _tuning(group)
     _round(group, tuning._replace(duration=_SHORTEST_DURATION / 2, gain=0.3))
-    weights = np.linalg.svd(_round(group, tuning._replace(gain=0.2)), compute_uv=False) ** 2
+    _round(group, _tuning(group)._replace(gain=0.2))
+    weights = np.linalg.svd(_round(group, _tuning(group)._replace(gain=0.2)), compute_uv=False) ** 2
     return weights.mean(axis=(0, 1)) / np.sqrt(group.target.dim / group.target.stiffness)
 
 
-def adapt(group: ChainGroup, loads: np.ndarray, *, max_duration: float) -> Tuning:
+def adapt(group: ChainGroup, *, max_duration: float) -> Tuning:
     """Lengthen trajectories until they cross the posterior, and fix the step size."""
-    tuning = _tuning(group, idle_columns=int(np.sum(loads[1:] < 3)) or len(loads) - 1)
+    tuning = _tuning(group)
     while True:
         factors = _round(group, tuning._replace(gain=0.15))
         moved = 1 - alignment(factors[:, 1:], factors[:, :-1]).mean()
@@ -42,15 +44,16 @@ def adapt(group: ChainGroup, loads: np.ndarray, *, max_duration: float) -> Tunin
         stretch = math.sqrt(_WANTED_STRIDE * apart / max(moved, apart / 100, 1e-300))
         duration = min(tuning.duration * min(max(stretch, 1), 3), max_duration)
         settled = duration < 1.5 * tuning.duration
-        tuning = tuning._replace(duration=duration)
+        tuning = _tuning(group)._replace(duration=duration)
         if settled:
             _round(group, tuning._replace(gain=0.08))
             return tuning
 
 
-def _tuning(group: ChainGroup, *, idle_columns: int) -> Tuning:
-    curvature = 4 * group.target.stiffness
-    return Tuning(curvature, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, idle_columns, gain=0.0)
+def _tuning(group: ChainGroup) -> Tuning:
+    target = group.target
+    tail = make_tail(group.typical_precisions(), target.dim, target.stiffness)
+    return Tuning(4 * target.stiffness, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, 0.0, tail)
 
 
 def _round(group: ChainGroup, tuning: Tuning) -> np.ndarray:
@@ -69,17 +72,25 @@ class Sample:
 
 
 def sample(
-    group: ChainGroup, tuning: Tuning, *, capacity: int, target_ess: float, max_sweeps: int
+    group: ChainGroup, tuning: Tuning, *, complete: bool, capacity: int, target_ess: float, max_sweeps: int
 ) -> Sample:
     """Draw in batches, each sized by how far the last left the diagnostics from their targets."""
-    store, batch = DrawStore(capacity), _FIRST_BATCH
+    store, batch = DrawStore(capacity, aligned=not complete), _FIRST_BATCH
     while True:
         for block in group.blocks(tuning, min(batch, max_sweeps - store.sweeps)):
             store.add(block)
         traces = store.traces
-        worst = max(rhat(trace) for trace in traces)
-        fewest = min(ess(traces[0]), ess(traces[1]), ess(traces[2]) / _ALIGNMENT_ESS_SHARE)
+        half = traces.shape[2] // 2
+        # A later half worth more than the whole means that the chains were still settling.
+        if 2 * half >= _FIRST_BATCH and _fewest(traces[..., half:]) > 1.5 * _fewest(traces):
+            store.discard(half)
+            traces = store.traces
+        worst, fewest = max(rhat(trace) for trace in traces), _fewest(traces)
         converged = bool(worst < RHAT_LIMIT and fewest >= target_ess)
         if converged or store.sweeps >= max_sweeps:
             return Sample(store, worst, fewest, converged)
-        batch = math.ceil(min(max(target_ess / fewest - 1, 0.15), 0.6) * store.sweeps)
+        batch = math.ceil(min(max(target_ess / fewest - 1, 0.15), 0.6) * traces.shape[2])
+
+
+def _fewest(traces: np.ndarray) -> float:
+    return min(ess(trace) / share for trace, share in zip(traces, _ESS_SHARES, strict=False))

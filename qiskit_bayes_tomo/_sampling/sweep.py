@@ -1,15 +1,14 @@
 """The compiled loop of the default sampler."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.jit import inner, kernel
 from qiskit_bayes_tomo._sampling.model import Model, Point, log_density, set_state
 from qiskit_bayes_tomo._sampling.moves import (
-    EVERYTHING,
-    TAIL,
+    ALL_NOISE,
+    NO_NOISE,
     Hierarchy,
     copy,
     draw_precision_root,
@@ -19,30 +18,11 @@ from qiskit_bayes_tomo._sampling.moves import (
     update_noise_variances,
     update_student,
 )
-from qiskit_bayes_tomo._sampling.trajectory import Dynamics, trajectory
+from qiskit_bayes_tomo._sampling.noise import KINDS
+from qiskit_bayes_tomo._sampling.trajectory import Dynamics, Tuning, trajectory
 
 _WANTED_ACCEPTANCE = 0.8
 _LONGEST_STEP = 1.5
-
-
-class Tuning(NamedTuple):
-    """What the chains share. It may change between runs, never with a chain's own position.
-
-    Attributes:
-        curvature: The likelihood's curvature in a column that holds all of the trace.
-        sensitivity: How much more than its weight a small column matters to rare outcomes.
-        duration: The mean length of a trajectory.
-        scalings: The scaling moves in each sweep.
-        idle_columns: How many columns the data leave to the prior: the tail to scale most often.
-        gain: How fast the step size adapts; zero once draws are kept.
-    """
-
-    curvature: float
-    sensitivity: float
-    duration: float
-    scalings: int
-    idle_columns: int
-    gain: float
 
 
 @kernel
@@ -69,11 +49,12 @@ def run_sweeps(
         trade_flips(hierarchy, hyper, point.knobs, rng)
         update_noise_variances(hierarchy, hyper, point.knobs, rng)
         for _ in range(tuning.scalings):
-            move, tail, jump = _choose_scaling(tuning, rank, rng)
-            log_ratio = propose_scaling(hierarchy, hyper, point, spare, move, tail, jump)
-            if log_ratio > -math.inf:
+            noise, tail, jump = _choose_scaling(tuning, rank, rng)
+            log_ratio = propose_scaling(hierarchy, hyper, point, spare, noise, tail, jump)
+            # The prior's test comes first, since it is the cheap one.
+            if math.log(rng.random()) < log_ratio:
                 proposed = log_density(model, spare)
-                if math.log(rng.random()) < proposed - density + log_ratio:
+                if math.log(rng.random()) < proposed - density:
                     density = proposed
                     copy(spare.flat, point.flat)
                     copy(hierarchy.moved_hyper, hyper)
@@ -81,13 +62,14 @@ def run_sweeps(
 
         draw_precision_root(hierarchy, hyper, dim, rng)
         rotate_to_eigenbasis(hierarchy, hierarchy.triangle, point, spare)
-        _set_masses(dynamics, tuning, hierarchy, hyper, dim)
-        proposed, fall = trajectory(model, dynamics, point, spare, step, tuning.duration, rng)
-        log_ratio = proposed - density + fall
+        copy(point.flat, spare.flat)
+        proposed, gain = trajectory(model, hierarchy, dynamics, tuning, hyper, spare, step, rng)
+        log_ratio = proposed - density + gain
         chance = 1.0 if log_ratio > 0 else math.exp(log_ratio) if log_ratio > -700 else 0.0
         if rng.random() < chance:
             density = proposed
             copy(spare.flat, point.flat)
+            copy(hierarchy.moved_hyper, hyper)
         step *= math.exp(tuning.gain * (chance - _WANTED_ACCEPTANCE))
         step = step if step < _LONGEST_STEP else _LONGEST_STEP
 
@@ -98,11 +80,15 @@ def run_sweeps(
 
 @inner
 def _choose_scaling(tuning: Tuning, rank: int, rng: np.random.Generator) -> tuple[int, int, float]:
-    choice = rng.random()
-    move = EVERYTHING if choice < 0.25 else TAIL if choice < 0.6 else int(rng.random() * TAIL)
-    tail = tuning.idle_columns if rng.random() < 0.6 else int(rng.random() * (rank - 1) + 1) % rank
+    """Which noise to scale, how many columns, and by how much."""
+    choice, idle = rng.random(), 0
+    for j in range(1, rank):
+        idle += tuning.tail.pace[len(tuning.tail.mass) - 1, j] > 0.5
+    noise = ALL_NOISE if choice < 0.55 else NO_NOISE if choice < 0.75 else int(rng.random() * KINDS)
+    tail = idle if rng.random() < 0.8 else int(rng.random() * (rank - 1) + 1) % rank
     # What the data can see takes small jumps and what they cannot takes large ones, so mix them.
-    return move, tail, rng.standard_normal() * math.exp(1.5 - 3 * rng.random())
+    jump = rng.standard_normal() * math.exp(1.2 - 1.5 * rng.random())
+    return noise, tail if 0.25 < choice < 0.75 else 0, jump
 
 
 @inner
@@ -116,28 +102,3 @@ def _record(
         responses[sweep, k] = model.noise.flat[k]
 
 
-@inner
-def _set_masses(
-    dynamics: Dynamics, tuning: Tuning, hierarchy: Hierarchy, hyper: np.ndarray, dim: int
-) -> None:
-    """Masses follow the latent precisions, which stay fixed along the trajectory.
-
-    Most of a column's curvature scales with its weight, but a few directions that move all
-    columns together do not. The square root lies between the two.
-    """
-    rank, roots = len(hierarchy.spectrum), len(hierarchy.kinds)
-    for j in range(rank):
-        precision = 2 * hierarchy.spectrum[j]
-        mobility = 1 / (precision + _likelihood_mass(tuning, 2 * (dim + rank) / precision))
-        for k in range(2 * j * dim, 2 * (j + 1) * dim):
-            dynamics.precision[k], dynamics.mobility[k] = precision, mobility
-    for k in range(roots):
-        variance = math.exp(hyper[hierarchy.kinds[k]])
-        dynamics.precision[2 * rank * dim + k] = 1 / variance
-        dynamics.mobility[2 * rank * dim + k] = 1 / (1 / variance + _likelihood_mass(tuning, variance))
-
-
-@inner
-def _likelihood_mass(tuning: Tuning, weight: float) -> float:
-    share = math.sqrt(tuning.sensitivity * weight)
-    return tuning.curvature * (share if share < 1 else 1.0)
