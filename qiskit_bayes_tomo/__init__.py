@@ -1,10 +1,66 @@
 """Bayesian quantum state tomography for Qiskit."""
 
-from qiskit_bayes_tomo import simulate
+import importlib as _importlib
+import typing as _typing
+
+from qiskit_bayes_tomo import metrics, simulate
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.settings import random_bases, random_basis_indices
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._fit import fit, fit_many
+from qiskit_bayes_tomo._io.load import load_counts
+from qiskit_bayes_tomo._results.estimate import Estimate
+from qiskit_bayes_tomo._results.result import TomographyResult, load_result
 from qiskit_bayes_tomo._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from qiskit_bayes_tomo import plotting
+    from qiskit_bayes_tomo._experiments.analysis import BayesianTomographyAnalysis
+    from qiskit_bayes_tomo._experiments.fitter import QiskitFitter
+
+__all__ = [
+    "BayesianTomographyAnalysis",
+    "DataError",
+    "Estimate",
+    "PauliCounts",
+    "PauliExpectations",
+    "QiskitFitter",
+    "ReadoutModel",
+    "TomographyResult",
+    "TomographyWarning",
+    "__version__",
+    "fit",
+    "fit_many",
+    "load_counts",
+    "load_result",
+    "metrics",
+    "plotting",
+    "random_bases",
+    "random_basis_indices",
+    "simulate",
+]
+
+# Pickles and Qiskit's JSON name a class by its module, and only this one is here to stay.
+for _name in __all__:
+    if isinstance(_public := globals().get(_name), type):
+        _public.__module__ = __name__
+
+# Qiskit Experiments and matplotlib take seconds to import, so they wait until they are needed.
+_LAZY = {
+    "BayesianTomographyAnalysis": "._experiments.analysis",
+    "QiskitFitter": "._experiments.fitter",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name == "plotting":
+        return _importlib.import_module(".plotting", __name__)
+    if name in _LAZY:
+        return getattr(_importlib.import_module(_LAZY[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

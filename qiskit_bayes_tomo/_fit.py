@@ -18,7 +18,8 @@ from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._progress import progress_bar
 from qiskit_bayes_tomo._results.diagnostics import data_warnings, diagnose
-from qiskit_bayes_tomo._results.result import Record, TomographyResult
+from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._version import __version__
 
 Seed = int | np.random.Generator | None

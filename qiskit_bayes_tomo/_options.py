@@ -1,9 +1,12 @@
-"""Checks on numeric options, with messages that name the option."""
+"""Checks on options, with messages that name the option."""
 
 import math
 from numbers import Integral, Real
+from typing import TypeVar
 
 from qiskit_bayes_tomo._errors import DataError
+
+_Choice = TypeVar("_Choice")
 
 
 def check_integer(name: str, value: object, *, low: int, high: int | None = None) -> int:
@@ -25,3 +28,9 @@ def check_real(
             return number
     expected = f"({low:g}, {high:g})" if strict else f"[{low:g}, {high:g}]"
     raise DataError(f"{name} must be a finite number in {expected}, got {value!r}")
+
+
+def check_choice(name: str, value: _Choice, choices: tuple[_Choice, ...]) -> _Choice:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        raise DataError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r:.60}")
+    return value

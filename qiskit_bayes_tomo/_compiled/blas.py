@@ -9,14 +9,16 @@ from typing import Any
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
 from threadpoolctl import ThreadpoolController
+
+from qiskit_bayes_tomo._compiled.jit import intrinsic
 
 _BYTE, _INT32 = ir.IntType(8), ir.IntType(32)
 _PREFIX = {types.float32: "s", types.float64: "d", types.complex128: "z"}
 
 # Cached kernels find the routines by name, since addresses change from process to process.
-for _library, _routines in (("blas", ("sgemm", "dgemm", "zgemm")), ("lapack", ("zheev",))):
+for _library, _routines in (("blas", ("sgemm", "dgemm", "zgemm")), ("lapack", ("zheev", "zposv"))):
     for _routine in _routines:
         _address = get_cython_function_address(f"scipy.linalg.cython_{_library}", _routine)
         binding.add_symbol(f"qbt_{_routine}", _address)
@@ -81,6 +83,20 @@ def eigh(typing: Any, matrix: Any, vectors: Any, values: Any, scratch: Any) -> A
         _call(builder, "zheev", [job, _BYTE(ord("L")), size, data, size, values_data, *spaces])
 
     return types.void(matrix, types.boolean, values, scratch), emit
+
+
+@intrinsic
+def solve_positive(typing: Any, matrix: Any, rows: Any) -> Any:
+    """rows = rows @ inv(matrix) for a complex positive definite `matrix`, which is overwritten."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        (data, (size, _)), (rows_data, (count, _)) = (
+            _matrix(context, builder, signature.args[k], args[k]) for k in (0, 1)
+        )
+        lower = _BYTE(ord("L"))
+        _call(builder, "zposv", [lower, size, count, data, size, rows_data, size, _INT32(0)])
+
+    return types.void(matrix, rows), emit
 
 
 _controller = cache(ThreadpoolController)

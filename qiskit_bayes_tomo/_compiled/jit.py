@@ -9,15 +9,21 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba import extending
 from numba.core import event
 
 from qiskit_bayes_tomo._compiled.deferred import DeferredCompiler
 
 _PACKAGE = __name__.partition(".")[0]
 # NumPy's error model turns a division by zero into inf or NaN, which Metropolis steps reject.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Reference counting and Python wrappers take most of the compile time of a small function.
-INNER_OPTIONS = {**_OPTIONS, "_nrt": False, "no_cpython_wrapper": True, "pipeline_class": DeferredCompiler}
+INNER_OPTIONS: Any = {
+    **_OPTIONS,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "pipeline_class": DeferredCompiler,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -25,14 +31,19 @@ def kernel(function: Callable[..., Any]) -> Any:
     # Numba notices edits to the kernel's own file only, so name the cache after all it inlines.
     function.__qualname__ += "_" + _source_digest(function.__module__)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the install directory nor the user's cache is writable.
-        return numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
+        return numba.njit(**_OPTIONS)(function)
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It cannot allocate or return arrays."""
-    return numba.njit(**INNER_OPTIONS)(function)  # type: ignore[call-overload]
+    return numba.njit(**INNER_OPTIONS)(function)
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Numba's `intrinsic`, whose own type does not know that callers omit the first argument."""
+    return extending.intrinsic(function)
 
 
 @cache

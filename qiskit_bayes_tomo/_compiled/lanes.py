@@ -12,7 +12,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from qiskit_bayes_tomo._compiled.jit import intrinsic
 
 WIDTH = 8
 PADDING = 4 * WIDTH

@@ -142,13 +142,14 @@ class _Starter:
 
     def _target(self, rank: int) -> Target:
         problem, data = self.problem, self.problem.data
+        per_setting = prefers_per_setting(data, rank)
         require_memory(
-            2 * likelihood_bytes(data, rank, threads=min(self.chains, _cores()))
+            2 * likelihood_bytes(data, rank, per_setting, threads=min(self.chains, _cores()))
             + 16.0 * rank * problem.dim * (2 * _kept_draws(problem, rank) + 30 * self.chains),
             job=f"bm_langevin at rank {rank} on {data.num_qubits} qubits",
             advice="Give a smaller rank, or use fewer settings.",
         )
-        likelihood = make_likelihood(data, per_setting=prefers_per_setting(data, rank))
+        likelihood = make_likelihood(data, per_setting=per_setting)
         return Target(likelihood, problem.readout, rank)
 
 

@@ -1,15 +1,106 @@
-"""Linear inversion, and its projection onto the density matrices."""
+"""Linear inversion, and the least-squares estimators of Xia and Koltchinskii."""
 
-from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
+import math
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
+from qiskit_bayes_tomo._options import check_choice, check_integer, check_real
+from qiskit_bayes_tomo._progress import progress_bar
+
+_CHECK_EVERY = 10
 
 
-def linear_inversion(problem: Problem) -> Fit:
-    """sum_P mean_P P / d: unbiased, and usually not positive."""
-    return Fit(to_matrix(problem.moments.means))
+def linear_inversion(problem: Problem, *, random_sample: bool | None = None) -> Fit:
+    """sum_P mean_P P / d: unbiased, and usually not positive.
+
+    Args:
+        random_sample: The K expectations are of Paulis drawn uniformly, so use d / K sum_j y_j P_j.
+            By default that is assumed of incomplete expectations.
+    """
+    data, messages = problem.data, []
+    check_choice("random_sample", random_sample, (None, True, False))
+    if random_sample is None:
+        random_sample = isinstance(data, PauliExpectations) and not data.complete
+    means = problem.moments.means
+    if random_sample:
+        if not isinstance(data, PauliExpectations) or problem.readout is not None:
+            raise DataError("random_sample is for PauliExpectations without a readout model")
+        means = np.bincount(pauli_indices(data), data.values, len(means)) * (
+            len(means) / len(data.values)
+        )
+        means[0] = 1.0
+    if missing := np.count_nonzero(~problem.moments.measured):
+        effect = (
+            "and the others scaled up, which is right only if they were drawn at random"
+            if random_sample
+            else "which biases the state"
+        )
+        messages.append(
+            f"The data are incomplete: {missing} unmeasured Paulis were filled with zero, "
+            f"{effect}. bm_langevin, mle and constrained_lstsq do without that."
+        )
+    return Fit(to_matrix(means), warnings=tuple(messages))
 
 
-def projected(problem: Problem) -> Fit:
-    """The nearest density matrix to the linear estimate."""
-    return Fit(nearest_state(to_matrix(problem.moments.means)))
+def projected(problem: Problem, *, delta: float = 0.0, random_sample: bool | None = None) -> Fit:
+    """The nearest density matrix to the linear estimate.
+
+    Args:
+        delta: Keep every eigenvalue at least delta / d, and so relative entropies finite.
+        random_sample: As for `linear_inversion`.
+    """
+    delta = check_real("delta", delta, high=1.0, strict=False)
+    linear = linear_inversion(problem, random_sample=random_sample)
+    return Fit(nearest_state(np.asarray(linear.state), delta), warnings=linear.warnings)
+
+
+def constrained_lstsq(
+    problem: Problem, *, delta: float = 0.0, tolerance: float = 1e-8, max_iterations: int = 20_000
+) -> Fit:
+    """The density matrix of least squared residuals, by accelerated projected gradients.
+
+    Args:
+        delta: As for `projected`.
+        tolerance: A certified bound on how far the loss is from its minimum, in units in which
+            the loss is about a squared Frobenius distance.
+        max_iterations: The budget.
+    """
+    delta = check_real("delta", delta, high=1.0, strict=False)
+    tolerance = check_real("tolerance", tolerance)
+    max_iterations = check_integer("max_iterations", max_iterations, low=1)
+    weights, means = problem.moments.shots.copy(), problem.moments.means
+    weights[0] = 0  # The constraint fixes the trace.
+    weights /= weights.mean()
+
+    def gradient(state: np.ndarray) -> np.ndarray:
+        return to_matrix(2 * weights * (to_coefficients(state) - means))
+
+    state = ahead = nearest_state(to_matrix(means), delta)
+    speed, gap = 1.0, math.inf
+    with progress_bar(problem.progress, total=None, name="constrained_lstsq", unit="it") as bar:
+        for iteration in range(max_iterations):
+            before, state = (
+                state,
+                nearest_state(ahead - gradient(ahead) / (2 * weights.max()), delta),
+            )
+            if np.vdot(ahead - state, state - before).real > 0:
+                speed = 1.0  # The momentum points uphill.
+            faster = (1 + math.sqrt(1 + 4 * speed**2)) / 2
+            ahead, speed = state + (speed - 1) / faster * (state - before), faster
+            bar.update()
+            if iteration % _CHECK_EVERY == 0:
+                slope = gradient(state)
+                gap = np.vdot(slope, state).real - (1 - delta) * np.linalg.eigvalsh(slope)[0]
+                if gap <= tolerance:
+                    break
+    return Fit(
+        state,
+        converged=bool(gap <= tolerance),
+        details={"iterations": iteration + 1, "gap": float(gap)},
+        warnings=iteration_warnings("constrained_lstsq", gap, tolerance),
+    )

@@ -9,8 +9,10 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,13 @@ class Problem:
     @cached_property
     def moments(self) -> PauliMoments:
         return pauli_moments(self.data, self.readout)
+
+    def require_complete(self, fitter: str) -> None:
+        if not self.data.complete:
+            raise DataError(
+                f"{fitter} cannot fit incomplete data, since it starts from the linear estimate; "
+                "bm_langevin, mle and constrained_lstsq can"
+            )
 
 
 @dataclass(frozen=True)
@@ -50,3 +59,17 @@ class Fit:
     traces: dict[str, np.ndarray] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """The estimate's 4^n Pauli coefficients."""
+        state = self.state
+        return state.mean_coefficients if isinstance(state, Ensemble) else to_coefficients(state)
+
+
+def iteration_warnings(fitter: str, gap: float, tolerance: float) -> tuple[str, ...]:
+    message = (
+        f"{fitter} did not converge: it stopped {gap:.2g} from optimal, with a tolerance of "
+        f"{tolerance:.2g}. Raise max_iterations."
+    )
+    return () if gap <= tolerance else (message,)

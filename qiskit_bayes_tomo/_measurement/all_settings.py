@@ -5,7 +5,7 @@ the probabilities. The last four qubits are done block by block inside the L1 ca
 last pass is fused with the likelihood and its adjoint: the 6^n probabilities are never stored.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -140,7 +140,7 @@ def _multinomial(
         store(outer, i, load(stages, noisy + i))
     # Each buffer has two halves, and a pass reads one and writes the other.
     outer_half, block_half = len(outer) // 2, len(block) // 2
-    start = np.intp(0)
+    start: Any = np.intp(0)
     for _ in range(num_qubits - block_qubits):
         _expand(outer, start, outer, outer_half - start, size // 4)
         start, size = outer_half - start, size // 4 * 6

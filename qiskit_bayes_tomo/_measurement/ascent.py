@@ -34,24 +34,31 @@ def ascend(
     gradient, unused = np.empty(start.shape, dtype=complex), np.empty_like(response)
     radius = np.sqrt(1 - floor)
 
-    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
-        norm = np.linalg.norm(flat)
-        factor = (flat * (radius / norm)).view(complex).reshape(start.shape)
-        value = evaluate(work, factor, response, True, True, gradient, unused)
-        slope = gradient.view(float).ravel()
+    # A column's curvature grows with its weight, so search in units that even that out.
+    _, lengths, kets = np.linalg.svd(start, full_matrices=False)
+    lengths /= np.linalg.norm(lengths)
+    resolution = np.sqrt(start.shape[1] / likelihood.total_shots)
+    units = np.repeat(1 / np.sqrt(lengths**2 + resolution), 2 * start.shape[1])
+
+    def as_factor(flat: np.ndarray, length: float) -> np.ndarray:
+        return (flat * (length / np.linalg.norm(flat))).view(complex).reshape(kets.shape)
+
+    def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+        flat = units * scaled
+        value = evaluate(work, as_factor(flat, radius), response, True, True, gradient, unused)
+        slope, norm = gradient.view(float).ravel(), np.linalg.norm(flat)
         slope = (slope - flat * (flat @ slope) / norm**2) * (radius / norm)
-        return -value / likelihood.total_shots, -slope / likelihood.total_shots
+        return -value / likelihood.total_shots, -units * slope / likelihood.total_shots
 
     solution = minimize(
         objective,
-        np.ascontiguousarray(start, dtype=complex).view(float).ravel(),
+        np.ascontiguousarray(lengths[:, None] * kets).view(float).ravel() / units,
         jac=True,
         method="L-BFGS-B",
         callback=lambda _: on_iteration(),
         options={"maxiter": iterations, "maxfun": 3 * iterations, "ftol": tolerance, "gtol": 0},
     )
-    factor = (solution.x / np.linalg.norm(solution.x)).view(complex).reshape(start.shape)
-    return factor, -solution.fun * likelihood.total_shots
+    return as_factor(units * solution.x, 1.0), -solution.fun * likelihood.total_shots
 
 
 def search(

@@ -14,7 +14,12 @@ from qiskit_bayes_tomo._measurement.pauli import (
     qubits_of,
     to_coefficients,
 )
-from qiskit_bayes_tomo._measurement.response import readout_response, transfer_matrices
+from qiskit_bayes_tomo._measurement.per_setting import ket_probabilities
+from qiskit_bayes_tomo._measurement.response import (
+    assignment_matrices,
+    readout_response,
+    transfer_matrices,
+)
 from qiskit_bayes_tomo._memory import require_memory
 
 # Above this, a d x d matrix for every draw costs more than the fit did.
@@ -59,6 +64,11 @@ class Ensemble:
 
     @cached_property
     def mean_coefficients(self) -> np.ndarray:
+        if self.num_qubits > DENSE_QUBITS and len(self) > 1:
+            # The mean noise on the mean of Y Y^H: one matrix instead of hundreds. It leaves out
+            # their covariance, which is of second order in the posterior's width.
+            stacked = self.factors.reshape(1, -1, self.factors.shape[2]) / np.sqrt(len(self))
+            return Ensemble(stacked, self.responses.mean(axis=0)[None]).mean_coefficients
         total = sum(batch.sum(axis=0) for batch in self.coefficient_batches())
         return np.asarray(total) / len(self)
 
@@ -71,8 +81,19 @@ class Ensemble:
         rows = transfer_matrices(self.responses)[:, np.arange(self.num_qubits), letters]
         return np.array([self._product_mean(k, rows[k]) for k in range(len(self))])
 
+    def probabilities(self, draw: int, axes: np.ndarray) -> np.ndarray:
+        """One draw's outcome probabilities in the settings `axes`, without a d x d matrix."""
+        ideal = sum(ket_probabilities(ket, axes) for ket in self.factors[draw])
+        pairs = self.responses[draw][np.arange(self.num_qubits)[:, None], axes.T]
+        floor = np.full((len(axes), 1), self._floor(draw) / 2**self.num_qubits)
+        return apply_local(assignment_matrices(pairs), ideal + floor)
+
     def overlaps(self, ket: np.ndarray) -> np.ndarray:
-        """<ket| rho |ket> of each draw, without a d x d matrix."""
+        """<ket| rho |ket> of each draw."""
+        if self.num_qubits <= DENSE_QUBITS:
+            return np.concatenate(
+                [batch @ ket @ ket.conj() for batch in self.matrix_batches()]
+            ).real
         rng = np.random.default_rng(0)
         return np.array([self.overlap(k, ket, rng) for k in range(len(self))])
 

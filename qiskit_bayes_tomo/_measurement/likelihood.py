@@ -36,8 +36,8 @@ def log_likelihood(
     work: Workspace,
     factor: np.ndarray,
     response: np.ndarray,
-    want_value: bool,
-    want_gradient: bool,
+    want_value: bool | np.bool_,
+    want_gradient: bool | np.bool_,
     factor_gradient: np.ndarray,
     response_gradient: np.ndarray,
 ) -> float:
@@ -110,6 +110,15 @@ def make_likelihood(data: Data, *, per_setting: bool) -> Likelihood:
     )
 
 
+def state_gradient(likelihood: Likelihood, factor: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """The traceless gradient in the d x d state, which the map of all settings forms anyway."""
+    work = likelihood.workspace(len(factor))
+    assert isinstance(work, AllSettings)
+    evaluate(work, factor, response, False, True, np.empty_like(factor), np.empty_like(response))
+    packed = work.transform.packed
+    return np.asarray((packed + packed.T) / 2 + 0.5j * (packed - packed.T))
+
+
 def prefers_per_setting(data: Data, rank: int) -> bool:
     """Whether the setting-by-setting map is the cheaper one."""
     at_once = _at_once_cost(data, rank)
@@ -135,10 +144,10 @@ def _per_setting_cost(data: Data, rank: int) -> float:
     return float(settings * 2**n * (n + 2) * (0.4 * rank + 0.25))
 
 
-def likelihood_bytes(data: Data, rank: int, *, threads: int) -> float:
-    """Memory for the cheaper map, with a workspace in each precision for each thread."""
+def likelihood_bytes(data: Data, rank: int, per_setting: bool, *, threads: int) -> float:
+    """Memory for a map, with a workspace in each precision for each thread."""
     n = data.num_qubits
-    if prefers_per_setting(data, rank):
+    if per_setting:
         return 2**n * (28.0 * len(data.shots) + threads * 12 * WIDTH * (2 * rank + 2))
     scratch = (n + 4) * 4**n + 6 * rank * 2**n
     if isinstance(data, PauliCounts):

@@ -12,6 +12,7 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import WIDTH, load, log, maximum, splat, store, total
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._measurement.pauli import apply_local
 
 SCALED_GATES = np.array([np.sqrt(2) * np.eye(2), [[1, 1], [1, -1]], [[1, -1j], [1, 1j]]])
 _GATE_SIZE = 8 * WIDTH
@@ -39,6 +40,12 @@ def arrange_settings(data: PauliCounts) -> tuple[np.ndarray, np.ndarray]:
         return np.ascontiguousarray(padded.reshape(-1, WIDTH, table.shape[1]).swapaxes(1, 2))
 
     return grouped(data.counts).astype(float).ravel(), grouped(data.basis_indices)
+
+
+def ket_probabilities(ket: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """For Python: each setting's outcome probabilities, (S, d), from one ket."""
+    kets = np.broadcast_to(ket, (len(axes), len(ket)))
+    return np.asarray(np.abs(apply_local(SCALED_GATES[axes.T], kets)) ** 2 / len(ket))
 
 
 def make_per_setting(counts: np.ndarray, axes: np.ndarray, rank: int, *, tiny: float) -> PerSetting:

@@ -23,3 +23,9 @@ def transfer_matrices(response: np.ndarray) -> np.ndarray:
     matrices[..., [1, 2, 3], [1, 2, 3]] = response[..., 0]
     matrices[..., 1:, 0] = response[..., 1]
     return matrices
+
+
+def assignment_matrices(pairs: np.ndarray) -> np.ndarray:
+    """The 2 x 2 matrices on a measured bit's probabilities, from (..., 2) of (scale, shift)."""
+    scale, shift = pairs[..., 0, None, None], pairs[..., 1, None, None]
+    return np.asarray(1 + scale * np.array([[1, -1], [-1, 1]]) + shift * np.array([[1], [-1]])) / 2

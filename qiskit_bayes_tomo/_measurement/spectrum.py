@@ -15,6 +15,9 @@ def from_spectrum(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return (vectors[:, kept] * values[kept]) @ vectors[:, kept].conj().T
 
 
-def nearest_state(matrix: np.ndarray) -> np.ndarray:
+def nearest_state(matrix: np.ndarray, delta: float = 0.0) -> np.ndarray:
+    """Among the density matrices with no eigenvalue below delta / d."""
     values, vectors = np.linalg.eigh(matrix)
-    return from_spectrum(project_to_simplex(values), vectors)
+    if delta < 1:
+        values = project_to_simplex(values / (1 - delta))
+    return from_spectrum((1 - delta) * values + delta / len(values), vectors)

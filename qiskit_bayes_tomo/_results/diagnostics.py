@@ -17,9 +17,9 @@ class Diagnostics:
 
     Attributes:
         converged: The fitter met its stopping rule.
-        rhat: The worse rank-normalised split R-hat of the largest eigenvalue and the purity;
-            None for a fitter without chains.
-        ess: The smaller bulk effective sample size of the same two; None without chains.
+        rhat: The worse rank-normalised split R-hat of the largest eigenvalue and the purity (of
+            the purity alone for the published samplers); None for a fitter without chains.
+        ess: The smaller bulk effective sample size of the same; None without chains.
         complete: The settings determine every state.
         dispersion: The scatter between settings over what shot noise explains; about 1 if it does.
         fit_pvalue: The chance of data this inconsistent if one state had produced them all.

@@ -63,8 +63,14 @@ class Estimate:
     def __str__(self) -> str:
         if self.kind == "none":
             return f"{self.value:.4f} (no error bar)"
-        digits = 4 if self.stderr <= 0 else min(12, max(0, 1 - math.floor(math.log10(self.stderr))))
-        return f"{self.value:.{digits}f} +/- {self.stderr:.{digits}f} ({self.kind})"
+        digits = printed_digits(self)
+        return f"{self.value:z.{digits}f} +/- {self.stderr:.{digits}f} ({self.kind})"
+
+
+def printed_digits(estimate: Estimate) -> int:
+    """Enough decimals for two digits of the error."""
+    stderr = estimate.stderr
+    return min(12, max(0, 1 - math.floor(math.log10(stderr)))) if stderr > 0 else 4
 
 
 def without_error_bar(value: float, bounds: Bounds = UNBOUNDED) -> Estimate:

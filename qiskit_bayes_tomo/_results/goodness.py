@@ -67,7 +67,7 @@ def _count_tables(data: PauliCounts) -> np.ndarray:
 
 
 def _marginals(counts: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """(setting, order, outcome): counts of the qubits in each order, the first in the lowest bit."""
+    """(setting, order, outcome): counts of the qubits in each order, the first bit lowest."""
     outcomes, places = np.arange(counts.shape[1]), 2 ** np.arange(orders.shape[1])
     kept = ((outcomes[:, None, None] >> orders) & 1) @ places
     indicator = np.eye(2 * places[-1])[kept].reshape(len(outcomes), -1)

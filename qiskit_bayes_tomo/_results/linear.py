@@ -62,13 +62,8 @@ class LinearQuantities:
         return self._from_matrix(observable, (float(spectrum[0]), float(spectrum[-1])))
 
     @cached_property
-    def _coefficients(self) -> np.ndarray:
-        state = self._fit.state
-        return state.mean_coefficients if isinstance(state, Ensemble) else to_coefficients(state)
-
-    @cached_property
     def _debiaser(self) -> Debiaser:
-        return Debiaser(self._data, self._readout, None if self._flat else self._coefficients)
+        return Debiaser(self._data, self._readout, None if self._flat else self._fit.coefficients)
 
     def _from_matrix(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
         weights = to_coefficients(observable) / len(observable)
@@ -77,7 +72,7 @@ class LinearQuantities:
         if np.linalg.norm(unmeasured) <= _NEGLIGIBLE * np.linalg.norm(weights[1:]):
             return self._combine(measured, None, bounds)
         if not self._fit.posterior:
-            return without_error_bar(weights @ self._coefficients, bounds)
+            return without_error_bar(weights @ self._fit.coefficients, bounds)
         assert isinstance(self._fit.state, Ensemble)
         return self._combine(measured, self._fit.state.linear_values(unmeasured), bounds)
 
@@ -126,3 +121,11 @@ class LinearQuantities:
             for y, k in zip(factors, other_chain, strict=True)
         )
         return float(own / mutual)
+
+
+def expectation_draws(posterior: Ensemble, observable: SparsePauliOp | np.ndarray) -> np.ndarray:
+    """The plain posterior of an expectation, which the debiased estimate replaces."""
+    if isinstance(observable, SparsePauliOp):
+        terms, coefficients = pauli_terms(observable)
+        return np.asarray(coefficients @ [posterior.pauli_means(term) for term in terms])
+    return posterior.linear_values(to_coefficients(observable) / len(observable))

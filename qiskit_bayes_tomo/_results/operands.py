@@ -17,8 +17,9 @@ _NORM_TOLERANCE = 2e-3
 _ROUNDING = 1e-8
 
 
-def as_state(target: Any, num_qubits: int | None = None, *, name: str = "target") -> np.ndarray:
-    """A normalised ket if `target` is pure, else its density matrix."""
+def _as_array(target: Any, num_qubits: int | None, name: str) -> np.ndarray:
+    if num_qubits and getattr(target, "num_qubits", num_qubits) != num_qubits:
+        raise DataError(f"{name} has {target.num_qubits} qubits, but the data have {num_qubits}")
     try:
         if isinstance(target, QuantumCircuit | Instruction):
             target = Statevector(target)
@@ -32,6 +33,23 @@ def as_state(target: Any, num_qubits: int | None = None, *, name: str = "target"
     dim = 2**num_qubits if num_qubits else len(np.atleast_1d(state))
     if state.shape not in ((dim,), (dim, dim)):
         raise DataError(f"{name} must have shape ({dim},) or ({dim}, {dim}), got {state.shape}")
+    return state
+
+
+def as_hermitian(given: Any, *, name: str) -> np.ndarray:
+    """A state as a matrix, or an estimate that need not be positive or normalised."""
+    matrix = _as_array(given, None, name)
+    if matrix.ndim == 1:
+        ket = as_state(matrix, name=name)
+        return np.outer(ket, ket.conj())
+    if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.conj().T, atol=_ROUNDING):
+        raise DataError(f"{name} must be finite and Hermitian")
+    return matrix
+
+
+def as_state(target: Any, num_qubits: int | None = None, *, name: str = "target") -> np.ndarray:
+    """A normalised ket if `target` is pure, else its density matrix."""
+    state = _as_array(target, num_qubits, name)
     trace = np.vdot(state, state).real if state.ndim == 1 else np.trace(state).real
     if not np.isfinite(state).all() or abs(trace - 1) > _NORM_TOLERANCE:
         raise DataError(f"{name} must be finite and normalised, but its trace is {trace:.6g}")

@@ -1,9 +1,11 @@
 """The result of a fit."""
 
+import base64
 import copy
+import io
+import os
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,13 +15,19 @@ from scipy.special import entr
 
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning
-from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state, project_to_simplex
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
+from qiskit_bayes_tomo._results.display import (
+    SHOWN_EIGENVALUES,
+    Rows,
+    as_html,
+    as_text,
+    summary_rows,
+)
 from qiskit_bayes_tomo._results.estimate import (
     UNBOUNDED,
     Bounds,
@@ -29,21 +37,8 @@ from qiskit_bayes_tomo._results.estimate import (
 )
 from qiskit_bayes_tomo._results.linear import LinearQuantities
 from qiskit_bayes_tomo._results.operands import as_observable, as_state, reverse_qubits
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """Everything that a result is made from, and so everything that is saved."""
-
-    data: Data
-    readout: ReadoutModel | None
-    fitter: str
-    options: dict[str, Any]
-    seed: int
-    fit: Fit
-    diagnostics: Diagnostics
-    warnings: tuple[str, ...]
-    package_version: str
+from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
 
 
 class TomographyResult:
@@ -123,12 +118,10 @@ class TomographyResult:
 
         For a pure target it is debiased, so it can differ from the fidelity of `state`.
         """
-        target = as_state(target, self.num_qubits)
-        if message := qubit_order_warning(self, target):
+        _, estimate, message = checked_fidelity(self, target)
+        if message:
             warnings.warn(message, TomographyWarning, stacklevel=2)
-        if target.ndim == 1:
-            return self._linear.fidelity(target)
-        return self._summarize(lambda state: _mixed_fidelity(state.data, target), (0.0, 1.0))
+        return estimate
 
     def expectation(self, observable: Any) -> Estimate:
         """tr(rho O) for a Pauli label, a Hermitian Qiskit operator or a matrix."""
@@ -160,8 +153,44 @@ class TomographyResult:
         """Any real function of the state, such as `qiskit.quantum_info.concurrence`."""
         return self._summarize(function, UNBOUNDED)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._record,)
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .npz file, atomically, that `load_result` reads back."""
+        save_record(self._record, path)
+
+    def to_arviz(self) -> Any:
+        """The chains' traces, for ArviZ, which the `arviz` extra installs."""
+        if not (traces := self._record.fit.traces):
+            raise DataError(f"{self.fitter} runs no chains, so there is nothing to export")
+        try:
+            import arviz
+        except ImportError as error:
+            raise ImportError('to_arviz needs: pip install "qiskit-bayes-tomo[arviz]"') from error
+        posterior = {name: trace.copy() for name, trace in traces.items()}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
+
+    def __repr__(self) -> str:
+        return as_text(rows_of(self))
+
+    def _repr_html_(self) -> str:
+        return as_html(rows_of(self))
+
+    # Pickles and Qiskit's JSON hold the saved format too, so they share its version.
+    def __getstate__(self) -> bytes:
+        buffer = io.BytesIO()
+        write_record(self._record, buffer)
+        return buffer.getvalue()
+
+    def __setstate__(self, saved: bytes) -> None:
+        TomographyResult.__init__(self, read_record(io.BytesIO(saved)))
+
+    def __json_encode__(self) -> dict[str, str]:
+        return {"npz": base64.b64encode(self.__getstate__()).decode()}
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, str]) -> "TomographyResult":
+        return cls(read_record(io.BytesIO(base64.b64decode(value["npz"]))))
 
     @property
     def _posterior(self) -> Ensemble | None:
@@ -203,8 +232,34 @@ class TomographyResult:
         return from_draws(values, bounds, inflation=self._inflation)
 
 
+def load_result(path: str | os.PathLike[str]) -> TomographyResult:
+    """Read what `TomographyResult.save` wrote. Nothing in the file is unpickled."""
+    with naming_file(path):
+        try:
+            with open(path, "rb") as file:
+                return TomographyResult(read_record(file))
+        except OSError as error:
+            raise DataError(f"cannot be read: {error.strerror}") from error
+
+
+def rows_of(result: TomographyResult) -> Rows:
+    return summary_rows(result._record, result.purity(), result.eigenvalues(SHOWN_EIGENVALUES))
+
+
 def record_of(result: TomographyResult) -> Record:
     return result._record
+
+
+def checked_fidelity(
+    result: TomographyResult, given: Any
+) -> tuple[np.ndarray, Estimate, str | None]:
+    """The target as an array, the fidelity to it, and the warning about its qubit order."""
+    target = as_state(given, result.num_qubits)
+    if target.ndim == 1:
+        estimate = result._linear.fidelity(target)
+    else:
+        estimate = result._summarize(lambda state: _mixed_fidelity(state.data, target), (0.0, 1.0))
+    return target, estimate, _qubit_order_warning(result, target)
 
 
 def fitted_fidelity(result: TomographyResult, target: np.ndarray) -> float:
@@ -217,13 +272,14 @@ def fitted_fidelity(result: TomographyResult, target: np.ndarray) -> float:
     return float(np.vdot(target, result._matrix @ target).real)
 
 
-def qubit_order_warning(result: TomographyResult, target: np.ndarray) -> str | None:
+def _qubit_order_warning(result: TomographyResult, target: np.ndarray) -> str | None:
     """The message to give if the target, from `as_state`, fits far better in reverse order."""
     mirrored = reverse_qubits(target)
     if np.allclose(mirrored, target):
         return None
     as_given, in_reverse = fitted_fidelity(result, target), fitted_fidelity(result, mirrored)
-    if in_reverse - as_given < max(0.05, 0.5 * min(as_given, 1 - as_given), 0.2 - as_given):
+    headroom = min(as_given, 1 - as_given)
+    if in_reverse - as_given < max(0.05, headroom / 2, 0.2 - as_given):
         return None
     return (
         f"The fidelity is {as_given:.3f}, but {in_reverse:.3f} with the qubit order reversed. "

@@ -36,7 +36,7 @@ class Target:
         return self.likelihood.total_shots + 100
 
     def lowest_log_scales(self) -> tuple[float, float]:
-        """Of the noise variances and theta^2: a tenth of an event in all the shots, as good as 0."""
+        """Of the noise variances and theta^2: a tenth of an event in all the shots."""
         unseen = float(np.log(0.1 / self.stiffness))
         return unseen, unseen - float(np.log(self.dim))
 

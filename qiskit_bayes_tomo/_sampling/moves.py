@@ -143,7 +143,9 @@ def propose_scaling(
     for k in range(len(hierarchy.kinds)):
         kind = hierarchy.kinds[k]
         moved.knobs[k] *= math.exp((moved_hyper[kind] - hyper[kind]) / 2)
-        change += 1 / (1 + point.knobs[k] * point.knobs[k]) - 1 / (1 + moved.knobs[k] * moved.knobs[k])
+        change += 1 / (1 + point.knobs[k] * point.knobs[k]) - 1 / (
+            1 + moved.knobs[k] * moved.knobs[k]
+        )
     log_ratio = _log_noise_prior(hierarchy, moved_hyper) - _log_noise_prior(hierarchy, hyper)
 
     growth, small, norm = math.exp(jump) if tail else 1.0, 0.0, 0.0

@@ -53,7 +53,9 @@ def pull_back_responses(
         contrast = 1 - sine_0 * sine_0 - sine_1 * sine_1
         by_contrast = by_offset = 0.0
         for axis in range(3):
-            along = by_seen[q, axis, 0] * noise[q, axis, 0] + by_seen[q, axis, 1] * noise[q, axis, 1]
+            along = (
+                by_seen[q, axis, 0] * noise[q, axis, 0] + by_seen[q, axis, 1] * noise[q, axis, 1]
+            )
             gradient[roots + 2 + axis] = along
             by_contrast += along
             by_offset += by_seen[q, axis, 1]

@@ -25,7 +25,9 @@ def log_theta_cutoff(log_theta2: float, cutoff: float) -> float:
 
 
 @inner
-def log_student(spectrum: np.ndarray, dim: int, log_theta2: float, log_nu: float, cutoff: float) -> float:
+def log_student(
+    spectrum: np.ndarray, dim: int, log_theta2: float, log_nu: float, cutoff: float
+) -> float:
     """The joint log-density of Y, log theta^2 and log nu."""
     rank = len(spectrum)
     excess, theta2 = rank - 1 + math.exp(log_nu), math.exp(log_theta2)

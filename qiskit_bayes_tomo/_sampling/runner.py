@@ -42,7 +42,9 @@ class ChainGroup:
         rank, dim = self.target.rank, self.target.dim
         logs = []
         for chain in self.chains:
-            weights = np.linalg.svd(as_point(chain.position, rank, dim).factor, compute_uv=False) ** 2
+            weights = (
+                np.linalg.svd(as_point(chain.position, rank, dim).factor, compute_uv=False) ** 2
+            )
             theta2, nu = np.exp(chain.hyper[[THETA, NU]])
             logs.append(np.log((dim + nu + 2 * np.arange(rank)) / (theta2 + weights)))
         return np.asarray(np.exp(np.mean(logs, axis=0)))

@@ -72,7 +72,13 @@ class Sample:
 
 
 def sample(
-    group: ChainGroup, tuning: Tuning, *, complete: bool, capacity: int, target_ess: float, max_sweeps: int
+    group: ChainGroup,
+    tuning: Tuning,
+    *,
+    complete: bool,
+    capacity: int,
+    target_ess: float,
+    max_sweeps: int,
 ) -> Sample:
     """Draw in batches, each sized by how far the last left the diagnostics from their targets."""
     store, batch = DrawStore(capacity, aligned=not complete), _FIRST_BATCH

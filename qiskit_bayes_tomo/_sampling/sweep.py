@@ -100,5 +100,3 @@ def _record(
         factors[sweep, k] = model.scaled.flat[k]
     for k in range(model.noise.size):
         responses[sweep, k] = model.noise.flat[k]
-
-

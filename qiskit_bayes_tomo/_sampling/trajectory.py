@@ -115,7 +115,9 @@ def trajectory(
 
 
 @inner
-def _move_to_typical(pace: np.ndarray, typical: float, precisions: np.ndarray, moved: np.ndarray) -> float:
+def _move_to_typical(
+    pace: np.ndarray, typical: float, precisions: np.ndarray, moved: np.ndarray
+) -> float:
     """Write the precisions at a = 0, and return the a that they are at."""
     excess, norm = typical, 0.0
     for j in range(len(precisions)):

@@ -14,7 +14,8 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of, to_coefficients
-from qiskit_bayes_tomo._measurement.per_setting import SCALED_GATES
+from qiskit_bayes_tomo._measurement.per_setting import ket_probabilities
+from qiskit_bayes_tomo._measurement.response import assignment_matrices, readout_response
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._results.operands import as_state
 
@@ -55,8 +56,9 @@ def sample_counts(
     for rows, table in _probabilities(state, encode_labels(labels, letters=AXES, noun="setting")):
         table = (1 - white_noise) * np.maximum(table, 0) + white_noise / len(state)
         if readout is not None:
-            flips = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in readout.errors]
-            table = apply_local(flips, table)
+            table = apply_local(
+                assignment_matrices(readout_response(readout, num_qubits)[:, 0]), table
+            )
         counts[rows] = rng.multinomial(shots[rows], table / table.sum(axis=1, keepdims=True))
     return PauliCounts(labels, counts)
 
@@ -89,8 +91,7 @@ def _probabilities(state: np.ndarray, axes: np.ndarray) -> Iterator[tuple[slice,
         if coefficients is not None:
             yield rows, LinearMap(axes[rows]).forward(coefficients)
         else:
-            kets = np.broadcast_to(state, (len(axes[rows]), len(state)))
-            yield rows, np.abs(apply_local(SCALED_GATES[axes[rows].T], kets)) ** 2 / len(state)
+            yield rows, ket_probabilities(state, axes[rows])
 
 
 def _checked_state(given: Any) -> np.ndarray:

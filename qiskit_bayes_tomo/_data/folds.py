@@ -1,0 +1,47 @@
+"""Splitting each setting's shots for cross-validation."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._errors import DataError
+
+# NumPy's limit for hypergeometric draws.
+_MOST_SHOTS = 10**9
+
+
+def split_shots(data: Data, folds: int, rng: np.random.Generator) -> Iterator[tuple[Data, Data]]:
+    """For each of `folds` equal parts, drawn without replacement: the other shots, and the part."""
+    if data.shots.min() < folds or data.shots.max() >= _MOST_SHOTS:
+        raise DataError(
+            f"{folds}-fold cross-validation needs from {folds} to 10^9 shots in every setting, but "
+            f"they have {data.shots.min()} to {data.shots.max()}; give the rank or constant instead"
+        )
+    if isinstance(data, PauliCounts):
+        table = data.counts
+    else:
+        ups = np.rint(data.shots * (1 + data.values) / 2).astype(np.int64)
+        table = np.stack([ups, data.shots - ups], axis=1)
+    left = table
+    for remaining in range(folds, 0, -1):
+        part = _draw(left, left.sum(axis=1) // remaining, rng)
+        left = left - part
+        yield _like(data, table - part), _like(data, part)
+
+
+def _draw(table: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    drawn, later = np.empty_like(table), table.sum(axis=1)
+    for outcome, counts in enumerate(table.T):
+        later = later - counts
+        drawn[:, outcome] = rng.hypergeometric(counts, later, sizes)
+        sizes = sizes - drawn[:, outcome]
+    return drawn
+
+
+def _like(data: Data, table: np.ndarray) -> Data:
+    if isinstance(data, PauliCounts):
+        return PauliCounts(data.bases, table)
+    shots = table.sum(axis=1)
+    return PauliExpectations(data.labels, (table[:, 0] - table[:, 1]) / shots, shots)

@@ -1,0 +1,120 @@
+"""`mle`: the multinomial maximum over density matrices, or over those of a given rank."""
+
+import numpy as np
+
+from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
+from qiskit_bayes_tomo._measurement.ascent import ascend, random_factor, search
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.likelihood import (
+    Likelihood,
+    evaluate,
+    likelihood_bytes,
+    make_likelihood,
+    prefers_per_setting,
+    state_gradient,
+)
+from qiskit_bayes_tomo._measurement.pauli import to_matrix
+from qiskit_bayes_tomo._measurement.response import readout_response
+from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
+from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._options import check_integer, check_real
+from qiskit_bayes_tomo._progress import progress_bar
+
+# Between rounds the columns are rotated and rescaled, which L-BFGS is slow to learn.
+_ROUND_ITERATIONS = 40
+_RANDOM_STARTS = 3
+_EMPTY_COLUMN = 1e-12
+
+
+def mle(
+    problem: Problem,
+    *,
+    rank: int | None = None,
+    tolerance: float = 1e-6,
+    max_iterations: int = 5000,
+) -> Fit:
+    """Maximum likelihood, by L-BFGS on a factor of the state.
+
+    Args:
+        rank: A bound on the rank. The problem is then not convex, and the maximum may be local.
+        tolerance: Without a rank, a certified bound on the shortfall in log-likelihood per shot.
+            With one, a bound on the norm of that quantity's gradient.
+        max_iterations: The budget.
+    """
+    data = problem.data
+    columns = problem.dim if rank is None else check_integer("rank", rank, low=1, high=problem.dim)
+    tolerance = check_real("tolerance", tolerance)
+    max_iterations = check_integer("max_iterations", max_iterations, low=1)
+    per_setting = rank is not None and prefers_per_setting(data, columns)
+    require_memory(
+        likelihood_bytes(data, columns, per_setting, threads=1) + 500.0 * columns * problem.dim,
+        job=f"mle at rank {columns} on {data.num_qubits} qubits",
+        advice="Give a small rank, and use fewer settings.",
+    )
+    likelihood = make_likelihood(data, per_setting=per_setting)
+    response = readout_response(problem.readout, data.num_qubits)
+    start = _start(problem, likelihood, response, rank)
+    with progress_bar(problem.progress, total=None, name="mle", unit="it") as bar:
+        for done in range(0, max_iterations, _ROUND_ITERATIONS):
+            factor, _ = ascend(
+                likelihood,
+                start,
+                response,
+                floor=0.0,
+                iterations=min(_ROUND_ITERATIONS, max_iterations - done),
+                tolerance=0.0,
+                on_iteration=bar.update,
+            )
+            if rank is None:
+                gap, start = _certify(likelihood, factor, response, tolerance)
+            else:
+                gap, start = _gradient_norm(likelihood, factor, response), factor
+            if gap <= tolerance:
+                break
+    weights = np.linalg.svd(factor, compute_uv=False) ** 2
+    return Fit(
+        factor.T @ factor.conj() if rank is None else Ensemble.of_factor(factor),
+        converged=bool(gap <= tolerance),
+        details={"rank": rank or int(np.sum(weights > tolerance)), "gap": float(gap)},
+        warnings=iteration_warnings("mle", gap, tolerance),
+    )
+
+
+def _start(
+    problem: Problem, likelihood: Likelihood, response: np.ndarray, rank: int | None
+) -> np.ndarray:
+    if rank is not None and not problem.data.complete:
+        climbs = [search(likelihood, rank, response, problem.rng) for _ in range(_RANDOM_STARTS)]
+        return max(climbs, key=lambda climb: climb[1])[0]
+    values, vectors = np.linalg.eigh(to_matrix(problem.moments.means))
+    weights = project_to_simplex(values)
+    rank = rank or int(np.count_nonzero(weights))
+    factor = (vectors * np.sqrt(weights)).T[-rank:]
+    # A nudge, so that no outcome that was seen starts at probability zero.
+    return np.asarray(factor + 1e-2 * random_factor(np.random.default_rng(0), rank, problem.dim))
+
+
+def _certify(
+    likelihood: Likelihood, factor: np.ndarray, response: np.ndarray, tolerance: float
+) -> tuple[float, np.ndarray]:
+    """The bound lambda_max(G) - tr(G rho) from concavity, and a factor that can do better.
+
+    That factor loses its empty columns, and gains one for each direction that still climbs.
+    """
+    slope = state_gradient(likelihood, factor, response) / likelihood.total_shots
+    slope -= np.vdot(factor.T, slope @ factor.T).real * np.eye(len(slope))
+    _, lengths, kets = np.linalg.svd(factor, full_matrices=False)
+    used = lengths**2 > _EMPTY_COLUMN
+    outside = np.eye(len(slope)) - kets[used].T @ kets[used].conj()
+    gains, directions = np.linalg.eigh(outside @ slope @ outside)
+    climbing = gains > tolerance / 2
+    added = (directions[:, climbing] * np.sqrt(np.minimum(gains[climbing], 0.1) / 10)).T
+    gap = float(np.linalg.eigvalsh(slope)[-1])
+    return gap, np.concatenate([lengths[used, None] * kets[used], added])
+
+
+def _gradient_norm(likelihood: Likelihood, factor: np.ndarray, response: np.ndarray) -> float:
+    gradient, unused = np.empty_like(factor), np.empty_like(response)
+    evaluate(likelihood.workspace(len(factor)), factor, response, False, True, gradient, unused)
+    along_sphere = gradient - np.vdot(factor, gradient).real * factor
+    return float(np.linalg.norm(along_sphere) / likelihood.total_shots)

@@ -1,0 +1,1 @@
+"""The Qiskit Experiments classes. Nothing else imports `qiskit_experiments`."""

@@ -1,0 +1,65 @@
+"""From a Qiskit Experiments measurement basis to a readout model."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
+
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
+
+
+def pauli_errors(basis: Any, qubits: Sequence[int]) -> np.ndarray | None:
+    """Each qubit's assignment errors if `basis` measures Z, X and Y, and None if it does not."""
+    if basis is None:
+        return np.zeros((len(qubits), 2))
+    if not isinstance(basis, LocalMeasurementBasis):
+        return None
+    if any(len(group) > 1 for group in getattr(basis, "_qubit_povms", ())):
+        return None
+    errors = []
+    for qubit in qubits:
+        shapes = (
+            basis.index_shape([qubit]),
+            basis.outcome_shape([qubit]),
+            basis.matrix_shape([qubit]),
+        )
+        if shapes != ((3,), (2,), (2,)):
+            return None
+        effects = np.array([basis.matrix([axis], 0, [qubit]) for axis in range(3)])
+        read_0, misread_1 = effects[0].diagonal().real
+        expected = (read_0 + misread_1) * np.eye(2) + (read_0 - misread_1) * PAULI_MATRICES[1:]
+        if read_0 <= misread_1 or not np.allclose(effects, expected / 2, atol=1e-9):
+            return None
+        errors.append((1 - read_0, misread_1))
+    return np.round(errors, 14) + 0.0
+
+
+def readout_of(
+    basis: Any, qubits: Sequence[int], circuit_shots: int, calibration_shots: int | None
+) -> tuple[ReadoutModel | None, list[str]]:
+    """The readout model inside `basis`, if it has one, and any warning about it."""
+    mitigator = getattr(basis, "_mitigator", None)
+    if mitigator is not None and not set(qubits) <= set(mitigator.qubits):
+        raise DataError(
+            f"the mitigator covers qubits {list(mitigator.qubits)}, but qubits {list(qubits)} "
+            "were measured; set measurement_qubits to the physical qubits"
+        )
+    if (errors := pauli_errors(basis, qubits)) is None:
+        raise DataError(
+            f"the measurement basis {basis.name!r} is not supported: this fitter needs qubits "
+            "measured in Z, X and Y, and not qudits or a custom basis. Qiskit's fitters, such as "
+            "'linear_inversion' and 'cvxpy_gaussian_lstsq', take any basis"
+        )
+    if mitigator is None and not errors.any():
+        return None, []
+    # A mitigator does not keep its shots, but MitigatedStateTomography runs all circuits alike.
+    flips = errors * circuit_shots
+    if calibration_shots is None and not np.allclose(flips, np.round(flips), rtol=0, atol=1e-6):
+        return ReadoutModel(errors), [
+            "The readout errors are taken as exact, so the error bars leave out their own "
+            "uncertainty. Set the calibration_shots option to carry it through."
+        ]
+    return ReadoutModel(errors, calibration_shots or circuit_shots), []

@@ -1,0 +1,1 @@
+"""From files and Qiskit objects to data."""

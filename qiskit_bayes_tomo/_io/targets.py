@@ -1,0 +1,93 @@
+"""A target state from a file of amplitudes or of OpenQASM."""
+
+import io
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.exceptions import MissingOptionalLibraryError
+
+from qiskit_bayes_tomo._errors import DataError, naming_file
+from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
+from qiskit_bayes_tomo._results.operands import as_state
+
+_MOST_DECLARED_BITS = 10_000
+
+
+def load_target(path: str, num_qubits: int) -> np.ndarray:
+    with naming_file(path):
+        content = read_bytes(path)
+        try:
+            if content.startswith(np.lib.format.MAGIC_PREFIX):
+                target: Any = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+            elif looks_like_json(text := decode(content)):
+                target = _json_amplitudes(parse_json(text))
+            elif re.search(r"\b(OPENQASM|qreg|qubit\[)", text):
+                target = _circuit(text)
+            else:
+                target = _text_amplitudes(text, 2**num_qubits)
+        except DataError:
+            raise
+        except (TypeError, ValueError, OverflowError, MemoryError) as error:
+            raise DataError(f"expected amplitudes or OpenQASM: {error}") from error
+        return as_state(target, num_qubits)
+
+
+def _json_amplitudes(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        for real, imaginary in (("re", "im"), ("real", "imag")):
+            if real in value and imaginary in value:
+                parts = np.array([value[real], value[imaginary]], dtype=float)
+                return parts[0] + 1j * parts[1]
+        raise DataError(f'expected the keys "re" and "im", got {list(value)!r:.60}')
+    return [_amplitude(entry) for entry in value]
+
+
+def _text_amplitudes(text: str, dim: int) -> list[complex]:
+    """One line of amplitudes, or a line for each: a complex number, or its two parts."""
+    lines = [line.partition("#")[0].strip() for line in text.splitlines()]
+    separator = r"[;\s]+" if ";" in text else r"[,\s]+"
+    rows = [[cell for cell in re.split(separator, line) if cell] for line in lines]
+    rows = [row for row in rows if row]
+    if len(rows) == dim + 1 and [cell.lower()[:2] for cell in rows[0]] == ["re", "im"]:
+        rows = rows[1:]
+    if len(rows) == 1:
+        return [_amplitude(cell) for cell in rows[0]]
+    return [_amplitude(row if len(row) > 1 else row[0]) for row in rows]
+
+
+def _amplitude(entry: Any) -> complex:
+    try:
+        if isinstance(entry, list):
+            real, imaginary = map(_amplitude, entry)
+            return real + 1j * imaginary
+        if isinstance(entry, str):
+            entry = (
+                entry.replace(" ", "").replace("i", "j").replace(",", ".").replace("\u2212", "-")
+            )
+        return complex(entry)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{entry!r:.60} is not an amplitude or a pair (re, im)") from error
+
+
+def _circuit(text: str) -> QuantumCircuit:
+    if any(float(size) > _MOST_DECLARED_BITS for size in re.findall(r"\[\s*(\d+)\s*\]", text)):
+        raise DataError(f"the circuit declares more than {_MOST_DECLARED_BITS} bits")
+    try:
+        if re.search(r"OPENQASM\s+3|\bqubit\[", text):
+            circuit = qasm3.loads(text)
+        else:
+            # An empty search path keeps `include` from reading other files.
+            circuit = qasm2.loads(
+                text, include_path=(), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS
+            )
+    except MissingOptionalLibraryError as error:
+        raise DataError("reading OpenQASM 3 needs: pip install qiskit-qasm3-import") from error
+    except Exception as error:  # The two parsers share no exception class.
+        raise DataError(f"the OpenQASM is invalid: {error or type(error).__name__}") from error
+    circuit.remove_final_measurements()
+    if "reset" in circuit.count_ops():
+        raise DataError("the target circuit has a reset, so it need not prepare one pure state")
+    return circuit

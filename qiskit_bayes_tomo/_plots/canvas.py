@@ -1,0 +1,29 @@
+"""Figures and axes for plots that were given none."""
+
+import threading
+from typing import Any
+
+from matplotlib.figure import Figure
+
+ACCENT, CONTRAST = "#1f5fa8", "#d1495b"
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure that `pyplot.show` shows. Other threads cannot use pyplot, and get a bare one."""
+    if threading.current_thread() is not threading.main_thread():
+        return Figure((width, height), layout="constrained")
+    from matplotlib import get_backend, pyplot
+
+    figure = pyplot.figure(figsize=(width, height), layout="constrained")
+    if "inline" in get_backend():
+        pyplot.close(figure)  # Or a notebook would show it twice.
+    return figure
+
+
+def axes_or_new(ax: Any, **subplot: Any) -> Any:
+    return new_figure(5.5, 4).add_subplot(**subplot) if ax is None else ax
+
+
+def figure_of(ax: Any) -> Figure:
+    figure: Figure = ax.figure.figure  # The root, also from a subfigure.
+    return figure

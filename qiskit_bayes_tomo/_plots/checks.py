@@ -1,0 +1,103 @@
+"""Plots of error bars and diagnostics."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
+from qiskit_bayes_tomo._results.estimate import Estimate, draws_of
+from qiskit_bayes_tomo._results.linear import expectation_draws
+from qiskit_bayes_tomo._results.operands import as_observable
+from qiskit_bayes_tomo._results.residuals import setting_residuals
+from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, record_of
+
+_MOST_LABELS = 27
+
+
+def plot_posterior(
+    result: TomographyResult,
+    quantity: Any = "purity",
+    *,
+    target: Any = None,
+    observable: Any = None,
+    level: float = 0.95,
+    ax: Any = None,
+) -> Figure:
+    """A quantity's posterior draws, with the value and interval that are reported for it.
+
+    A debiased interval need not be centred on the draws: the gap is the prior's bias.
+
+    Args:
+        quantity: "purity", "entropy" or a function of a `DensityMatrix`.
+        target: Show the fidelity to this state instead.
+        observable: Show the expectation of this operator instead.
+    """
+    fit, draws = record_of(result).fit, None
+    posterior = fit.state if fit.posterior and isinstance(fit.state, Ensemble) else None
+    if target is not None:
+        name, (ket, estimate, _) = "fidelity", checked_fidelity(result, target)
+        if posterior is not None and ket.ndim == 1:
+            draws = posterior.overlaps(ket)
+    elif observable is not None:
+        name, estimate = "expectation", result.expectation(observable)
+        if posterior is not None:
+            draws = expectation_draws(posterior, as_observable(observable, result.num_qubits))
+    elif callable(quantity):
+        name, estimate = getattr(quantity, "__name__", "quantity"), result.summarize(quantity)
+    else:
+        name = check_choice("quantity", quantity, ("purity", "entropy"))
+        estimate = getattr(result, name)()
+    ax = axes_or_new(ax)
+    _draw_estimate(ax, estimate, draws_of(estimate) if draws is None else draws, level)
+    ax.set(xlabel=name, yticks=[], title=f"{name.capitalize()} {estimate}")
+    return figure_of(ax)
+
+
+def plot_traces(result: TomographyResult, quantity: str = "purity", *, ax: Any = None) -> Figure:
+    """Each chain's "purity" or "largest_eigenvalue" after warm-up. They should overlap."""
+    if not (traces := record_of(result).fit.traces):
+        raise DataError(f"{result.fitter} runs no chains, so it has no traces")
+    trace, ax = traces[check_choice("quantity", quantity, tuple(traces))], axes_or_new(ax)
+    ax.plot(trace.T, linewidth=0.6, alpha=0.8)
+    checks = result.diagnostics
+    title = f"Chains: R-hat {checks.rhat:.3f}, ESS {checks.ess:.0f}"
+    ax.set(xlabel="draw", ylabel=quantity.replace("_", " "), title=title)
+    return figure_of(ax)
+
+
+def plot_residuals(result: TomographyResult, *, ax: Any = None) -> Figure:
+    """How far each setting's counts lie from the fitted state, in standard deviations."""
+    record, ax = record_of(result), axes_or_new(ax)
+    scores, data = setting_residuals(record), record.data
+    labels = data.bases if isinstance(data, PauliCounts) else data.labels
+    ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")
+    size = 4 if len(scores) <= 100 else 2
+    ax.plot(scores, "o", color=ACCENT, markersize=size)
+    ticks = np.arange(0, len(labels), -(-len(labels) // _MOST_LABELS))
+    ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=90, fontsize=7)
+    title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
+    ax.set(xlabel="setting", ylabel="misfit (standard deviations)", title=title)
+    ax.set_ylim(min(-3.5, scores.min() - 0.5), max(3.5, 1.15 * scores.max()))
+    ax.legend(loc="lower right", fontsize=8)
+    return figure_of(ax)
+
+
+def _draw_estimate(ax: Any, estimate: Estimate, draws: np.ndarray | None, level: float) -> None:
+    if draws is not None:
+        bins = 40 if np.ptp(draws) > 1e-12 else 1
+        ax.hist(draws.round(12), bins, color=ACCENT, alpha=0.6, label="posterior draws")
+    if estimate.kind != "none":
+        label = f"reported {100 * level:g}% interval"
+        ax.axvspan(*estimate.interval(level), color=CONTRAST, alpha=0.15, label=label, zorder=0)
+    ax.axvline(estimate.value, color=CONTRAST, label="reported value")
+    ax.use_sticky_edges = False
+    ax.margins(x=0.1, y=0.35)
+    ax.set_ylim(bottom=0)
+    ax.locator_params(axis="x", nbins=5)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    ax.legend(loc="upper left", fontsize=8)

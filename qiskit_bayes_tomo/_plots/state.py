@@ -1,0 +1,101 @@
+"""Plots of the fitted state."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, new_figure
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+
+_ANNOTATED_DIM, _MOST_TICKS = 4, 8
+
+
+def plot_state(result: TomographyResult, *, axes: Sequence[Any] | None = None) -> Figure:
+    """The density matrix's real part, imaginary part and uncertainty, on three `axes`."""
+    if axes is None:
+        axes = list(new_figure(12, 3.7).subplots(1, 3))
+    if len(axes) != 3:
+        raise DataError(f"axes must be three axes, got {len(axes)}")
+    state, stderr = result.state.data, result.state_stderr
+    limit = np.abs(state).max()
+    signed = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    _heat_map(axes[0], state.real, r"Re $\rho$", signed)
+    _heat_map(axes[1], state.imag, r"Im $\rho$", signed)
+    if stderr is None:
+        axes[2].set_axis_off()
+        axes[2].text(0.5, 0.5, "This fitter gives no\nerror bars on elements", ha="center")
+    else:
+        _heat_map(axes[2], stderr, "Posterior standard deviation", {"cmap": "Purples", "vmin": 0})
+    return figure_of(axes[0])
+
+
+def plot_eigenvalues(result: TomographyResult, count: int = 16, *, ax: Any = None) -> Figure:
+    """The `count` largest eigenvalues, with 95% intervals where the fitter has them."""
+    estimates, ax = result.eigenvalues(count), axes_or_new(ax)
+    values = np.array([estimate.value for estimate in estimates])
+    places, title = np.arange(1, len(values) + 1), "Eigenvalues (no error bars)"
+    if estimates[0].kind != "none":
+        low, high = np.array([estimate.interval() for estimate in estimates]).T
+        ax.errorbar(places, values, [values - low, high - values], fmt="none", capsize=3, c=ACCENT)
+        title = "Eigenvalues with 95% intervals"
+    ax.plot(places, values, "o", color=ACCENT, markersize=4)
+    # Logarithmic, yet with room for zero and for the negative values of a linear estimate.
+    ax.set_yscale("symlog", linthresh=1e-3, linscale=0.5)
+    ax.set_ylim(min(2 * values.min(), 0) - 1e-4, 1.5)
+    ax.set(xlabel="index", ylabel="eigenvalue", title=title, xlim=(0.5, len(values) + 0.5))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(alpha=0.3)
+    return figure_of(ax)
+
+
+def plot_bloch(result: TomographyResult, qubit: int = 0, *, ax: Any = None) -> Figure:
+    """One qubit's Bloch vector and its posterior cloud. `ax` needs `projection="3d"`."""
+    qubit = check_integer("qubit", qubit, low=0, high=result.num_qubits - 1)
+    ax, fit = axes_or_new(ax, projection="3d"), record_of(result).fit
+    if ax.name != "3d":
+        raise DataError('ax must be made with projection="3d"')
+    angles = np.linspace(0, 2 * np.pi, 121)
+    for axis, name in enumerate("XYZ"):
+        circle = np.roll([np.cos(angles), np.sin(angles), 0 * angles], axis, axis=0)
+        ax.plot(*circle, color="0.75", linewidth=0.8)
+        ax.plot(*np.outer(np.eye(3)[axis], [-1, 1]), color="0.75", linewidth=0.8)
+        ax.text(*1.18 * np.eye(3)[axis], name, ha="center", va="center")
+    if isinstance(fit.state, Ensemble):
+        letters = np.outer([2, 3, 1], np.arange(result.num_qubits) == qubit)
+        cloud = np.array([fit.state.pauli_means(pauli) for pauli in letters])
+        if fit.posterior:
+            ax.scatter(*cloud, s=3, color=ACCENT, alpha=0.2, linewidths=0, label="posterior draws")
+        vector = cloud.mean(axis=1)
+    else:
+        ones = result.state.data.reshape([2 ** (result.num_qubits - qubit - 1), 2, 2**qubit] * 2)
+        own = np.einsum("aibajb->ij", ones)
+        vector = np.array([2 * own[1, 0].real, 2 * own[1, 0].imag, (own[0, 0] - own[1, 1]).real])
+    label = "({:z.3f}, {:z.3f}, {:z.3f})".format(*vector)
+    ax.plot(*np.outer(vector, [0, 1]), color=CONTRAST, linewidth=1.2, label=label)
+    ax.set(xlim=(-0.8, 0.8), ylim=(-0.8, 0.8), zlim=(-0.8, 0.8), title=f"Qubit {qubit}")
+    ax.set_box_aspect((1, 1, 1))
+    ax.view_init(elev=18, azim=30)
+    ax.set_axis_off()
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.04), ncols=2, frameon=False, markerscale=4)
+    return figure_of(ax)
+
+
+def _heat_map(ax: Any, values: np.ndarray, title: str, style: dict[str, Any]) -> None:
+    dim = len(values)
+    image = ax.imshow(values, interpolation="nearest", **style)
+    ax.figure.colorbar(image, ax=ax, shrink=0.8)
+    ticks = np.unique(np.linspace(0, dim - 1, _MOST_TICKS).round().astype(int))
+    labels = [f"{tick:0{dim.bit_length() - 1}b}" for tick in ticks]
+    ax.set_xticks(ticks, labels, rotation=90 if dim > _ANNOTATED_DIM else 0, fontsize=8)
+    ax.set_yticks(ticks, labels, fontsize=8)
+    ax.set_title(title)
+    if dim <= _ANNOTATED_DIM:
+        for (row, column), value in np.ndenumerate(values):
+            color = "white" if abs(value) > 0.6 * image.norm.vmax else "black"
+            ax.text(column, row, f"{value:z.3f}", ha="center", va="center", color=color, fontsize=8)

@@ -1,0 +1,32 @@
+"""The main plots on one page."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
+from qiskit_bayes_tomo._plots.canvas import new_figure
+from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals
+from qiskit_bayes_tomo._plots.state import plot_eigenvalues, plot_state
+from qiskit_bayes_tomo._results.result import TomographyResult
+
+
+def plot_summary(
+    result: TomographyResult, target: Any = None, *, figure: Figure | None = None
+) -> Figure:
+    """The state, its eigenvalues, the residuals, and the fidelity to `target` or the purity.
+
+    Above eight qubits the density matrix is left out.
+    """
+    rows = 2 if result.num_qubits <= DENSE_QUBITS else 1
+    figure = new_figure(1, 1) if figure is None else figure
+    figure.set_size_inches(13, 3.8 * rows)
+    figure.set_layout_engine("constrained")
+    panels = figure.subfigures(rows, 1, squeeze=False)[:, 0]
+    if rows == 2:
+        plot_state(result, axes=list(panels[0].subplots(1, 3)))
+    eigenvalues, quantity, residuals = panels[-1].subplots(1, 3)
+    plot_eigenvalues(result, ax=eigenvalues)
+    plot_posterior(result, target=target, ax=quantity)
+    plot_residuals(result, ax=residuals)
+    return figure

@@ -1,0 +1,54 @@
+"""A result's summary, as text and as an HTML table."""
+
+from collections.abc import Sequence
+from html import escape
+
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._results.estimate import Estimate, printed_digits
+from qiskit_bayes_tomo._results.record import Record
+
+Rows = list[tuple[str, str]]
+SHOWN_EIGENVALUES = 4
+
+
+def summary_rows(record: Record, purity: Estimate, eigenvalues: Sequence[Estimate]) -> Rows:
+    data, checks, rank = record.data, record.diagnostics, record.fit.details.get("rank")
+    if isinstance(data, PauliCounts):
+        measured = f"{len(data.bases)} of {3**data.num_qubits} settings"
+    else:
+        measured = f"{len(data.labels)} Pauli expectations"
+    mitigated = "" if record.readout is None else ", readout mitigated"
+    mixing = "" if checks.rhat is None else f" (R-hat {checks.rhat:.3f}, ESS {checks.ess:.0f})"
+    return [
+        ("qubits", str(data.num_qubits)),
+        ("data", f"{measured}, {data.shots.sum():,} shots{mitigated}"),
+        ("fitter", f"{record.fitter}{f', rank {rank}' if rank else ''}, seed {record.seed}"),
+        ("purity", str(purity)),
+        ("eigenvalues", ", ".join(f"{value.value:z.4f}" for value in eigenvalues)),
+        ("converged", f"{'yes' if checks.converged else 'NO'}{mixing}"),
+        ("fit test", f"p = {checks.fit_pvalue:.2g}, dispersion {checks.dispersion:.2f}"),
+        *(("warning", message) for message in record.warnings),
+    ]
+
+
+def with_interval(estimate: Estimate) -> str:
+    if estimate.kind == "none":
+        return str(estimate)
+    (low, high), digits = estimate.interval(), printed_digits(estimate)
+    return f"{estimate}, 95% interval [{low:.{digits}f}, {high:.{digits}f}]"
+
+
+def as_text(rows: Rows) -> str:
+    width = max(len(name) for name, _ in rows)
+    return "\n".join(f"{name:<{width}}  {printable(value)}" for name, value in rows)
+
+
+def printable(text: str) -> str:
+    """One line, with nothing from a user's file that a terminal would act on."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def as_html(rows: Rows) -> str:
+    cell = 'style="text-align: left"'
+    lines = [f"<tr><th {cell}>{escape(k)}</th><td {cell}>{escape(v)}</td></tr>" for k, v in rows]
+    return f"<table><caption>TomographyResult</caption>{''.join(lines)}</table>"

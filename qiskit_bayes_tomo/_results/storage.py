@@ -1,0 +1,142 @@
+"""A record as one .npz file: plain arrays, and a JSON header with the format's version."""
+
+import dataclasses
+import json
+import os
+import uuid
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._results.diagnostics import Diagnostics
+from qiskit_bayes_tomo._results.record import Record
+
+FORMAT_VERSION = 1
+_DAMAGE = (
+    *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
+    *(LookupError, TypeError, ValueError, AttributeError),
+)
+
+
+def save_record(record: Record, path: str | os.PathLike[str]) -> None:
+    """Write beside `path` and then rename, so that a failure leaves an older file whole."""
+    destination = Path(os.path.realpath(path))
+    draft = destination.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            write_record(record, file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(destination)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_record(record: Record, file: IO[bytes]) -> None:
+    data, fit = record.data, record.fit
+    header = {
+        "package_version": record.package_version,
+        "fitter": record.fitter,
+        "options": record.options,
+        "seed": record.seed,
+        "diagnostics": dataclasses.asdict(record.diagnostics),
+        "warnings": record.warnings,
+        "posterior": fit.posterior,
+        "details": fit.details,
+        "traces": list(fit.traces),
+    }
+    arrays: dict[str, Any] = {f"trace_{name}": trace for name, trace in fit.traces.items()}
+    if isinstance(data, PauliCounts):
+        arrays.update(bases=data.bases, counts=data.counts)
+    else:
+        arrays.update(labels=data.labels, values=data.values, shots=data.shots)
+    if record.readout is not None:
+        arrays.update(readout_errors=record.readout.errors)
+        if record.readout.shots is not None:
+            arrays.update(readout_shots=record.readout.shots)
+    if isinstance(fit.state, Ensemble):
+        arrays.update(factors=fit.state.factors, responses=fit.state.responses)
+    else:
+        arrays.update(state=fit.state)
+    text = json.dumps(header, default=float)
+    np.savez_compressed(file, format_version=FORMAT_VERSION, header=text, **arrays)
+
+
+def read_record(file: IO[bytes]) -> Record:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        require_memory(2.0 * size, job="Loading this result", advice="Use a larger machine.")
+        file.seek(0)
+        with np.load(file, allow_pickle=False) as arrays:
+            if (version := int(arrays["format_version"])) != FORMAT_VERSION:
+                raise DataError(
+                    f"it has format version {version}, and this release reads version "
+                    f"{FORMAT_VERSION}; for a newer one, upgrade qiskit-bayes-tomo"
+                )
+            return _record(json.loads(str(arrays["header"])), arrays)
+    except DataError:
+        raise
+    except _DAMAGE as error:
+        raise DataError(
+            f"it is truncated, damaged or not a saved result ({type(error).__name__}: {error})"
+        ) from error
+
+
+def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Record:
+    data: Data
+    if "counts" in arrays:
+        data = PauliCounts(arrays["bases"].tolist(), arrays["counts"])
+    else:
+        data = PauliExpectations(arrays["labels"].tolist(), arrays["values"], arrays["shots"])
+    readout = None
+    if "readout_errors" in arrays:
+        readout = ReadoutModel(arrays["readout_errors"], arrays.get("readout_shots"))
+    diagnostics = Diagnostics(**header["diagnostics"])
+    fit = Fit(
+        _state(arrays, data.num_qubits),
+        posterior=header["posterior"],
+        converged=diagnostics.converged,
+        traces={name: arrays[f"trace_{name}"] for name in header["traces"]},
+        details=dict(header["details"]),
+    )
+    return Record(
+        data,
+        readout,
+        header["fitter"],
+        dict(header["options"]),
+        header["seed"],
+        fit,
+        diagnostics,
+        tuple(header["warnings"]),
+        header["package_version"],
+    )
+
+
+def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:
+    def checked(array: np.ndarray, *shape: int) -> np.ndarray:
+        if array.shape != shape or not array.size or not np.isfinite(array).all():
+            raise ValueError(f"expected finite numbers of shape {shape}, got {array.shape}")
+        return array
+
+    dim = 2**num_qubits
+    if "state" in arrays:
+        return checked(arrays["state"], dim, dim)
+    factors = arrays["factors"]
+    return Ensemble(
+        checked(factors, *factors.shape[:2], dim),
+        checked(arrays["responses"], len(factors), num_qubits, 3, 2),
+    )
