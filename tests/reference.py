@@ -50,3 +50,24 @@ def factor_state(factor):
 def random_response(rng, num_qubits):
     scales = rng.uniform(0.7, 0.9, (num_qubits, 3))
     return np.stack([scales, rng.uniform(-0.05, 0.05, (num_qubits, 3))], axis=-1)
+
+
+def inverted(counts):
+    """Linear inversion by a dense least-squares solve, weighted by shots."""
+    roots = np.sqrt(counts.shots)[:, None]
+    design = np.array([effects(label).conj() for label in counts.bases]) * roots[..., None, None]
+    dim = design.shape[-1]
+    frequencies = counts.counts / counts.shots[:, None] * roots
+    solution = np.linalg.lstsq(design.reshape(-1, dim**2), frequencies.ravel(), rcond=None)[0]
+    return solution.reshape(dim, dim)
+
+
+def squared_error(estimate, state):
+    return np.linalg.norm(np.asarray(estimate) - np.asarray(state)) ** 2
+
+
+def weighted_mean(values, log_weights):
+    """The importance-sampling mean along the first axis, and its effective sample size."""
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    return np.tensordot(weights, values, 1), 1 / np.sum(weights**2)

@@ -38,7 +38,7 @@ def bm_langevin(
     rank: int | None = None,
     chains: int = 4,
     target_ess: float = 400,
-    max_sweeps: int = 5000,
+    max_sweeps: int | None = None,
 ) -> Fit:
     """Sample rho = Noise(Y Y^H / ||Y||^2) under the multinomial likelihood.
 
@@ -47,12 +47,15 @@ def bm_langevin(
             layer makes rho full-rank either way.
         chains: Independent chains, started apart.
         target_ess: Effective draws wanted of the largest eigenvalue and of the purity.
-        max_sweeps: The budget for each chain after warm-up.
+        max_sweeps: The budget for each chain after warm-up; by default from 20,000 for small
+            problems down to 3,000 for large ones.
     """
     columns = _first_rank(problem) if rank is None else rank
     columns = check_integer("rank", columns, low=1, high=problem.dim)
     chains = check_integer("chains", chains, low=2, high=1024)
     target_ess = check_real("target_ess", target_ess)
+    if max_sweeps is None:
+        max_sweeps = int(np.clip(2e8 / gradient_cost(problem.data, columns), 3000, 20_000))
     max_sweeps = check_integer("max_sweeps", max_sweeps, low=10)
 
     bar = progress_bar(problem.progress, total=None, name="bm_langevin", unit=" sweeps")

@@ -75,7 +75,7 @@ def mle(
     return Fit(
         factor.T @ factor.conj() if rank is None else Ensemble.of_factor(factor),
         converged=bool(gap <= tolerance),
-        details={"rank": rank or int(np.sum(weights > tolerance)), "gap": float(gap)},
+        details={"rank": columns if rank else int(np.sum(weights > tolerance)), "gap": float(gap)},
         warnings=iteration_warnings("mle", gap, tolerance),
     )
 

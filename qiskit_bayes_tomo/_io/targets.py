@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit import QuantumCircuit
 from qiskit.exceptions import MissingOptionalLibraryError
 
 from qiskit_bayes_tomo._errors import DataError, naming_file
@@ -73,6 +73,8 @@ def _amplitude(entry: Any) -> complex:
 
 
 def _circuit(text: str) -> QuantumCircuit:
+    from qiskit import qasm2, qasm3  # Slow to import.
+
     if any(float(size) > _MOST_DECLARED_BITS for size in re.findall(r"\[\s*(\d+)\s*\]", text)):
         raise DataError(f"the circuit declares more than {_MOST_DECLARED_BITS} bits")
     try:

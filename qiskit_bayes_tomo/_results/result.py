@@ -5,12 +5,12 @@ import copy
 import io
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import DensityMatrix, state_fidelity
+from qiskit.quantum_info import DensityMatrix
 from scipy.special import entr
 
 from qiskit_bayes_tomo._data.expectations import Data
@@ -151,7 +151,9 @@ class TomographyResult:
 
     def summarize(self, function: Callable[[DensityMatrix], float]) -> Estimate:
         """Any real function of the state, such as `qiskit.quantum_info.concurrence`."""
-        return self._summarize(function, UNBOUNDED)
+        states = [self._matrix.copy()] if self._posterior is None else self._posterior.matrices()
+        values = [_as_real(function(DensityMatrix(state))) for state in states]
+        return self._from_values(np.array(values), UNBOUNDED)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file, atomically, that `load_result` reads back."""
@@ -220,12 +222,6 @@ class TomographyResult:
         state = self._record.fit.state
         return state.purities() if isinstance(state, Ensemble) else np.vdot(state, state).real[None]
 
-    def _summarize(self, function: Callable[[DensityMatrix], Any], bounds: Bounds) -> Estimate:
-        states = [self._matrix.copy()] if self._posterior is None else self._posterior.matrices()
-        return self._from_values(
-            np.array([_as_real(function(DensityMatrix(state))) for state in states]), bounds
-        )
-
     def _from_values(self, values: np.ndarray, bounds: Bounds) -> Estimate:
         if self._posterior is None:
             return without_error_bar(values.mean(), bounds)
@@ -258,15 +254,17 @@ def checked_fidelity(
     if target.ndim == 1:
         estimate = result._linear.fidelity(target)
     else:
-        estimate = result._summarize(lambda state: _mixed_fidelity(state.data, target), (0.0, 1.0))
+        draws = result._posterior
+        stacks = [nearest_state(result._matrix)[None]] if draws is None else draws.matrix_batches()
+        estimate = result._from_values(_mixed_fidelities(stacks, target), (0.0, 1.0))
     return target, estimate, _qubit_order_warning(result, target)
 
 
-def fitted_fidelity(result: TomographyResult, target: np.ndarray) -> float:
+def _fitted_fidelity(result: TomographyResult, target: np.ndarray) -> float:
     """The fidelity of `result.state` itself to a target from `as_state`."""
     state = result._record.fit.state
     if target.ndim == 2:
-        return _mixed_fidelity(result._matrix, target)
+        return float(_mixed_fidelities([nearest_state(result._matrix)[None]], target)[0])
     if isinstance(state, Ensemble) and state.num_qubits > DENSE_QUBITS:
         return float(state.overlaps(target).mean())
     return float(np.vdot(target, result._matrix @ target).real)
@@ -277,7 +275,7 @@ def _qubit_order_warning(result: TomographyResult, target: np.ndarray) -> str | 
     mirrored = reverse_qubits(target)
     if np.allclose(mirrored, target):
         return None
-    as_given, in_reverse = fitted_fidelity(result, target), fitted_fidelity(result, mirrored)
+    as_given, in_reverse = _fitted_fidelity(result, target), _fitted_fidelity(result, mirrored)
     headroom = min(as_given, 1 - as_given)
     if in_reverse - as_given < max(0.05, headroom / 2, 0.2 - as_given):
         return None
@@ -287,16 +285,18 @@ def _qubit_order_warning(result: TomographyResult, target: np.ndarray) -> str | 
     )
 
 
-def _mixed_fidelity(state: np.ndarray, target: np.ndarray) -> float:
-    # The formula needs a positive matrix, which linear inversion does not give.
-    physical = DensityMatrix(nearest_state(state))
-    return float(state_fidelity(physical, DensityMatrix(target), validate=False))
+def _mixed_fidelities(stacks: Iterable[np.ndarray], target: np.ndarray) -> np.ndarray:
+    """Qiskit's `state_fidelity` for stacks of positive matrices, with one root of the target."""
+    values, vectors = np.linalg.eigh(target)
+    root = vectors[:, values > 1e-14] * np.sqrt(values[values > 1e-14])
+    spectra = np.concatenate([np.linalg.eigvalsh(root.conj().T @ s @ root) for s in stacks])
+    return np.asarray(np.sqrt(np.maximum(spectra, 0)).sum(axis=1) ** 2)
 
 
 def _as_real(value: Any) -> float:
     number = np.asarray(value)
     if number.ndim or number.dtype.kind not in "biufc" or not np.isfinite(number):
         raise DataError(f"the function must return one finite real number, got {value!r:.60}")
-    if abs(number.imag) > 1e-9 * max(1, abs(number.real)):
+    if abs(complex(number).imag) > 1e-9 * max(1.0, abs(complex(number).real)):
         raise DataError(f"the function must return a real number, got {value}")
     return float(number.real)

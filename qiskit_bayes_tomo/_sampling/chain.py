@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._measurement.likelihood import Likelihood
 from qiskit_bayes_tomo._sampling.model import Model, as_point
 from qiskit_bayes_tomo._sampling.monitor import monitored
 from qiskit_bayes_tomo._sampling.moves import Hierarchy
-from qiskit_bayes_tomo._sampling.noise import knob_kinds
+from qiskit_bayes_tomo._sampling.noise import KINDS, knob_kinds
 from qiskit_bayes_tomo._sampling.sweep import run_sweeps
 from qiskit_bayes_tomo._sampling.trajectory import Dynamics, Tuning
 
@@ -88,6 +88,7 @@ def advance(target: Target, tuning: Tuning, chain: Chain, sweeps: int) -> tuple[
         *target.lowest_log_scales(),
         target.stiffness,
         knob_kinds(num_qubits),
+        np.zeros(KINDS),
         np.zeros(len(chain.position) - 2 * rank * dim),
         np.zeros(rank),
         np.zeros(rank),

@@ -15,8 +15,6 @@ from qiskit_bayes_tomo._sampling.noise import KINDS, LOCAL_KINDS
 from qiskit_bayes_tomo._sampling.priors import log_spectral_volume, log_student, log_variance_prior
 
 THETA, NU = KINDS, KINDS + 1
-# A scaling move stretches one kind of noise, all kinds or none.
-ALL_NOISE, NO_NOISE = KINDS, KINDS + 1
 _STUDENT_STEPS = 6
 _HOPELESS = 40.0
 
@@ -28,6 +26,7 @@ class Hierarchy(NamedTuple):
     lowest_log_theta2: float
     shots: float
     kinds: np.ndarray
+    harms: np.ndarray
     inverse_variances: np.ndarray
     spectrum: np.ndarray
     moved_spectrum: np.ndarray
@@ -117,35 +116,83 @@ def trade_flips(
 
 
 @inner
+def propose_noise_mixture(
+    hierarchy: Hierarchy, hyper: np.ndarray, point: Point, moved: Point, rng: np.random.Generator
+) -> None:
+    """Shift noise between its kinds, each with its variance, and keep the total harm.
+
+    The data fix that total far better than its make-up. These are Metropolis steps on the prior
+    alone, so that one look at the likelihood can accept or refuse them all.
+    """
+    moved_hyper, harms = hierarchy.moved_hyper, hierarchy.harms
+    copy(point.flat, moved.flat)
+    copy(hyper, moved_hyper)
+    copy(hierarchy.spectrum, hierarchy.moved_spectrum)
+    total = 0.0
+    for kind in range(KINDS):
+        harms[kind] = 0.0
+    for k in range(len(hierarchy.kinds)):
+        kind = hierarchy.kinds[k]
+        harm = (1.0 if kind == 0 else 0.75 if kind == 1 else 0.5) * point.knobs[k] * point.knobs[k]
+        harms[kind], total = harms[kind] + harm, total + harm
+    # Either many steps that the data cannot see, or a few that they might.
+    reach = math.exp(3 * rng.random())
+    current = _log_noise_prior(hierarchy, hyper)
+    for _ in range(int(30 / reach) + 2):
+        chosen, jump = int(rng.random() * KINDS), 2.5 * rng.standard_normal()
+        common = total / (total + math.expm1(jump) * harms[chosen])
+        shifted = (1 - common) * (total - harms[chosen])
+        if shifted * shifted * hierarchy.shots < reach * reach:
+            _shift_variances(moved_hyper, chosen, jump, math.log(common))
+            proposed = _log_noise_prior(hierarchy, moved_hyper)
+            if math.log(rng.random()) < proposed - current:
+                current, harms[chosen] = proposed, harms[chosen] * math.exp(jump)
+                for kind in range(KINDS):
+                    harms[kind] *= common
+            else:
+                _shift_variances(moved_hyper, chosen, -jump, -math.log(common))
+    _follow_variances(hierarchy, hyper, moved.knobs)
+
+
+@inner
+def _shift_variances(hyper: np.ndarray, chosen: int, jump: float, common: float) -> None:
+    for kind in range(KINDS):
+        hyper[kind] += common + (jump if kind == chosen else 0.0)
+
+
+@inner
+def _follow_variances(hierarchy: Hierarchy, hyper: np.ndarray, knobs: np.ndarray) -> float:
+    """Stretch the roots as `moved_hyper` stretches their prior; returns the gain in total rate."""
+    change = 0.0
+    for k in range(len(hierarchy.kinds)):
+        kind, before = hierarchy.kinds[k], knobs[k]
+        knobs[k] *= math.exp((hierarchy.moved_hyper[kind] - hyper[kind]) / 2)
+        change += 1 / (1 + before * before) - 1 / (1 + knobs[k] * knobs[k])
+    return change
+
+
+@inner
 def propose_scaling(
     hierarchy: Hierarchy,
     hyper: np.ndarray,
     point: Point,
     moved: Point,
-    noise: int,
+    noise: bool,
     tail: int,
     jump: float,
 ) -> float:
     """Stretch small quantities together with their prior's scale, by exp(`jump`).
 
     Without this a chain crawls through the funnel that they form. The factor must be in the
-    eigenbasis of Y^H Y; its `tail` smallest columns move, and its norm is kept. Returns the log
-    prior ratio with the Jacobian: NaN or -inf if the move must be rejected.
+    eigenbasis of Y^H Y; its `tail` smallest columns move, and its norm is kept. With `noise`, all
+    noise moves too. Returns the log prior ratio with the Jacobian: NaN or -inf to reject.
     """
     spectrum, moved_spectrum = hierarchy.spectrum, hierarchy.moved_spectrum
     moved_hyper, (rank, dim) = hierarchy.moved_hyper, point.factor.shape
     copy(point.flat, moved.flat)
     copy(hyper, moved_hyper)
-    change = 0.0
-    for kind in range(KINDS):
-        if noise == ALL_NOISE or noise == kind:  # noqa: SIM109 (a tuple compiles slowly)
-            moved_hyper[kind] += jump
-    for k in range(len(hierarchy.kinds)):
-        kind = hierarchy.kinds[k]
-        moved.knobs[k] *= math.exp((moved_hyper[kind] - hyper[kind]) / 2)
-        change += 1 / (1 + point.knobs[k] * point.knobs[k]) - 1 / (
-            1 + moved.knobs[k] * moved.knobs[k]
-        )
+    _shift_variances(moved_hyper, np.intp(0), 0.0, jump if noise else 0.0)
+    change = _follow_variances(hierarchy, hyper, moved.knobs)
     log_ratio = _log_noise_prior(hierarchy, moved_hyper) - _log_noise_prior(hierarchy, hyper)
 
     growth, small, norm = math.exp(jump) if tail else 1.0, 0.0, 0.0

@@ -14,7 +14,8 @@ from qiskit_bayes_tomo._sampling.trajectory import Tuning
 RHAT_LIMIT = 1.05
 _ROUND, _KEPT_OF_ROUND = 20, 6
 _FIRST_BATCH = 120
-_SENSITIVITY, _SCALINGS, _SHORTEST_DURATION = 0.1, 5, 6.0
+_SENSITIVITY, _SHORTEST_DURATION = 0.1, 6.0
+_SCALINGS, _MIXTURES = 4, 3
 # A trajectory should cover this share of the squared distance between independent draws.
 _WANTED_STRIDE = 0.6
 # Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
@@ -53,7 +54,9 @@ def adapt(group: ChainGroup, *, max_duration: float) -> Tuning:
 def _tuning(group: ChainGroup) -> Tuning:
     target = group.target
     tail = make_tail(group.typical_precisions(), target.dim, target.stiffness)
-    return Tuning(4 * target.stiffness, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, 0.0, tail)
+    return Tuning(
+        4 * target.stiffness, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, _MIXTURES, 0.0, tail
+    )
 
 
 def _round(group: ChainGroup, tuning: Tuning) -> np.ndarray:

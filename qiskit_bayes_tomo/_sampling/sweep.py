@@ -7,18 +7,16 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.jit import inner, kernel
 from qiskit_bayes_tomo._sampling.model import Model, Point, log_density, set_state
 from qiskit_bayes_tomo._sampling.moves import (
-    ALL_NOISE,
-    NO_NOISE,
     Hierarchy,
     copy,
     draw_precision_root,
+    propose_noise_mixture,
     propose_scaling,
     rotate_to_eigenbasis,
     trade_flips,
     update_noise_variances,
     update_student,
 )
-from qiskit_bayes_tomo._sampling.noise import KINDS
 from qiskit_bayes_tomo._sampling.trajectory import Dynamics, Tuning, trajectory
 
 _WANTED_ACCEPTANCE = 0.8
@@ -48,9 +46,13 @@ def run_sweeps(
         update_student(hierarchy, hyper, dim, rng)
         trade_flips(hierarchy, hyper, point.knobs, rng)
         update_noise_variances(hierarchy, hyper, point.knobs, rng)
-        for _ in range(tuning.scalings):
-            noise, tail, jump = _choose_scaling(tuning, rank, rng)
-            log_ratio = propose_scaling(hierarchy, hyper, point, spare, noise, tail, jump)
+        for move in range(tuning.scalings + tuning.mixtures):
+            if move < tuning.scalings:
+                noise, tail, jump = _choose_scaling(tuning, rank, rng)
+                log_ratio = propose_scaling(hierarchy, hyper, point, spare, noise, tail, jump)
+            else:
+                log_ratio = 0.0
+                propose_noise_mixture(hierarchy, hyper, point, spare, rng)
             # The prior's test comes first, since it is the cheap one.
             if math.log(rng.random()) < log_ratio:
                 proposed = log_density(model, spare)
@@ -79,16 +81,15 @@ def run_sweeps(
 
 
 @inner
-def _choose_scaling(tuning: Tuning, rank: int, rng: np.random.Generator) -> tuple[int, int, float]:
-    """Which noise to scale, how many columns, and by how much."""
+def _choose_scaling(tuning: Tuning, rank: int, rng: np.random.Generator) -> tuple[bool, int, float]:
+    """Whether to scale the noise, how many columns, and by how much."""
     choice, idle = rng.random(), 0
     for j in range(1, rank):
         idle += tuning.tail.pace[len(tuning.tail.mass) - 1, j] > 0.5
-    noise = ALL_NOISE if choice < 0.55 else NO_NOISE if choice < 0.75 else int(rng.random() * KINDS)
     tail = idle if rng.random() < 0.8 else int(rng.random() * (rank - 1) + 1) % rank
     # What the data can see takes small jumps and what they cannot takes large ones, so mix them.
     jump = rng.standard_normal() * math.exp(1.2 - 1.5 * rng.random())
-    return noise, tail if 0.25 < choice < 0.75 else 0, jump
+    return choice < 0.75 or tail == 0, tail if choice > 0.35 else 0, jump
 
 
 @inner

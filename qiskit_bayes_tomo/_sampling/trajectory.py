@@ -21,6 +21,7 @@ class Tuning(NamedTuple):
         sensitivity: How much more than its weight a small column matters to rare outcomes.
         duration: The mean length of a trajectory.
         scalings: The scaling moves in each sweep.
+        mixtures: The moves between kinds of noise in each sweep.
         gain: How fast the step size adapts; zero once draws are kept.
     """
 
@@ -28,6 +29,7 @@ class Tuning(NamedTuple):
     sensitivity: float
     duration: float
     scalings: int
+    mixtures: int
     gain: float
     tail: Tail
 

@@ -1,0 +1,1 @@
+"""Longer studies. Each prints its tables and rewrites them in the docs."""

@@ -1,0 +1,21 @@
+"""Accuracy, coverage and the fit test: `python -m benchmarks.quality --hardware FOLDER`."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import accuracy, coverage, drift
+from benchmarks.report import run_sections
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hardware", type=Path, help="the folder of hardware counts")
+    parser.add_argument("--runs", type=int, default=100, help="coverage runs for each cell")
+    sections = {
+        "accuracy": accuracy.simulated,
+        "hardware": accuracy.hardware,
+        "coverage": coverage.intervals,
+        "mitigation": coverage.mitigation,
+        "drift": drift.fit_test,
+        "incomplete": coverage.incomplete,
+    }
+    run_sections(parser, sections)

@@ -1,0 +1,62 @@
+"""What the benchmarks share: running sections, and writing their tables into the docs."""
+
+import argparse
+import re
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import qiskit_bayes_tomo as qbt
+
+DOCS = Path(__file__).parents[1] / "docs"
+Tables = dict[str, str]
+
+
+def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def run_sections(
+    parser: argparse.ArgumentParser, sections: Mapping[str, Callable[[argparse.Namespace], Tables]]
+) -> None:
+    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
+    parser.add_argument("--no-docs", action="store_true", help="print the tables only")
+    arguments = parser.parse_args()
+    _quiet()
+    for section in arguments.only:
+        for name, text in sections[section](arguments).items():
+            print(f"\n## {name}\n\n{text}", flush=True)
+            if not arguments.no_docs:
+                _replace_in_docs(name, text)
+
+
+def in_parallel(function: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_quiet) as pool:
+        return list(pool.map(function, *zip(*cases, strict=True)))
+
+
+def rng_for(*case: Any) -> np.random.Generator:
+    """A generator of its own for every case, so that no two share a state or its counts."""
+    return np.random.default_rng(list(repr(case).encode()))
+
+
+def squared_error(estimate: Any, state: Any) -> float:
+    return float(np.linalg.norm(np.asarray(estimate) - np.asarray(state)) ** 2)
+
+
+def _quiet() -> None:
+    warnings.simplefilter("ignore", qbt.TomographyWarning)
+
+
+def _replace_in_docs(name: str, text: str) -> None:
+    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
+    for page in DOCS.glob("*.md"):
+        content, found = block.subn(lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text())
+        if found:
+            page.write_text(content)

@@ -1,0 +1,106 @@
+import json
+import pickle
+from pathlib import Path
+
+import arviz
+import numpy as np
+import pytest
+
+import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._results import storage
+
+VERSION_1 = Path(__file__).with_name("format_1.npz")
+
+
+def answers(result, target):
+    estimates = [
+        result.fidelity(target),
+        result.expectation("XY"),
+        result.purity(),
+        result.entropy(),
+    ]
+    numbers = [(e.value, e.stderr, *e.interval()) for e in estimates]
+    facts = (result.data, result.readout, result.options, result.seed, result.details)
+    return numbers, result.state.data, result.state_stderr, facts, result.diagnostics, repr(result)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"fitter": "mle", "rank": np.int64(2), "readout": qbt.ReadoutModel([[0.01, 0.02]] * 2, 99)},
+        {"fitter": "bm_ula", "steps": 100},
+    ],
+)
+@pytest.mark.parametrize("sample", [qbt.simulate.sample_counts, qbt.simulate.sample_expectations])
+def test_a_reloaded_result_answers_identically(noisy, tmp_path, options, sample):
+    result = qbt.fit(sample(noisy[0], 100, seed=1), seed=2**70, **options)
+    result.save(tmp_path / "saved")
+    for copy in (qbt.load_result(tmp_path / "saved"), pickle.loads(pickle.dumps(result))):
+        np.testing.assert_equal(answers(copy, noisy[1]), answers(result, noisy[1]))
+
+
+def test_format_version_1_still_opens():
+    result = qbt.load_result(VERSION_1)
+    with np.load(VERSION_1) as arrays:
+        assert np.array_equal(result.data.counts, arrays["counts"])
+    expected = json.loads(VERSION_1.with_suffix(".json").read_text())
+    assert (result.fitter, result.seed, result.options) == ("bm_langevin", 1, {"target_ess": 50})
+    assert result.readout == qbt.ReadoutModel([[0.01, 0.03]], shots=1000)
+    np.testing.assert_allclose(result.state.data.view(float), expected["state"], atol=1e-12)
+    assert result.purity().value == pytest.approx(expected["purity"], abs=1e-12)
+
+
+def test_a_failed_write_leaves_the_old_file(noisy, tmp_path, monkeypatch):
+    def fail(record, file):
+        file.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    path = tmp_path / "result.npz"
+    path.write_bytes(b"old")
+    monkeypatch.setattr(storage, "write_record", fail)
+    with pytest.raises(OSError, match=r"result\.npz"):
+        noisy[3].save(path)
+    assert path.read_bytes() == b"old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("share", [0, 0.3, 0.99])
+def test_a_truncated_file_is_refused(tmp_path, share):
+    content = VERSION_1.read_bytes()
+    (tmp_path / "cut.npz").write_bytes(content[: int(share * len(content))])
+    with pytest.raises(qbt.DataError, match=r"cut\.npz.*truncated"):
+        qbt.load_result(tmp_path / "cut.npz")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 2}, "version 2.*upgrade"),
+        ({"header": np.array([{}], dtype=object)}, "allow_pickle"),
+        ({"responses": np.zeros(3)}, "damaged"),
+    ],
+)
+def test_other_contents_are_refused(tmp_path, change, message):
+    with np.load(VERSION_1) as arrays:
+        np.savez(tmp_path / "other.npz", **{**arrays, **change})
+    with pytest.raises(qbt.DataError, match=message):
+        qbt.load_result(tmp_path / "other.npz")
+
+
+def test_text_from_a_file_stays_text(tmp_path):
+    with np.load(VERSION_1) as arrays:
+        header = {**json.loads(str(arrays["header"])), "warnings": ["<b>x</b>\x1b[2J"]}
+        np.savez(tmp_path / "marked.npz", **{**arrays, "header": json.dumps(header)})
+    result = qbt.load_result(tmp_path / "marked.npz")
+    assert "&lt;b&gt;x" in result._repr_html_() and "<b>" not in result._repr_html_()
+    assert "\x1b" not in repr(result) and "purity" in repr(result)
+
+
+def test_arviz_sees_the_same_diagnostics(noisy):
+    exported, checks = noisy[3].to_arviz(), noisy[3].diagnostics
+    names = ("purity", "largest_eigenvalue")
+    assert max(float(arviz.rhat(exported)[name]) for name in names) == pytest.approx(checks.rhat)
+    assert min(float(arviz.ess(exported)[name]) for name in names) == pytest.approx(
+        checks.ess, rel=0.01
+    )

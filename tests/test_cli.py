@@ -1,0 +1,112 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from qiskit import qasm2, qasm3
+from qiskit.quantum_info import Statevector
+
+import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._cli.main import main
+from tests.circuits import lopsided
+
+KET = Statevector(lopsided(2)).data
+COUNTS = qbt.simulate.sample_counts(KET, 500, white_noise=0.1, seed=1)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "counts.json").write_text(json.dumps(COUNTS.to_dict()))
+    return tmp_path
+
+
+def as_json(capsys, *arguments):
+    assert main(["fit", *arguments, "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        json.dumps({"re": KET.real.tolist(), "im": KET.imag.tolist()}),
+        json.dumps([[z.real, z.imag] for z in KET]),
+        "\n".join(map(str, KET)),
+        "re;im\n" + "\n".join(f"{z.real};{z.imag}".replace(".", ",") for z in KET),
+        qasm2.dumps(lopsided(2).measure_all(inplace=False)),
+        qasm3.dumps(lopsided(2)),
+    ],
+    ids=range(6),
+)
+def test_target_files(folder, capsys, content):
+    (folder / "target").write_text(content, encoding="utf-8-sig")
+    report = as_json(capsys, "counts.json", "--fitter", "projected", "--target", "target")
+    result = qbt.fit(COUNTS, "projected")
+    assert report["fidelity"]["value"] == pytest.approx(result.fidelity(KET).value)
+    np.testing.assert_allclose(
+        report["eigenvalues"], np.linalg.eigvalsh(result.state.data)[::-1], atol=1e-12
+    )
+    assert (report["num_qubits"], report["fitter"], report["purity"]["stderr"]) == (
+        2,
+        "projected",
+        None,
+    )
+
+
+def test_summary_output_and_plot(folder, capsys):
+    np.save("target.npy", KET[[0, 2, 1, 3]])
+    flags = "--seed 1 --option rank=2 --target target.npy --output out.npz --plot out.png"
+    assert main(["fit", "counts.json", *flags.split()]) == 0
+    printed = capsys.readouterr().out
+    assert all(
+        word in printed for word in ("95% interval", "purity", "eigenvalues", "order reversed")
+    )
+    assert qbt.load_result("out.npz").state == qbt.fit(COUNTS, seed=1, rank=2).state
+    assert (folder / "out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_hints_and_readout(folder, capsys):
+    calibration = {"00": {"00": 97, "01": 3}, "11": {"11": 92, "01": 8}}
+    (folder / "calibration.json").write_text(json.dumps(calibration))
+    bare = [{bits: n / 500 for bits, n in row.items()} for row in COUNTS.to_dict().values()]
+    (folder / "bare.json").write_text(json.dumps(bare))
+    (folder / "bases.txt").write_text("\n".join(label[::-1] for label in COUNTS.bases))
+    flags = "--bases bases.txt --label-order qubit0-first --shots 500 --readout calibration.json"
+    report = as_json(capsys, "bare.json", "--fitter", "mle", *flags.split())
+    expected = qbt.fit(COUNTS, "mle", readout=qbt.ReadoutModel.from_counts(calibration))
+    assert report["purity"]["value"] == expected.purity().value
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("missing.json", "missing.json: cannot be read"),
+        ("counts.json --option rnak=2", "no option 'rnak'"),
+        ("counts.json --target counts.json", '"re" and "im"'),
+        ("counts.json --target include.qasm", "OpenQASM is invalid"),
+        ("counts.json --output counts.json", "overwrite"),
+        ("counts.json --output nowhere/out.npz", "cannot write"),
+        ("counts.json --plot out.doc", ".png"),
+    ],
+)
+def test_bad_input_is_one_line(folder, capsys, arguments, message):
+    (folder / "gates.inc").write_text("qreg q[2];")
+    (folder / "include.qasm").write_text('OPENQASM 2.0; include "gates.inc";')
+    assert main(["fit", *arguments.split()]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_demo(capsys):
+    assert main(["demo"]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    ours, stock = (float(line.split()[-1]) for line in lines if line.startswith(("bm_", "Qiskit")))
+    assert ours < stock / 2
+
+
+def test_help_does_not_load_qiskit_experiments():
+    command = [sys.executable, "-X", "importtime", "-m", "qiskit_bayes_tomo", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "demo" in done.stdout and "numba" in done.stderr
+    assert "qiskit_experiments" not in done.stderr and "matplotlib" not in done.stderr

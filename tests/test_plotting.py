@@ -1,0 +1,69 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from qiskit.quantum_info import Pauli
+
+import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo import plotting
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_every_plot_renders(noisy, name):
+    buffer = io.BytesIO()
+    getattr(plotting, name)(noisy[3]).savefig(buffer, dpi=30)
+    assert buffer.getvalue().startswith(b"\x89PNG")
+
+
+def test_the_state_is_drawn_on_the_given_axes(noisy):
+    figure, result = Figure(), noisy[3]
+    axes = figure.subplots(1, 3)
+    assert plotting.plot_state(result, axes=axes) is figure
+    for ax, values in zip(
+        axes, (result.state.data.real, result.state.data.imag, result.state_stderr), strict=True
+    ):
+        assert np.array_equal(ax.images[0].get_array(), values)
+
+
+def test_the_reported_interval_is_drawn(noisy):
+    ax = Figure().subplots()
+    plotting.plot_posterior(noisy[3], target=noisy[1], level=0.9, ax=ax)
+    (band,) = [patch for patch in ax.patches if "interval" in str(patch.get_label())]
+    assert (band.get_x(), band.get_x() + band.get_width()) == pytest.approx(
+        noisy[3].fidelity(noisy[1]).interval(0.9)
+    )
+
+
+@pytest.mark.parametrize("fitter", ["bm_langevin", "projected"])
+def test_the_bloch_vector_is_the_qubits_own(noisy, fitter):
+    result = qbt.fit(noisy[2], fitter, seed=1)
+    arrow = plotting.plot_bloch(result, 1).axes[0].lines[-1]
+    expected = [result.state.expectation_value(Pauli(f"{letter}I")).real for letter in "XYZ"]
+    np.testing.assert_allclose(np.array(arrow.get_data_3d())[:, 1], expected, atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+def test_a_bad_setting_stands_out_of_standard_residuals():
+    counts = qbt.simulate.sample_counts(
+        qbt.simulate.random_state("white_noise", 4, seed=1).state, 500, seed=2
+    )
+    table = counts.counts.copy()
+    table[7] = table[7][::-1]
+    result = qbt.fit(qbt.PauliCounts(counts.bases, table), seed=1)
+    scores = plotting.plot_residuals(result).axes[0].lines[0].get_ydata()
+    assert scores[7] > 6 and 0.7 < np.delete(scores, 7).std() < 1.3
+
+
+def test_fitters_without_draws(noisy):
+    result = qbt.fit(qbt.simulate.sample_expectations(noisy[0], 100, seed=1), "linear_inversion")
+    assert "no error bars" in " ".join(ax.get_title() for ax in plotting.plot_summary(result).axes)
+    with pytest.raises(qbt.DataError, match="no chains"):
+        plotting.plot_traces(result)
