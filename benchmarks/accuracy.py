@@ -15,7 +15,7 @@ from qiskit_bayes_tomo.simulate import FAMILIES, random_state, sample_counts
 STATES = {3: 24, 4: 16, 5: 8, 6: 2}
 SHOTS = (100, 1000, 10_000)
 HELD_OUT = {"ibm-marrakesh-3q": 200, "ions-3q": 50}
-SPLITS = 12
+SPLITS = 30
 
 
 def simulated(_: argparse.Namespace) -> Tables:
@@ -28,14 +28,19 @@ def simulated(_: argparse.Namespace) -> Tables:
     against_default = [
         [f"`{family}`"]
         + [
-            " / ".join(f"{error / totals[family, n, 1000][0]:.2f}" for error in totals[family, n, 1000][1:])
+            " / ".join(
+                f"{error / totals[family, n, 1000][0]:.2f}" for error in totals[family, n, 1000][1:]
+            )
             for n in sizes
         ]
         for family in FAMILIES
     ]
     against_mle = [
         [f"`{family}`"]
-        + [" / ".join(f"{totals[family, n, m][1] / totals[family, n, m][2]:.2f}" for m in SHOTS) for n in STATES]
+        + [
+            " / ".join(f"{totals[family, n, m][1] / totals[family, n, m][2]:.2f}" for m in SHOTS)
+            for n in STATES
+        ]
         for family in FAMILIES
     ]
     return {
@@ -48,20 +53,26 @@ def hardware(arguments: argparse.Namespace) -> Tables:
     if arguments.hardware is None:
         print("Skipping the held-out errors: --hardware was not given.")
         return {}
-    rows = []
+    totals = {}
     for folder, shots in HELD_OUT.items():
         paths = sorted((arguments.hardware / folder).glob("*.counts.json"))
         cases = itertools.product(paths, [shots], range(SPLITS))
-        default, ours, mle = np.sum(in_parallel(_held_out_errors, cases), axis=0)
-        rows.append([f"`{folder}`", len(paths), shots, f"{ours / default:.2f}", f"{mle / default:.2f}"])
-    return {"held-out": table(["data", "states", "shots fitted", "`bm_langevin`", "`mle`"], rows)}
+        errors = np.sum(in_parallel(_held_out_errors, cases), axis=0)
+        totals[f"`{folder}`: {len(paths)} states, {shots} shots fitted"] = errors
+    totals["all together"] = sum(totals.values())
+    rows = [
+        [name, *(f"{e / errors[0]:.2f}" for e in errors[1:])] for name, errors in totals.items()
+    ]
+    return {"held-out": table(["data", "`bm_langevin`", "`mle`"], rows)}
 
 
 def _errors(family: str, num_qubits: int, shots: int, index: int) -> list[float]:
     rng = rng_for("accuracy", family, num_qubits, shots, index)
     state = random_state(family, num_qubits, seed=rng).state
     counts = sample_counts(state, shots, seed=rng)
-    estimates = [qbt.fit(counts, name, seed=rng).state for name in ("projected", "bm_langevin", "mle")]
+    estimates = [
+        qbt.fit(counts, name, seed=rng).state for name in ("projected", "bm_langevin", "mle")
+    ]
     peer = _gaussian_lstsq(counts) if shots == 1000 and num_qubits <= 5 else np.nan
     return [squared_error(estimate, state) for estimate in (*estimates, peer)]
 
@@ -69,7 +80,9 @@ def _errors(family: str, num_qubits: int, shots: int, index: int) -> list[float]
 def _gaussian_lstsq(counts: qbt.PauliCounts) -> np.ndarray:
     indices, qubits = counts.basis_indices.astype(int), tuple(range(counts.num_qubits))
     arrays = counts.counts[None].copy(), counts.shots.copy(), indices, indices[:, :0]
-    return cvxpy_gaussian_lstsq(*arrays, measurement_basis=PauliMeasurementBasis(), measurement_qubits=qubits)[0]
+    return cvxpy_gaussian_lstsq(
+        *arrays, measurement_basis=PauliMeasurementBasis(), measurement_qubits=qubits
+    )[0]
 
 
 def _held_out_errors(path: Path, shots: int, split: int) -> list[float]:

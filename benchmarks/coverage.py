@@ -30,11 +30,14 @@ def intervals(arguments: argparse.Namespace) -> Tables:
     fidelity = [[f"`{f}`", *(f"{mean('fidelity', (f,), s):.0%}" for s in sizes)] for f in FAMILIES]
     fidelity += [
         ["pooled", *(f"{mean('fidelity', sizes=s):.1%}" for s in sizes)],
-        ["width over linear inversion's", *(f"{mean('width', sizes=s) / mean('plain width', sizes=s):.2f}" for s in sizes)],
+        [
+            "width over linear inversion's",
+            *(f"{mean('width', sizes=s) / mean('plain width', sizes=s):.2f}" for s in sizes),
+        ],
         ["converged", *(f"{mean('converged', sizes=s):.1%}" for s in sizes)],
         ["fit test fired", *(f"{mean('fired', sizes=s):.1%}" for s in sizes)],
     ]
-    keys = ("fidelity", "purity", "entropy", "mixed target")
+    keys = ("fidelity", "purity", "entropy", "true state as target", "full-rank target")
     others = [[f"`{f}`", *(f"{mean(key, (f,)):.0%}" for key in keys)] for f in FAMILIES]
     others += [["pooled", *(f"{mean(key):.1%}" for key in keys)]]
     others += [["pooled at n = 5", *(f"{mean(key, sizes=[LARGE]):.1%}" for key in keys)]]
@@ -83,7 +86,8 @@ def _one_run(family: str, num_qubits: int, shots: int, index: int) -> dict[str, 
         "fidelity": _covers(fidelity, state_fidelity(state, target)),
         "purity": _covers(result.purity(), state.purity().real),
         "entropy": _covers(result.entropy(), entropy(state)),
-        "mixed target": _covers(result.fidelity(mixed), state_fidelity(state, mixed)),
+        "true state as target": _covers(result.fidelity(state), 1.0),
+        "full-rank target": _covers(result.fidelity(mixed), state_fidelity(state, mixed)),
         "width": np.ptp(fidelity.interval()),
         "plain width": np.ptp(plain.interval()),
         "converged": result.diagnostics.converged,

@@ -31,7 +31,9 @@ def _one_run(family: str, kind: str, shots: int, index: int) -> tuple[bool, floa
     state, target = random_state(family, QUBITS, seed=rng)
     counts, mean_state = sample_counts(state, shots, seed=rng), state.data
     if kind == "repeated shots":
-        counts = qbt.PauliCounts(counts.bases, 2 * sample_counts(state, shots // 2, seed=rng).counts)
+        counts = qbt.PauliCounts(
+            counts.bases, 2 * sample_counts(state, shots // 2, seed=rng).counts
+        )
     elif kind == "rotation":
         probabilities, mean_state = _drifting(state.data, counts.bases, shots, rng)
         counts = qbt.PauliCounts(counts.bases, rng.multinomial(shots, probabilities))
@@ -45,12 +47,17 @@ def _one_run(family: str, kind: str, shots: int, index: int) -> tuple[bool, floa
 def _drifting(
     state: np.ndarray, bases: tuple[str, ...], shots: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Rotate each qubit at random in each setting, until that adds as much variance as the shots."""
+    """Rotate each qubit at random in each setting, enough to double the variance."""
     directions, angle = rng.normal(size=(len(bases), QUBITS, 3)), 1 / np.sqrt(shots)
     for _ in range(4):
-        gates = [reduce(np.kron, [RVGate(*angle * v).to_matrix() for v in row]) for row in directions]
+        gates = [
+            reduce(np.kron, [RVGate(*angle * v).to_matrix() for v in row]) for row in directions
+        ]
         states = [gate @ state @ gate.conj().T for gate in gates]
-        rows = [sample_counts(s, EXACT, bases=[b], seed=rng).counts[0] for s, b in zip(states, bases, strict=True)]
+        rows = [
+            sample_counts(s, EXACT, bases=[b], seed=rng).counts[0]
+            for s, b in zip(states, bases, strict=True)
+        ]
         probabilities, mean_state = np.array(rows) / EXACT, np.mean(states, axis=0)
         steady = sample_counts(mean_state, EXACT, bases=bases, seed=rng).counts / EXACT
         excess = np.sum((probabilities - steady) ** 2) / np.sum(steady * (1 - steady) / shots)

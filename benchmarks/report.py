@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -44,6 +45,12 @@ def in_parallel(function: Callable[..., Any], cases: Iterable[Sequence[Any]]) ->
 def rng_for(*case: Any) -> np.random.Generator:
     """A generator of its own for every case, so that no two share a state or its counts."""
     return np.random.default_rng(list(repr(case).encode()))
+
+
+def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> float:
+    started = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - started
 
 
 def squared_error(estimate: Any, state: Any) -> float:

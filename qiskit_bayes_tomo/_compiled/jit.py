@@ -1,8 +1,8 @@
 """Decorators for cached Numba kernels that release the GIL."""
 
+import gc
 import hashlib
 import sys
-import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -58,23 +58,32 @@ def _source_digest(module_name: str) -> str:
     return digest.hexdigest()[:8]
 
 
-class _CompileNotice(event.Listener):
-    """Explains the first fit's delay. Numba sends no event when it loads from the cache."""
+class _CompileListener(event.Listener):
+    """Explains the first fit's delay, and shortens it by pausing the garbage collector.
+
+    Numba sends no event when it loads from the cache, and compiles on one thread at a time.
+    """
 
     def __init__(self) -> None:
-        self._unsaid = threading.Lock()
+        self._said = False
+        self._paused_for: Any = None
 
     def on_start(self, started: event.Event) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(_PACKAGE)
-        if ours and self._unsaid.acquire(blocking=False):
-            print(
-                "qiskit-bayes-tomo: compiling kernels for this machine; later runs reuse them.",
-                file=sys.stderr,
-                flush=True,
-            )
+        dispatcher = started.data["dispatcher"]
+        if not str(dispatcher.py_func.__module__).startswith(_PACKAGE):
+            return
+        if not self._said:
+            self._said = True
+            message = "compiling kernels for this machine; later runs reuse them."
+            print(f"qiskit-bayes-tomo: {message}", file=sys.stderr, flush=True)
+        if gc.isenabled():
+            self._paused_for = dispatcher
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if ended.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _CompileListener())

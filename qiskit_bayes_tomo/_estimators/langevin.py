@@ -47,16 +47,15 @@ def bm_langevin(
             layer makes rho full-rank either way.
         chains: Independent chains, started apart.
         target_ess: Effective draws wanted of the largest eigenvalue and of the purity.
-        max_sweeps: The budget for each chain after warm-up; by default from 20,000 for small
-            problems down to 3,000 for large ones.
+        max_sweeps: The budget for each chain after warm-up; by default from 20,000 where sweeps
+            are cheap down to 600 where they are dear.
     """
     columns = _first_rank(problem) if rank is None else rank
     columns = check_integer("rank", columns, low=1, high=problem.dim)
     chains = check_integer("chains", chains, low=2, high=1024)
     target_ess = check_real("target_ess", target_ess)
-    if max_sweeps is None:
-        max_sweeps = int(np.clip(2e8 / gradient_cost(problem.data, columns), 3000, 20_000))
-    max_sweeps = check_integer("max_sweeps", max_sweeps, low=10)
+    if max_sweeps is not None:
+        max_sweeps = check_integer("max_sweeps", max_sweeps, low=10)
 
     bar = progress_bar(problem.progress, total=None, name="bm_langevin", unit=" sweeps")
     with bar, _chain_executor(problem.executor, chains) as executor:
@@ -65,6 +64,7 @@ def bm_langevin(
         columns = group.target.rank
         affordable = _LONGEST_TRAJECTORY_NANOSECONDS / gradient_cost(problem.data, columns)
         tuning = adapt(group, max_duration=float(np.clip(affordable, 8, 128)))
+        max_sweeps = max_sweeps or group.default_budget(tuning)
         drawn = sample(
             group,
             tuning,
@@ -79,6 +79,8 @@ def bm_langevin(
         f"below {RHAT_LIMIT}) with {drawn.ess:.0f} effective draws (wanted {target_ess:g}). "
         "Raise max_sweeps before quoting this result."
     )
+    if not problem.data.complete:
+        unconverged += " If more sweeps do not help, very different states fit these settings."
     return Fit(
         drawn.store.ensemble(),
         posterior=True,

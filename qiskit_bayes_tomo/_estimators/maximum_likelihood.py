@@ -115,6 +115,6 @@ def _certify(
 
 def _gradient_norm(likelihood: Likelihood, factor: np.ndarray, response: np.ndarray) -> float:
     gradient, unused = np.empty_like(factor), np.empty_like(response)
-    evaluate(likelihood.workspace(len(factor)), factor, response, False, True, gradient, unused)
+    evaluate(likelihood.workspace(len(factor)), factor, response, False, gradient, unused)
     along_sphere = gradient - np.vdot(factor, gradient).real * factor
     return float(np.linalg.norm(along_sphere) / likelihood.total_shots)

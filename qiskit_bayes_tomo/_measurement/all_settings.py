@@ -106,8 +106,7 @@ def all_settings_likelihood(
     factor: np.ndarray,
     response: np.ndarray,
     want_value: bool,
-    want_gradient: bool,
-    factor_gradient: np.ndarray,
+    factor_gradient: np.ndarray | None,
     response_gradient: np.ndarray,
 ) -> float:
     """This map's implementation of `likelihood.log_likelihood`, which compiles it."""
@@ -119,8 +118,8 @@ def all_settings_likelihood(
     if work.binomial:
         value = _binomial(stages, noisy, slopes, size, work.counts, work.tiny)
     else:
-        value = _multinomial(work, noisy, slopes, want_value, want_gradient)
-    if want_gradient:
+        value = _multinomial(work, noisy, slopes, want_value, factor_gradient)
+    if factor_gradient is not None:
         clear_padding(stages, slopes + size)
         slopes = pull_back_response(transform, response, slopes, response_gradient)
         coefficients_to_packed(transform, slopes)
@@ -130,7 +129,7 @@ def all_settings_likelihood(
 
 @inner
 def _multinomial(
-    work: AllSettings, noisy: int, slopes: int, want_value: bool, want_gradient: bool
+    work: AllSettings, noisy: int, slopes: int, want_value: bool, factor_gradient: np.ndarray | None
 ) -> float:
     stages, outer, block = work.transform.stages, work.outer, work.block
     num_qubits, size = work.transform.num_qubits, len(work.transform.order)
@@ -155,7 +154,7 @@ def _multinomial(
         first = index * block_counts
         if want_value:
             value += _block_value(source, place, work.counts, first, block_counts // 6, work.tiny)
-        if want_gradient:
+        if factor_gradient is not None:
             _block_slopes(source, place, work.counts, first, block_counts // 6, work.tiny)
             for level in range(block_qubits - 2, -1, -1):
                 row = row * 4 // 6
@@ -165,7 +164,7 @@ def _multinomial(
                 else:
                     _contract(block, place, outer, start + index * block_size, row)
 
-    if want_gradient:
+    if factor_gradient is not None:
         for _ in range(num_qubits - block_qubits):
             _contract(outer, start, outer, outer_half - start, size // 6)
             start, size = outer_half - start, size // 6 * 4

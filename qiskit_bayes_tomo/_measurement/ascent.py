@@ -45,7 +45,7 @@ def ascend(
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         flat = units * scaled
-        value = evaluate(work, as_factor(flat, radius), response, True, True, gradient, unused)
+        value = evaluate(work, as_factor(flat, radius), response, True, gradient, unused)
         slope, norm = gradient.view(float).ravel(), np.linalg.norm(flat)
         slope = (slope - flat * (flat @ slope) / norm**2) * (radius / norm)
         return -value / likelihood.total_shots, -units * slope / likelihood.total_shots

@@ -37,13 +37,13 @@ def log_likelihood(
     factor: np.ndarray,
     response: np.ndarray,
     want_value: bool | np.bool_,
-    want_gradient: bool | np.bool_,
-    factor_gradient: np.ndarray,
+    factor_gradient: np.ndarray | None,
     response_gradient: np.ndarray,
 ) -> float:
     """For kernels: sum of count * log(probability / uniform probability), and its gradients.
 
     The state is Y Y^H + (1 - ||Y||^2) I / d, seen through `response`. `factor` is Y as (r, d).
+    With `factor_gradient=None` the gradients are skipped, and not even compiled.
     """
     raise NotImplementedError("Python calls `evaluate` instead")
 
@@ -59,14 +59,11 @@ def evaluate(
     factor: np.ndarray,
     response: np.ndarray,
     want_value: bool,
-    want_gradient: bool,
-    factor_gradient: np.ndarray,
+    factor_gradient: np.ndarray | None,
     response_gradient: np.ndarray,
 ) -> float:
     """`log_likelihood` for Python."""
-    return log_likelihood(
-        work, factor, response, want_value, want_gradient, factor_gradient, response_gradient
-    )
+    return log_likelihood(work, factor, response, want_value, factor_gradient, response_gradient)
 
 
 @dataclass(frozen=True)
@@ -114,7 +111,7 @@ def state_gradient(likelihood: Likelihood, factor: np.ndarray, response: np.ndar
     """The traceless gradient in the d x d state, which the map of all settings forms anyway."""
     work = likelihood.workspace(len(factor))
     assert isinstance(work, AllSettings)
-    evaluate(work, factor, response, False, True, np.empty_like(factor), np.empty_like(response))
+    evaluate(work, factor, response, False, np.empty_like(factor), np.empty_like(response))
     packed = work.transform.packed
     return np.asarray((packed + packed.T) / 2 + 0.5j * (packed - packed.T))
 

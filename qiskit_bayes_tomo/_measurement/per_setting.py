@@ -72,8 +72,7 @@ def per_setting_likelihood(
     factor: np.ndarray,
     response: np.ndarray,
     want_value: bool,
-    want_gradient: bool,
-    factor_gradient: np.ndarray,
+    factor_gradient: np.ndarray | None,
     response_gradient: np.ndarray,
 ) -> float:
     """This map's implementation of `likelihood.log_likelihood`, which compiles it."""
@@ -83,9 +82,9 @@ def per_setting_likelihood(
     for j in range(rank):
         for i in range(dim):
             floor -= factor[j, i].real * factor[j, i].real + factor[j, i].imag * factor[j, i].imag
-            if want_gradient:
+            if factor_gradient is not None:
                 factor_gradient[j, i] = 0.0
-    if want_gradient:
+    if factor_gradient is not None:
         for k in range(response_gradient.size):
             response_gradient.flat[k] = 0.0
 
@@ -105,7 +104,7 @@ def per_setting_likelihood(
             if want_value:
                 subtotal += seen * log(probability)
         value += total(subtotal)
-        if want_gradient:
+        if factor_gradient is not None:
             _add_response_gradient(work, group, response_gradient)
             for q in range(len(response)):
                 _flip(slopes, flips, q, np.bool_(True))

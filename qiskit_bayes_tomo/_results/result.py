@@ -253,10 +253,14 @@ def checked_fidelity(
     target = as_state(given, result.num_qubits)
     if target.ndim == 1:
         estimate = result._linear.fidelity(target)
+    elif result._posterior is None:
+        estimate = without_error_bar(_fitted_fidelity(result, target), (0.0, 1.0))
     else:
-        draws = result._posterior
-        stacks = [nearest_state(result._matrix)[None]] if draws is None else draws.matrix_batches()
-        estimate = result._from_values(_mixed_fidelities(stacks, target), (0.0, 1.0))
+        # Fidelity is concave, so scatter lowers it: once from the truth to the estimate, and once
+        # more from there to the draws. Otherwise no interval could reach a fidelity of one.
+        draws = _mixed_fidelities(result._posterior.matrix_batches(), target)
+        reach = 2 * (_fitted_fidelity(result, target) - draws.mean())
+        estimate = from_draws(draws, (0.0, 1.0), inflation=result._inflation, reach=reach)
     return target, estimate, _qubit_order_warning(result, target)
 
 

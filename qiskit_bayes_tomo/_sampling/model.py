@@ -61,9 +61,9 @@ def set_state(model: Model, point: Point) -> float:
 
 @inner
 def log_density(model: Model, point: Point) -> float:
-    norm, yes, no = set_state(model, point), np.bool_(True), np.bool_(False)
+    norm = set_state(model, point)
     value = log_likelihood(
-        model.exact, model.scaled, model.seen, yes, no, model.scaled, model.by_seen
+        model.exact, model.scaled, model.seen, np.bool_(True), None, model.by_seen
     )
     for k in range(len(model.calibration)):
         angle = point.knobs[len(point.knobs) - len(model.calibration) + k]
@@ -76,8 +76,10 @@ def log_density(model: Model, point: Point) -> float:
 
 @inner
 def log_density_gradient(model: Model, point: Point, gradient: Point) -> None:
-    norm, yes, no = set_state(model, point), np.bool_(True), np.bool_(False)
-    log_likelihood(model.fast, model.scaled, model.seen, no, yes, gradient.factor, model.by_seen)
+    norm = set_state(model, point)
+    log_likelihood(
+        model.fast, model.scaled, model.seen, np.bool_(False), gradient.factor, model.by_seen
+    )
     flat, slopes, floor_root = point.flat, gradient.flat, point.knobs[0]
     gain, radial = 1 / math.sqrt(norm * (1 + floor_root * floor_root)), 0.0
     for k in range(2 * point.factor.size):

@@ -17,6 +17,7 @@ from qiskit_bayes_tomo._sampling.trajectory import MAX_STEPS, Tuning
 _BLOCK_NANOSECONDS = 1.5e8
 _BLOCK_BYTES = 2**24
 _SWEEP_OVERHEAD_GRADIENTS = 20
+_BUDGET_NANOSECONDS, _BUDGET_GRADIENTS = 4e9, 1.5e5
 
 
 class ChainGroup:
@@ -72,9 +73,16 @@ class ChainGroup:
             sweeps -= size
             yield Draws(*map(np.array, zip(*(draws for _, draws in advanced), strict=True)))
 
+    def default_budget(self, tuning: Tuning) -> int:
+        """Sweeps worth a few seconds, or worth a fixed number of gradients if that is more."""
+        gradients = max(_BUDGET_GRADIENTS, _BUDGET_NANOSECONDS / self._gradient_cost)
+        return int(np.clip(round(gradients / self._sweep_gradients(tuning), -2), 600, 20_000))
+
+    def _sweep_gradients(self, tuning: Tuning) -> float:
+        return min(tuning.duration / self.step, MAX_STEPS) + _SWEEP_OVERHEAD_GRADIENTS
+
     def _block_size(self, tuning: Tuning) -> int:
-        gradients = min(tuning.duration / self.step, MAX_STEPS) + _SWEEP_OVERHEAD_GRADIENTS
-        by_time = _BLOCK_NANOSECONDS / (gradients * self._gradient_cost)
+        by_time = _BLOCK_NANOSECONDS / (self._sweep_gradients(tuning) * self._gradient_cost)
         return max(1, int(min(by_time, _BLOCK_BYTES / self.chains[0].position.nbytes)))
 
 

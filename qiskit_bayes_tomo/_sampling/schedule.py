@@ -15,7 +15,7 @@ RHAT_LIMIT = 1.05
 _ROUND, _KEPT_OF_ROUND = 20, 6
 _FIRST_BATCH = 120
 _SENSITIVITY, _SHORTEST_DURATION = 0.1, 6.0
-_SCALINGS, _MIXTURES = 4, 3
+_SCALINGS, _MIXTURES = 4, 2
 # A trajectory should cover this share of the squared distance between independent draws.
 _WANTED_STRIDE = 0.6
 # Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the

@@ -9,7 +9,7 @@ from tests import reference
 
 def run(work, factor, response):
     gradients = np.empty_like(factor), np.empty_like(response)
-    return evaluate(work, factor, response, True, True, *gradients), *gradients
+    return evaluate(work, factor, response, True, *gradients), *gradients
 
 
 def random_counts(rng, num_qubits):

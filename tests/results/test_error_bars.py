@@ -81,8 +81,8 @@ def test_nonlinear_quantities_match_qiskits_functions(noisy):
         estimate.kind == "posterior"
         and abs(estimate.value - concurrence(state)) < 4 * estimate.stderr
     )
-    mixed = result.summarize(lambda draw: state_fidelity(draw, state))
-    assert result.fidelity(state).value == pytest.approx(mixed.value)
+    assert result.fidelity(state).value == pytest.approx(state_fidelity(result.state, state))
+    assert result.fidelity(state).interval()[1] == 1
     parts = [result.summarize(lambda s, f=f: f(s.data[0, 1])).stderr for f in (np.real, np.imag)]
     assert result.state_stderr[0, 1] == pytest.approx(math.hypot(*parts))
 

@@ -1,0 +1,107 @@
+"""Large registers, each fitted in a process of its own, and how cost grows with the work."""
+
+import argparse
+import resource
+import sys
+import time
+import tracemalloc
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+from qiskit.quantum_info import random_statevector, state_fidelity
+
+import qiskit_bayes_tomo as qbt
+from benchmarks.report import Tables, rng_for, seconds, table
+from qiskit_bayes_tomo.simulate import random_state, sample_counts
+
+# Qubits, random settings (None for all), fitter, options.
+LARGE = [
+    (8, None, "bm_langevin", {}),
+    (10, None, "projected", {}),
+    (10, None, "bm_ula", {"rank": 2}),
+    (12, 300, "bm_langevin", {}),
+    (14, 300, "bm_langevin", {"rank": 1, "chains": 2, "max_sweeps": 60}),
+]
+
+
+def large(_: argparse.Namespace) -> Tables:
+    rows = []
+    for case in LARGE:
+        with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+            rows.append(pool.submit(_row, *case).result())
+        print(*rows[-1], flush=True)
+    header = ["qubits", "settings", "fitter", "time", "memory", "converged", "fidelity", "true"]
+    return {"scale": table(header, rows)}
+
+
+def growth(_: argparse.Namespace) -> Tables:
+    state, ket = random_state("brickwork", 5, seed=1).state, random_statevector(2**10, seed=1)
+    fixed = {"seed": 1, "max_sweeps": 100, "target_ess": 1e9}
+
+    def by_shots(shots: int) -> Any:
+        counts = sample_counts(state, shots, seed=2)
+        return lambda: qbt.fit(counts, rank=6, **fixed)
+
+    def by_settings(settings: int) -> Any:
+        bases = qbt.random_bases(10, settings, seed=2)
+        counts = sample_counts(ket, 1000, bases=bases, white_noise=0.1, seed=3)
+        return lambda: qbt.fit(counts, rank=1, **fixed)
+
+    def by_datasets(count: int) -> Any:
+        datasets = [sample_counts(state, 1000, seed=seed) for seed in range(count)]
+        return lambda: qbt.fit_many(datasets, rank=6, **fixed)
+
+    rows = []
+    for name, make, sizes in (
+        ("shots, n = 5", by_shots, (100, 10**4, 10**6)),
+        ("settings, n = 10", by_settings, (64, 128, 256)),
+        ("data sets, n = 5", by_datasets, (4, 8, 16)),
+    ):
+        times, peaks = [], []
+        for job in map(make, sizes):
+            tracemalloc.start()
+            job()
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+            times.append(seconds(job))
+        columns = (
+            [f"{s:,}" for s in sizes],
+            [f"{t:.2f}" for t in times],
+            [f"{p / 1e6:.0f}" for p in peaks],
+        )
+        rows.append([name, *map(" / ".join, columns)])
+    return {"growth": table(["what grows", "sizes", "seconds", "peak MB allocated"], rows)}
+
+
+def _row(num_qubits: int, settings: int | None, fitter: str, options: dict[str, Any]) -> list[Any]:
+    warnings.simplefilter("ignore", qbt.TomographyWarning)
+    rng = rng_for("scale", num_qubits)
+    if settings is None:
+        state, target = random_state("brickwork", num_qubits, seed=rng)
+        counts, truth = sample_counts(state, 1000, seed=rng), state_fidelity(state, target)
+    else:
+        target, truth = random_statevector(2**num_qubits, seed=rng), 0.9 + 0.1 / 2**num_qubits
+        bases = qbt.random_bases(num_qubits, settings, seed=rng)
+        counts = sample_counts(target, 1000, bases=bases, white_noise=0.1, seed=rng)
+    started = time.perf_counter()
+    result = qbt.fit(counts, fitter, seed=1, **options)
+    elapsed = time.perf_counter() - started
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
+        1 if sys.platform == "darwin" else 1024
+    )
+    checks, given = (
+        result.diagnostics,
+        "".join(f", {key}={value}" for key, value in options.items()),
+    )
+    return [
+        num_qubits,
+        settings or "all",
+        f"`{fitter}`{given}",
+        f"{elapsed:.0f} s",
+        f"{peak / 1e9:.2f} GB",
+        "yes" if checks.converged else f"no (ESS {checks.ess or 0:.0f})",
+        result.fidelity(target),
+        f"{truth:.4f}",
+    ]

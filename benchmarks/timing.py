@@ -1,0 +1,65 @@
+"""Wall times of whole analyses, beside Qiskit's in the same run."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.framework import ExperimentData
+from qiskit_experiments.library.tomography import StateTomographyAnalysis
+
+import qiskit_bayes_tomo as qbt
+from benchmarks.report import Tables, rng_for, seconds, table
+from qiskit_bayes_tomo.simulate import random_state, sample_counts
+
+CIRCUITS, STATES_EACH = ("ghz_circuit", "brickwork"), 4
+QUICK_FITTERS = ("linear_inversion", "projected", "mle")
+
+
+def analyses(_: argparse.Namespace) -> Tables:
+    default_rows, quick_rows = [], []
+    for fitter in ("bm_langevin", *QUICK_FITTERS):
+        _analyse(qbt.BayesianTomographyAnalysis(fitter=fitter), *_experiment("brickwork", 2, 0))
+    for n in range(2, 8):
+        cases = [_experiment(family, n, k) for family in CIRCUITS for k in range(STATES_EACH)]
+        stock = np.mean([_analyse(StateTomographyAnalysis(), *cases[k])[0] for k in (0, -1)])
+        runs = [_analyse(qbt.BayesianTomographyAnalysis(seed=1), *case) for case in cases]
+        times, converged = np.array([run[0] for run in runs]), sum(run[1] for run in runs)
+        median, slowest = np.median(times), times.max()
+        default_rows.append(
+            [
+                n,
+                f"{stock:.2f} s",
+                f"{median:.2f} s",
+                f"{median / stock:.2f}",
+                f"{slowest:.2f} s",
+                f"{converged} of {len(runs)}",
+            ]
+        )
+        for fitter in QUICK_FITTERS if n == 7 else ():
+            analysis = qbt.BayesianTomographyAnalysis(fitter=fitter)
+            median = np.median([_analyse(analysis, *case)[0] for case in cases])
+            quick_rows.append([f"`{fitter}`", f"{median:.2f} s", f"{stock / median:.0f}"])
+    header = ["qubits", "Qiskit's default", "ours, median", "ratio", "ours, slowest", "converged"]
+    return {
+        "speed": table(header, default_rows),
+        "speed-fitters": table(
+            ["fitter", "median", "times faster than Qiskit's default"], quick_rows
+        ),
+    }
+
+
+def _experiment(family: str, num_qubits: int, index: int) -> tuple[list[dict[str, Any]], Any]:
+    rng = rng_for("speed", family, num_qubits, index)
+    state, target = random_state(family, num_qubits, seed=rng)
+    counts = sample_counts(state, 1000, seed=rng)
+    layout = {"clbits": list(range(num_qubits)), "cond_clbits": None}
+    pairs = zip(counts.to_dict().values(), counts.basis_indices.tolist(), strict=True)
+    return [{"counts": row, "metadata": {"m_idx": m_idx, **layout}} for row, m_idx in pairs], target
+
+
+def _analyse(analysis: Any, records: list[dict[str, Any]], target: Any) -> tuple[float, bool]:
+    """From count dictionaries to a state and its fidelity: the time, and whether it converged."""
+    data = ExperimentData()
+    data.add_data(records)
+    elapsed = seconds(lambda: analysis.run(data, target=target).block_for_results())
+    return elapsed, data.analysis_results("state_fidelity", dataframe=True).iloc[0].quality != "bad"
