@@ -1,15 +1,14 @@
 """Large registers, each fitted in a process of its own, and how cost grows with the work."""
 
 import argparse
-import resource
-import sys
 import time
 import tracemalloc
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from multiprocessing import get_context
 from typing import Any
 
+import psutil
 from qiskit.quantum_info import random_statevector, state_fidelity
 
 import qiskit_bayes_tomo as qbt
@@ -61,6 +60,7 @@ def growth(_: argparse.Namespace) -> Tables:
     ):
         times, peaks = [], []
         for job in map(make, sizes):
+            job()  # Loads or compiles the kernels.
             tracemalloc.start()
             job()
             peaks.append(tracemalloc.get_traced_memory()[1])
@@ -85,12 +85,13 @@ def _row(num_qubits: int, settings: int | None, fitter: str, options: dict[str, 
         target, truth = random_statevector(2**num_qubits, seed=rng), 0.9 + 0.1 / 2**num_qubits
         bases = qbt.random_bases(num_qubits, settings, seed=rng)
         counts = sample_counts(target, 1000, bases=bases, white_noise=0.1, seed=rng)
-    started = time.perf_counter()
-    result = qbt.fit(counts, fitter, seed=1, **options)
-    elapsed = time.perf_counter() - started
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    )
+    started, peak = time.perf_counter(), 0
+    # The system's own high-water mark would include the simulation and the parent process.
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(qbt.fit, counts, fitter, seed=1, **options)
+        while wait([running], timeout=0.02).not_done:
+            peak = max(peak, psutil.Process().memory_info().rss)
+    result, elapsed = running.result(), time.perf_counter() - started
     checks, given = (
         result.diagnostics,
         "".join(f", {key}={value}" for key, value in options.items()),
@@ -101,7 +102,7 @@ def _row(num_qubits: int, settings: int | None, fitter: str, options: dict[str, 
         f"`{fitter}`{given}",
         f"{elapsed:.0f} s",
         f"{peak / 1e9:.2f} GB",
-        "yes" if checks.converged else f"no (ESS {checks.ess or 0:.0f})",
+        "yes" if checks.converged else "no",
         result.fidelity(target),
         f"{truth:.4f}",
     ]

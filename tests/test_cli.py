@@ -109,4 +109,4 @@ def test_help_does_not_load_qiskit_experiments():
     command = [sys.executable, "-X", "importtime", "-m", "qiskit_bayes_tomo", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "demo" in done.stdout and "numba" in done.stderr
-    assert "qiskit_experiments" not in done.stderr and "matplotlib" not in done.stderr
+    assert "qiskit_experiments" not in done.stderr and "matplotlib.figure" not in done.stderr

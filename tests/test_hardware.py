@@ -11,7 +11,9 @@ import qiskit_bayes_tomo as qbt
 pytestmark = pytest.mark.filterwarnings("ignore:No single state")
 
 
-@pytest.mark.parametrize(("index", "linear"), enumerate([0.9440, 0.9413, 0.9337, 0.9394, 0.9439]))
+@pytest.mark.parametrize(
+    ("index", "linear"), [*enumerate([0.9440, 0.9413, 0.9337, 0.9394, 0.9439])]
+)
 def test_fidelity_is_near_linear_inversions(hardware_set, index, linear):
     counts, target = hardware_set(f"ibm-marrakesh-3q/mu{index}pi8")
     result = qbt.fit(counts, seed=1)

@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,15 @@ class Fit:
     traces: dict[str, np.ndarray] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+    @property
+    def draws(self) -> Ensemble | None:
+        """The state if it is a true posterior's draws."""
+        return self.state if self.posterior and isinstance(self.state, Ensemble) else None
+
+    @cached_property
+    def matrix(self) -> np.ndarray:
+        return to_matrix(self.coefficients) if isinstance(self.state, Ensemble) else self.state
 
     @cached_property
     def coefficients(self) -> np.ndarray:

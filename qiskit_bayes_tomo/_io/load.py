@@ -10,7 +10,7 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import AXES, encode_labels
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.notation import parse_label
+from qiskit_bayes_tomo._io.notation import parse_label, try_label
 from qiskit_bayes_tomo._io.sources import circuits_of
 from qiskit_bayes_tomo._io.spreadsheet import csv_circuits
 from qiskit_bayes_tomo._io.tables import count_table
@@ -72,7 +72,9 @@ def circuit_labels(
     given = [None] * len(circuits) if bases is None else _one_each("bases", bases, circuits)
     labels = []
     for circuit, basis in zip(circuits, given, strict=True):
-        known = [b for b in (basis, circuit.basis) if b is not None]
+        # With `bases`, metadata that only happen to have a "label" are no conflict.
+        own = circuit.basis if basis is None or try_label(circuit.basis) else None
+        known = [b for b in (basis, own) if b is not None]
         if not known:
             raise DataError(
                 f"{circuit.place} does not say in which basis it was measured; pass bases= with "

@@ -39,6 +39,10 @@ def count_table(
             places.update(dict.fromkeys(circuits[row].counts, circuits[row].place))
         reader = OutcomeReader(places, None if conditions else width, notation)
         positions = [*(bits[::-1] if qubit0_first else bits), *conditions]
+        if len(set(positions)) < len(positions):
+            raise DataError(
+                f"the conditions {list(conditions)} overlap the qubits' bits {list(bits)}"
+            )
         _check_reach(places, positions, notation if width is None or conditions else "")
         plain = positions == list(range(width or 0))
         values = {key: reader.value(key) for key in places}

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
 from qiskit_bayes_tomo._results.estimate import Estimate, draws_of
@@ -37,8 +36,7 @@ def plot_posterior(
         target: Show the fidelity to this state instead.
         observable: Show the expectation of this operator instead.
     """
-    fit, draws = record_of(result).fit, None
-    posterior = fit.state if fit.posterior and isinstance(fit.state, Ensemble) else None
+    posterior, draws = record_of(result).fit.draws, None
     if target is not None:
         name, (ket, estimate, _) = "fidelity", checked_fidelity(result, target)
         if posterior is not None and ket.ndim == 1:

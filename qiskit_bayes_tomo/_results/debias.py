@@ -22,6 +22,7 @@ from qiskit_bayes_tomo._measurement.response import readout_response, transfer_m
 _WEIGHT_FLOOR = 0.05
 # The solver's accuracy sets only the efficiency: what it leaves is inverted directly.
 _TOLERANCE, _MAX_ITERATIONS = 1e-2, 20
+_LARGE_TABLE, _LARGE_ITERATIONS = 2**23, 4
 # Unseen outcomes still get some variance: this many shots, spread over all the data.
 _PSEUDO_SHOTS = 2.0
 
@@ -84,7 +85,7 @@ class Debiaser:
                 LinearOperator((dim**2, dim**2), information, dtype=float),
                 centred,
                 rtol=_TOLERANCE,
-                maxiter=_MAX_ITERATIONS,
+                maxiter=_MAX_ITERATIONS if scores.size < _LARGE_TABLE else _LARGE_ITERATIONS,
                 M=LinearOperator((dim**2, dim**2), lambda x: flat_inverse * x, dtype=float),
             )
             scores = precision * self._map.forward(solution)

@@ -71,10 +71,9 @@ class LinearQuantities:
         measured = self._debiaser.estimate(weights - unmeasured)
         if np.linalg.norm(unmeasured) <= _NEGLIGIBLE * np.linalg.norm(weights[1:]):
             return self._combine(measured, None, bounds)
-        if not self._fit.posterior:
+        if self._fit.draws is None:
             return without_error_bar(weights @ self._fit.coefficients, bounds)
-        assert isinstance(self._fit.state, Ensemble)
-        return self._combine(measured, self._fit.state.linear_values(unmeasured), bounds)
+        return self._combine(measured, self._fit.draws.linear_values(unmeasured), bounds)
 
     def _from_paulis(self, terms: np.ndarray, coefficients: np.ndarray) -> Estimate:
         data, ensemble = self._data, self._fit.state

@@ -5,7 +5,7 @@ import copy
 import io
 import os
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -16,9 +16,8 @@ from scipy.special import entr
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
-from qiskit_bayes_tomo._measurement.spectrum import nearest_state, project_to_simplex
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
 from qiskit_bayes_tomo._results.display import (
@@ -35,8 +34,9 @@ from qiskit_bayes_tomo._results.estimate import (
     from_draws,
     without_error_bar,
 )
+from qiskit_bayes_tomo._results.fidelity import mixed_fidelity, qubit_order_warning
 from qiskit_bayes_tomo._results.linear import LinearQuantities
-from qiskit_bayes_tomo._results.operands import as_observable, as_state, reverse_qubits
+from qiskit_bayes_tomo._results.operands import as_observable, as_state
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
 
@@ -46,6 +46,7 @@ class TomographyResult:
 
     def __init__(self, record: Record) -> None:
         self._record = record
+        self._posterior = record.fit.draws
         self._inflation = variance_inflation(record.diagnostics)
         self._linear = LinearQuantities(
             record.data,
@@ -103,7 +104,7 @@ class TomographyResult:
     @property
     def state(self) -> DensityMatrix:
         """The estimate: for a sampler, the mean of its draws."""
-        return DensityMatrix(self._matrix.copy())
+        return DensityMatrix(self._record.fit.matrix.copy())
 
     @property
     def state_stderr(self) -> np.ndarray | None:
@@ -151,7 +152,11 @@ class TomographyResult:
 
     def summarize(self, function: Callable[[DensityMatrix], float]) -> Estimate:
         """Any real function of the state, such as `qiskit.quantum_info.concurrence`."""
-        states = [self._matrix.copy()] if self._posterior is None else self._posterior.matrices()
+        states = (
+            [self._record.fit.matrix.copy()]
+            if self._posterior is None
+            else self._posterior.matrices()
+        )
         values = [_as_real(function(DensityMatrix(state))) for state in states]
         return self._from_values(np.array(values), UNBOUNDED)
 
@@ -194,20 +199,12 @@ class TomographyResult:
     def __json_decode__(cls, value: dict[str, str]) -> "TomographyResult":
         return cls(read_record(io.BytesIO(base64.b64decode(value["npz"]))))
 
-    @property
-    def _posterior(self) -> Ensemble | None:
-        fit = self._record.fit
-        return fit.state if fit.posterior and isinstance(fit.state, Ensemble) else None
-
-    @cached_property
-    def _matrix(self) -> np.ndarray:
-        state = self._record.fit.state
-        return to_matrix(state.mean_coefficients) if isinstance(state, Ensemble) else state
-
     @cached_property
     def _element_stderr(self) -> np.ndarray:
         assert self._posterior is not None
-        squares = sum(np.abs(draw - self._matrix) ** 2 for draw in self._posterior.matrices())
+        squares = sum(
+            np.abs(draw - self._record.fit.matrix) ** 2 for draw in self._posterior.matrices()
+        )
         return np.sqrt(self._inflation * squares / (len(self._posterior) - 1))
 
     @cached_property
@@ -251,50 +248,12 @@ def checked_fidelity(
 ) -> tuple[np.ndarray, Estimate, str | None]:
     """The target as an array, the fidelity to it, and the warning about its qubit order."""
     target = as_state(given, result.num_qubits)
+    fit = result._record.fit
     if target.ndim == 1:
         estimate = result._linear.fidelity(target)
-    elif result._posterior is None:
-        estimate = without_error_bar(_fitted_fidelity(result, target), (0.0, 1.0))
     else:
-        # Fidelity is concave, so scatter lowers it: once from the truth to the estimate, and once
-        # more from there to the draws. Otherwise no interval could reach a fidelity of one.
-        draws = _mixed_fidelities(result._posterior.matrix_batches(), target)
-        reach = 2 * (_fitted_fidelity(result, target) - draws.mean())
-        estimate = from_draws(draws, (0.0, 1.0), inflation=result._inflation, reach=reach)
-    return target, estimate, _qubit_order_warning(result, target)
-
-
-def _fitted_fidelity(result: TomographyResult, target: np.ndarray) -> float:
-    """The fidelity of `result.state` itself to a target from `as_state`."""
-    state = result._record.fit.state
-    if target.ndim == 2:
-        return float(_mixed_fidelities([nearest_state(result._matrix)[None]], target)[0])
-    if isinstance(state, Ensemble) and state.num_qubits > DENSE_QUBITS:
-        return float(state.overlaps(target).mean())
-    return float(np.vdot(target, result._matrix @ target).real)
-
-
-def _qubit_order_warning(result: TomographyResult, target: np.ndarray) -> str | None:
-    """The message to give if the target, from `as_state`, fits far better in reverse order."""
-    mirrored = reverse_qubits(target)
-    if np.allclose(mirrored, target):
-        return None
-    as_given, in_reverse = _fitted_fidelity(result, target), _fitted_fidelity(result, mirrored)
-    headroom = min(as_given, 1 - as_given)
-    if in_reverse - as_given < max(0.05, headroom / 2, 0.2 - as_given):
-        return None
-    return (
-        f"The fidelity is {as_given:.3f}, but {in_reverse:.3f} with the qubit order reversed. "
-        "Qiskit puts qubit 0 rightmost: check the target, and label_order and bit_order."
-    )
-
-
-def _mixed_fidelities(stacks: Iterable[np.ndarray], target: np.ndarray) -> np.ndarray:
-    """Qiskit's `state_fidelity` for stacks of positive matrices, with one root of the target."""
-    values, vectors = np.linalg.eigh(target)
-    root = vectors[:, values > 1e-14] * np.sqrt(values[values > 1e-14])
-    spectra = np.concatenate([np.linalg.eigvalsh(root.conj().T @ s @ root) for s in stacks])
-    return np.asarray(np.sqrt(np.maximum(spectra, 0)).sum(axis=1) ** 2)
+        estimate = mixed_fidelity(fit, target, inflation=result._inflation)
+    return target, estimate, qubit_order_warning(fit, target)
 
 
 def _as_real(value: Any) -> float:

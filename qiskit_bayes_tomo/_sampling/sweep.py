@@ -10,13 +10,12 @@ from qiskit_bayes_tomo._sampling.moves import (
     Hierarchy,
     copy,
     draw_precision_root,
-    propose_noise_mixture,
-    propose_scaling,
     rotate_to_eigenbasis,
     trade_flips,
     update_noise_variances,
     update_student,
 )
+from qiskit_bayes_tomo._sampling.scalings import propose_noise_mixture, propose_scaling
 from qiskit_bayes_tomo._sampling.trajectory import Dynamics, Tuning, trajectory
 
 _WANTED_ACCEPTANCE = 0.8

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import qiskit_bayes_tomo as qbt
 from tests import reference
 
+pytestmark = pytest.mark.filterwarnings("ignore:No single state")
 NU = np.sqrt(2 * 4 / (9 * 50) * np.log(2 * 4 / 0.1))
 
 

@@ -229,7 +229,7 @@ def teleportation(correct):
 
 def test_feed_forward():
     data = run(teleportation(True), measurement_indices=[2], target=Statevector(lopsided(1)))
-    assert value(data, "state_fidelity").n > 0.99
+    assert rows(data, "state_fidelity")[0].fitted_state_fidelity > 0.99
 
 
 @pytest.mark.parametrize("kind", [StateTomography, MitigatedStateTomography])

@@ -64,6 +64,7 @@ def test_sampler_results(circuits, saved):
         == qbt.load_counts(saved(result))
         == expected
     )
+    assert qbt.load_counts(saved(list(result))) == expected
     own = by_hand(circuits, [pub.data.own.get_counts() for pub in result])
     assert qbt.load_counts(saved(result), register="own") == own
 

@@ -1,0 +1,55 @@
+"""Fidelity to a mixed target, and the check on a target's qubit order."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
+from qiskit_bayes_tomo._measurement.spectrum import nearest_state
+from qiskit_bayes_tomo._results.estimate import Estimate, from_draws, without_error_bar
+from qiskit_bayes_tomo._results.operands import reverse_qubits
+
+_ROUNDING = 1e-14
+
+
+def mixed_fidelity(fit: Fit, target: np.ndarray, *, inflation: float) -> Estimate:
+    fitted = _fitted_fidelity(fit, target)
+    if fit.draws is None:
+        return without_error_bar(fitted, (0.0, 1.0))
+    # Fidelity is concave, so scatter lowers it: once from the truth to the estimate, and once more
+    # from there to the draws. Without that allowance no interval could reach a fidelity of one.
+    draws = _fidelities(fit.draws.matrix_batches(), target)
+    return from_draws(draws, (0.0, 1.0), inflation=inflation, reach=2 * (fitted - draws.mean()))
+
+
+def qubit_order_warning(fit: Fit, target: np.ndarray) -> str | None:
+    """The message to give if the target, from `as_state`, fits far better in reverse order."""
+    mirrored = reverse_qubits(target)
+    if np.allclose(mirrored, target):
+        return None
+    as_given, in_reverse = _fitted_fidelity(fit, target), _fitted_fidelity(fit, mirrored)
+    headroom = min(as_given, 1 - as_given)
+    if in_reverse - as_given < max(0.05, headroom / 2, 0.2 - as_given):
+        return None
+    return (
+        f"The fidelity is {as_given:.3f}, but {in_reverse:.3f} with the qubit order reversed. "
+        "Qiskit puts qubit 0 rightmost: check the target, and label_order and bit_order."
+    )
+
+
+def _fitted_fidelity(fit: Fit, target: np.ndarray) -> float:
+    if target.ndim == 2:
+        # The formula needs a positive matrix, which linear inversion does not give.
+        return float(_fidelities([nearest_state(fit.matrix)[None]], target)[0])
+    if isinstance(fit.state, Ensemble) and fit.state.num_qubits > DENSE_QUBITS:
+        return float(fit.state.overlaps(target).mean())
+    return float(np.vdot(target, fit.matrix @ target).real)
+
+
+def _fidelities(stacks: Iterable[np.ndarray], target: np.ndarray) -> np.ndarray:
+    """Qiskit's `state_fidelity` for stacks of positive matrices, with one root of the target."""
+    values, vectors = np.linalg.eigh(target)
+    root = vectors[:, values > _ROUNDING] * np.sqrt(values[values > _ROUNDING])
+    spectra = np.concatenate([np.linalg.eigvalsh(root.conj().T @ s @ root) for s in stacks])
+    return np.asarray(np.sqrt(np.maximum(spectra, 0)).sum(axis=1) ** 2)

@@ -1,0 +1,62 @@
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._cli.main import main
+from qiskit_bayes_tomo._estimators.table import FITTERS, option_names
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SAMPLE = re.compile(r"```(python|console)\n(.*?)```", re.DOTALL)
+pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if SAMPLE.search(page.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_code_samples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, code in SAMPLE.findall(page.read_text("utf-8")):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        else:
+            assert all(main(shlex.split(line)[2:]) == 0 for line in code.splitlines())
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
+def test_notebooks_run(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=240, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_docstring_examples_run():
+    runner = doctest.DocTestRunner()
+    for module in (qbt, qbt.metrics, qbt.simulate):
+        for name in module.__all__:
+            if callable(public := getattr(module, name)):
+                runner.run(
+                    doctest.DocTestParser().get_doctest(
+                        public.__doc__ or "", {name: public}, name, None, 0
+                    )
+                )
+    assert runner.tries > 8 and not runner.failures
+
+
+def test_every_public_name_and_option_is_documented():
+    api, estimators = (
+        (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("api", "estimators")
+    )
+    for module in (qbt, qbt.metrics, qbt.simulate, qbt.plotting):
+        assert [name for name in module.__all__ if f"`{name}" not in api] in ([], ["__version__"])
+    for fitter in FITTERS:
+        assert all(f"`{name}`" in estimators for name in [fitter, *option_names(fitter)])
