@@ -70,9 +70,10 @@ def _errors(family: str, num_qubits: int, shots: int, index: int) -> list[float]
     rng = rng_for("accuracy", family, num_qubits, shots, index)
     state = random_state(family, num_qubits, seed=rng).state
     counts = sample_counts(state, shots, seed=rng)
-    estimates = [
-        qbt.fit(counts, name, seed=rng).state for name in ("projected", "bm_langevin", "mle")
-    ]
+    # A full-rank state of six qubits would otherwise take minutes.
+    budget = {"max_sweeps": 300} if num_qubits == 6 else {}
+    fitters = {"projected": {}, "bm_langevin": budget, "mle": {}}
+    estimates = [qbt.fit(counts, name, seed=rng, **given).state for name, given in fitters.items()]
     peer = _gaussian_lstsq(counts) if shots == 1000 and num_qubits <= 5 else np.nan
     return [squared_error(estimate, state) for estimate in (*estimates, peer)]
 

@@ -20,7 +20,7 @@ def plot_summary(
     """
     rows = 2 if result.num_qubits <= DENSE_QUBITS else 1
     figure = new_figure(1, 1) if figure is None else figure
-    figure.set_size_inches(13, 3.8 * rows)
+    figure.set_size_inches(13, 4.1 * rows)
     figure.set_layout_engine("constrained")
     panels = figure.subfigures(rows, 1, squeeze=False)[:, 0]
     if rows == 2:
