@@ -36,8 +36,10 @@ def as_json(capsys, *arguments):
         "re;im\n" + "\n".join(f"{z.real};{z.imag}".replace(".", ",") for z in KET),
         qasm2.dumps(lopsided(2).measure_all(inplace=False)),
         qasm3.dumps(lopsided(2)),
+        'Title\n"im","re",note\n' + "\n".join(f"{z.imag},{z.real},x" for z in KET),
+        "\n".join(f"{z.real}  {z.imag} " for z in KET),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_target_files(folder, capsys, content):
     (folder / "target").write_text(content, encoding="utf-8-sig")
@@ -85,12 +87,14 @@ def test_hints_and_readout(folder, capsys):
         ("counts.json --option rnak=2", "no option 'rnak'"),
         ("counts.json --target counts.json", '"re" and "im"'),
         ("counts.json --target include.qasm", "OpenQASM is invalid"),
+        ("counts.json --target brackets.csv", "may mean that it is negative"),
         ("counts.json --output counts.json", "overwrite"),
         ("counts.json --output nowhere/out.npz", "cannot write"),
         ("counts.json --plot out.doc", ".png"),
     ],
 )
 def test_bad_input_is_one_line(folder, capsys, arguments, message):
+    (folder / "brackets.csv").write_text("0.6\n0\n0\n(0.8)\n")
     (folder / "gates.inc").write_text("qreg q[2];")
     (folder / "include.qasm").write_text('OPENQASM 2.0; include "gates.inc";')
     assert main(["fit", *arguments.split()]) == 1

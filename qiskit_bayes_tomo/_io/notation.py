@@ -15,6 +15,7 @@ _LABEL_PUNCTUATION = re.compile(r"""[\s,;_'"()\[\]\u2297-]""")
 _INDEX_LIST = re.compile(r"\s*[(\[][\d\s,]+[)\]]\s*")
 # What keeps zeros alive in a spreadsheet, ket brackets, and the ".0" of a column of floats.
 _OUTCOME = re.compile(r"""(?:=?["'|])?(0x[0-9a-f]+|0b[01]+|[0-9][0-9 _]*)(?:[.,]0+)?["'>\u27e9]?""")
+_AXIS_OF = {f"{index}{end}": axis for index, axis in enumerate(AXES) for end in ("", ".0")}
 _HINT = "pass outcomes='binary' or outcomes='decimal' (--outcomes on the command line)"
 
 
@@ -25,10 +26,9 @@ def try_label(given: Any, *, qubit0_first: bool = False) -> str | None:
     if isinstance(given, np.ndarray):
         given = given.tolist()
     if isinstance(given, list | tuple) and given:
-        if all(
-            isinstance(i, Integral) and not isinstance(i, bool) and i in (0, 1, 2) for i in given
-        ):
-            return "".join(AXES[index] for index in reversed(given))
+        axes = [_AXIS_OF.get(str(index)) for index in reversed(given)]
+        if all(axes):
+            return "".join(map(str, axes))
         given = "".join(given) if all(isinstance(part, str) for part in given) else None
     if not isinstance(given, str):
         return None

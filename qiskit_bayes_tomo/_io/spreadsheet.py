@@ -20,12 +20,14 @@ _NAMES = {
     "outcome": ("outcome", "outcomes", "bitstring", "bits", "result", "state"),
     "count": ("count", "counts", "probability", "prob", "frequency", "n", "value", "shots"),
 }
+# A spreadsheet's errors, such as #REF!, also start with #.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "shots")
 
 
 def csv_circuits(text: str) -> list[Circuit]:
     for delimiter in _DELIMITERS:
-        rows = _rows(text, delimiter)
+        rows = csv_rows(text, delimiter)
         for (place, cells), _ in zip(rows, range(_HEADER_WITHIN_ROWS), strict=False):
             if is_long_header(cells):
                 return long_circuits(cells, _body(rows, cells))
@@ -64,9 +66,12 @@ def long_circuits(header: Sequence[str], rows: Sequence[Row]) -> list[Circuit]:
     for place, cells in rows:
         basis, outcome, count = (cells[k] for k in used)
         if _name(basis) in _TOTALS:
-            _check_total(place, numbers.read(place, count), [*settings.values()])
+            found = sum(sum(counts.values()) for counts in settings.values())
+            _check_total(place, numbers.read(place, count), found)
             continue
-        parse_label(basis, place)
+        # An m_idx stays as it is, since label_order does not apply to it.
+        label = parse_label(basis, place)
+        basis = basis if any(map(str.isdigit, basis)) else label
         if outcome_text(outcome) is None:
             raise DataError(f"{place}: {outcome!r:.60} is not an outcome{_lost_digits(outcome)}")
         first_place, first = first_rows.setdefault((basis, outcome), (place, cells))
@@ -99,7 +104,8 @@ def _wide_circuits(header: list[str], rows: list[Row]) -> list[Circuit]:
             raise DataError(f"{place} has a value in a column without a heading")
         counts = {header[k]: numbers.read(place, cells[k]) for k in columns if cells[k]}
         if _name(cells[0]) in _TOTALS:
-            _check_total(place, sum(counts.values()), [circuit.counts for circuit in circuits])
+            for outcome, total in counts.items():
+                _check_total(place, total, sum(circuit.counts[outcome] for circuit in circuits))
             continue
         parse_label(cells[0], place)
         shots = None
@@ -122,14 +128,14 @@ def _transposed_circuits(header: list[str], rows: list[Row]) -> list[Circuit]:
     return _wide_circuits(outcomes, [(f"column {k}", cells) for k, cells in enumerate(columns, 2)])
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
+def csv_rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that hold anything but a comment, without the empty columns on their left."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
         rows = [(f"line {reader.line_num}", [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise DataError(f"line {reader.line_num}: {error}") from error
-    rows = [row for row in rows if any(row[1]) and not row[1][0].startswith("#")]
+    rows = [row for row in rows if any(row[1]) and not _COMMENT.match(row[1][0])]
     last = rows[-1][1] if rows else [" "]
     margin = next(k for k, cell in enumerate(last) if cell)
     return ((place, cells if any(cells[:margin]) else cells[margin:]) for place, cells in rows)
@@ -156,8 +162,7 @@ def _is_data(cells: list[str]) -> bool:
     return bool(try_label(cells[0])) and sum(cell[:1].isdigit() for cell in cells[1:]) > 1
 
 
-def _check_total(place: str, stated: float, settings: list[Any]) -> None:
-    found = sum(sum(counts.values()) for counts in settings)
+def _check_total(place: str, stated: float, found: float) -> None:
     if abs(found - stated) > 1e-6 * stated:
         raise DataError(f"{place} gives a total of {stated:g}, but the counts add up to {found:g}")
 

@@ -1,7 +1,9 @@
 """From circuits' raw outcomes to a table of counts."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any
 
@@ -112,6 +114,10 @@ def _whole_counts(circuit: Circuit) -> np.ndarray:
     """Counts as they are, and probabilities times their shots."""
     given = circuit.counts.values()
     kinds = set(map(type, given))
+    if str in kinds and all(re.fullmatch("[0-9]{1,15}", str(count)) for count in given):
+        return _whole_counts(
+            replace(circuit, counts={k: int(v) for k, v in circuit.counts.items()})
+        )
     numeric = all(issubclass(kind, Real) and kind is not bool for kind in kinds)
     if not numeric or not 0 <= min(given, default=0) <= max(given, default=0) <= MAX_SHOTS:
         _refuse_first_bad_count(circuit, fractions=True)

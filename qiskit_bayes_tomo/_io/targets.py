@@ -10,10 +10,12 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import MissingOptionalLibraryError
 
 from qiskit_bayes_tomo._errors import DataError, naming_file
+from qiskit_bayes_tomo._io.spreadsheet import csv_rows
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 from qiskit_bayes_tomo._results.operands import as_state
 
 _MOST_DECLARED_BITS = 10_000
+_PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 
 
 def load_target(path: str, num_qubits: int) -> np.ndarray:
@@ -27,7 +29,7 @@ def load_target(path: str, num_qubits: int) -> np.ndarray:
             elif re.search(r"\b(OPENQASM|qreg|qubit\[)", text):
                 target = _circuit(text)
             else:
-                target = _text_amplitudes(text, 2**num_qubits)
+                target = _text_amplitudes(text)
         except DataError:
             raise
         except (TypeError, ValueError, OverflowError, MemoryError) as error:
@@ -45,20 +47,23 @@ def _json_amplitudes(value: Any) -> Any:
     return [_amplitude(entry) for entry in value]
 
 
-def _text_amplitudes(text: str, dim: int) -> list[complex]:
-    """One line of amplitudes, or a line for each: a complex number, or its two parts."""
-    lines = [line.partition("#")[0].strip() for line in text.splitlines()]
-    separator = r"[;\s]+" if ";" in text else r"[,\s]+"
-    rows = [[cell for cell in re.split(separator, line) if cell] for line in lines]
-    rows = [row for row in rows if row]
-    if len(rows) == dim + 1 and [cell.lower()[:2] for cell in rows[0]] == ["re", "im"]:
-        rows = rows[1:]
+def _text_amplitudes(text: str) -> list[complex]:
+    """Columns headed re and im; or one line of amplitudes; or a line each, whole or in parts."""
+    delimiter = next((mark for mark in ";\t|," if mark in text), " ")
+    rows = [cells for _, cells in csv_rows(re.sub(r" +$", "", text, flags=re.MULTILINE), delimiter)]
+    for start, cells in enumerate(rows, 1):
+        names = [_PARTS.get(cell.lower()) for cell in cells]
+        if "re" in names and "im" in names:
+            columns = names.index("re"), names.index("im")
+            return [_amplitude([row[k] for k in columns if k < len(row)]) for row in rows[start:]]
     if len(rows) == 1:
         return [_amplitude(cell) for cell in rows[0]]
     return [_amplitude(row if len(row) > 1 else row[0]) for row in rows]
 
 
 def _amplitude(entry: Any) -> complex:
+    if isinstance(entry, str) and re.fullmatch(r"\([^ij]*\)", entry):
+        raise DataError(f"{entry!r:.60} is ambiguous: the brackets may mean that it is negative")
     try:
         if isinstance(entry, list):
             real, imaginary = map(_amplitude, entry)
@@ -68,6 +73,8 @@ def _amplitude(entry: Any) -> complex:
                 entry.replace(" ", "").replace("i", "j").replace(",", ".").replace("\u2212", "-")
             )
         return complex(entry)
+    except DataError:
+        raise
     except (TypeError, ValueError) as error:
         raise DataError(f"{entry!r:.60} is not an amplitude or a pair (re, im)") from error
 
