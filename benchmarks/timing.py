@@ -19,9 +19,10 @@ def analyses(_: argparse.Namespace) -> Tables:
     default_rows, quick_rows = [], []
     for fitter in ("bm_langevin", *QUICK_FITTERS):
         _analyse(qbt.BayesianTomographyAnalysis(fitter=fitter), *_experiment("brickwork", 2, 0))
+    _analyse(StateTomographyAnalysis(), *_experiment("brickwork", 2, 0))
     for n in range(2, 8):
         cases = [_experiment(family, n, k) for family in CIRCUITS for k in range(STATES_EACH)]
-        stock = np.mean([_analyse(StateTomographyAnalysis(), *cases[k])[0] for k in (0, -1)])
+        stock = _analyse(StateTomographyAnalysis(), *cases[0])[0]
         runs = [_analyse(qbt.BayesianTomographyAnalysis(seed=1), *case) for case in cases]
         times, converged = np.array([run[0] for run in runs]), sum(run[1] for run in runs)
         median, slowest = np.median(times), times.max()

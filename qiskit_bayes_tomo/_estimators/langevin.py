@@ -8,9 +8,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._estimators.pilot import Starter, cores, first_rank, kept_draws
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._measurement.likelihood import (
-    gradient_cost,
-)
+from qiskit_bayes_tomo._measurement.likelihood import gradient_cost
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import progress_bar
 from qiskit_bayes_tomo._sampling.monitor import MONITORED

@@ -34,7 +34,6 @@ def compare_on_noisy_ghz(
 
     experiment = StateTomography(circuit)
     stock = experiment.run(backend, shots=shots).block_for_results()
-    # Not through the analysis class, whose thread would outlast Ctrl-C while it compiles.
     ours = fit(load_counts(stock), seed=seed)
     stock_state = stock.analysis_results("state", dataframe=True).iloc[0].value
     return Statevector(circuit), truth, stock_state, ours

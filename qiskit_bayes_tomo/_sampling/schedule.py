@@ -41,7 +41,7 @@ def adapt(group: ChainGroup, *, max_duration: float) -> Tuning:
     while True:
         factors = _round(group, tuning._replace(gain=0.15))
         moved = 1 - alignment(factors[:, 1:], factors[:, :-1]).mean()
-        apart = 1 - alignment(factors, np.roll(factors, 1, axis=0)).mean()
+        apart = abs(1 - alignment(factors, np.roll(factors, 1, axis=0)).mean())
         stretch = math.sqrt(_WANTED_STRIDE * apart / max(moved, apart / 100, 1e-300))
         duration = min(tuning.duration * min(max(stretch, 1), 3), max_duration)
         settled = duration < 1.5 * tuning.duration
