@@ -46,8 +46,8 @@ def run_fit(arguments: argparse.Namespace) -> None:
 
     fidelity = None
     if target is not None:
-        _, fidelity, order_warning = checked_fidelity(result, target)
-        notes += [order_warning] if order_warning else []
+        _, fidelity, target_warning = checked_fidelity(result, target)
+        notes += [target_warning] if target_warning else []
     if arguments.json:
         print(json.dumps(_as_json(result, fidelity, notes), allow_nan=False))
     else:

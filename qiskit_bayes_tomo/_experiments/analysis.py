@@ -177,13 +177,13 @@ class BayesianTomographyAnalysis(StateTomographyAnalysis):
     def _fidelity_with_error_bar(
         self, result: TomographyResult, state: AnalysisResultData, fitter: Fitter
     ) -> AnalysisResultData:
-        target, estimate, order_warning = checked_fidelity(result, self.options.target)
+        target, estimate, target_warning = checked_fidelity(result, self.options.target)
         stderr = estimate.stderr
         extra = {
             "interval": estimate.interval(),
             "kind": estimate.kind,
             "fitted_state_fidelity": float(self._compute_fidelity(state, target)),
-            "warnings": state.extra["warnings"] + ([order_warning] if order_warning else []),
+            "warnings": state.extra["warnings"] + ([target_warning] if target_warning else []),
         }
         if samples := self.options.target_bootstrap_samples:
             rng, data = np.random.default_rng(self.options.target_bootstrap_seed), result.data

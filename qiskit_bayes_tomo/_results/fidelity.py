@@ -1,4 +1,4 @@
-"""Fidelity to a mixed target, and the check on a target's qubit order."""
+"""Fidelity to a mixed target, and the warnings that a target can raise."""
 
 from collections.abc import Iterable
 
@@ -35,6 +35,18 @@ def qubit_order_warning(fit: Fit, target: np.ndarray) -> str | None:
     return (
         f"The fidelity is {as_given:.3f}, but {in_reverse:.3f} with the qubit order reversed. "
         "Qiskit puts qubit 0 rightmost: check the target, and label_order and bit_order."
+    )
+
+
+def unresolved_warning(fit: Fit, target: np.ndarray, estimate: Estimate) -> str | None:
+    """For a state that could be pure: the message if being so would put it outside `estimate`."""
+    leading = np.linalg.eigh(fit.matrix)[1][:, -1]
+    if (if_pure := np.vdot(leading, target @ leading).real) >= estimate.interval(0.99)[0]:
+        return None
+    return (
+        f"The state could be pure, and its fidelity to this mixed target would then be "
+        f"{if_pure:.4f}. The estimate rests on eigenvalues too small to resolve: do not quote "
+        "its error bar."
     )
 
 

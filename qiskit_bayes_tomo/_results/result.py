@@ -34,7 +34,11 @@ from qiskit_bayes_tomo._results.estimate import (
     from_draws,
     without_error_bar,
 )
-from qiskit_bayes_tomo._results.fidelity import mixed_fidelity, qubit_order_warning
+from qiskit_bayes_tomo._results.fidelity import (
+    mixed_fidelity,
+    qubit_order_warning,
+    unresolved_warning,
+)
 from qiskit_bayes_tomo._results.linear import LinearQuantities
 from qiskit_bayes_tomo._results.operands import as_observable, as_state
 from qiskit_bayes_tomo._results.record import Record
@@ -246,14 +250,17 @@ def record_of(result: TomographyResult) -> Record:
 def checked_fidelity(
     result: TomographyResult, given: Any
 ) -> tuple[np.ndarray, Estimate, str | None]:
-    """The target as an array, the fidelity to it, and the warning about its qubit order."""
+    """The target as an array, the fidelity to it, and any warning about the two."""
     target = as_state(given, result.num_qubits)
     fit = result._record.fit
+    message = qubit_order_warning(fit, target)
     if target.ndim == 1:
         estimate = result._linear.fidelity(target)
     else:
         estimate = mixed_fidelity(fit, target, inflation=result._inflation)
-    return target, estimate, qubit_order_warning(fit, target)
+        if message is None and result.purity().interval()[1] == 1:
+            message = unresolved_warning(fit, target, estimate)
+    return target, estimate, message
 
 
 def _as_real(value: Any) -> float:

@@ -93,6 +93,12 @@ def test_no_error_bar_is_given_where_none_is_honest(noisy):
     assert result.state_stderr is None and result.fidelity(noisy[1]).kind == "debiased"
 
 
+def test_a_full_rank_target_for_a_pure_state_warns():
+    result = qbt.fit(qbt.simulate.sample_counts([1, 0, 0, 0], 1000, seed=1), seed=1)
+    with pytest.warns(qbt.TomographyWarning, match=r"could be pure.*0\.85"):
+        result.fidelity(np.diag([0.85, 0.05, 0.05, 0.05]))
+
+
 def test_a_reversed_target_is_noticed(noisy):
     counts = qbt.simulate.sample_counts([0, 1, 0, 0], 100, seed=1)
     with pytest.warns(qbt.TomographyWarning, match="qubit order reversed"):
