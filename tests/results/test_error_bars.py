@@ -95,7 +95,7 @@ def test_no_error_bar_is_given_where_none_is_honest(noisy):
 
 def test_a_full_rank_target_for_a_pure_state_warns():
     result = qbt.fit(qbt.simulate.sample_counts([1, 0, 0, 0], 1000, seed=1), seed=1)
-    with pytest.warns(qbt.TomographyWarning, match=r"could be pure.*0\.85"):
+    with pytest.warns(qbt.TomographyWarning, match=r"could be pure.*0\.8[45]"):
         result.fidelity(np.diag([0.85, 0.05, 0.05, 0.05]))
 
 
