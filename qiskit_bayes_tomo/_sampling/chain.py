@@ -86,7 +86,7 @@ def advance(target: Target, tuning: Tuning, chain: Chain, sweeps: int) -> tuple[
         mobility[-len(shots) :] = 1 / (4 * shots + tuning.curvature * share)
     hierarchy = Hierarchy(
         *target.lowest_log_scales(),
-        target.stiffness,
+        tuning.shots,
         knob_kinds(num_qubits),
         np.zeros(KINDS),
         np.zeros(len(chain.position) - 2 * rank * dim),

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._sampling.chain import Chain, Draws, Target, advance
 from qiskit_bayes_tomo._sampling.model import as_point
-from qiskit_bayes_tomo._sampling.monitor import alignment
+from qiskit_bayes_tomo._sampling.monitor import MONITORED, alignment
 from qiskit_bayes_tomo._sampling.moves import NU, THETA
 from qiskit_bayes_tomo._sampling.trajectory import MAX_STEPS, Tuning
 
@@ -21,7 +21,7 @@ _BUDGET_NANOSECONDS, _BUDGET_GRADIENTS = 4e9, 1.5e5
 
 
 class ChainGroup:
-    """Chains on one target. `on_sweeps` hears of every finished block."""
+    """Chains on one target. `on_sweeps` hears of every finished block; `purity` is the latest."""
 
     def __init__(
         self,
@@ -33,6 +33,7 @@ class ChainGroup:
     ) -> None:
         self.target, self.chains = target, chains
         self._executor, self._gradient_cost, self._on_sweeps = executor, gradient_cost, on_sweeps
+        self.purity = 1.0
 
     @property
     def step(self) -> float:
@@ -71,7 +72,9 @@ class ChainGroup:
             self.chains = [chain for chain, _ in advanced]
             self._on_sweeps(size)
             sweeps -= size
-            yield Draws(*map(np.array, zip(*(draws for _, draws in advanced), strict=True)))
+            block = Draws(*map(np.array, zip(*(draws for _, draws in advanced), strict=True)))
+            self.purity = float(block.monitored[:, -1, MONITORED.index("purity")].mean())
+            yield block
 
     def default_budget(self, tuning: Tuning) -> int:
         """Sweeps worth a few seconds, or worth a fixed number of gradients if that is more."""

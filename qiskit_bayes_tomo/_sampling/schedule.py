@@ -16,6 +16,7 @@ _ROUND, _KEPT_OF_ROUND = 20, 6
 _FIRST_BATCH = 120
 _SENSITIVITY, _SHORTEST_DURATION = 0.1, 6.0
 _SCALINGS, _MIXTURES = 4, 2
+_NEARLY_MIXED, _BLIND_SHOTS = 1.1, 0.01
 # A trajectory should cover this share of the squared distance between independent draws.
 _WANTED_STRIDE = 0.6
 # Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
@@ -54,8 +55,11 @@ def adapt(group: ChainGroup, *, max_duration: float) -> Tuning:
 def _tuning(group: ChainGroup) -> Tuning:
     target = group.target
     tail = make_tail(group.typical_precisions(), target.dim, target.stiffness)
+    # Near the maximally mixed state, even a large change in the noise hardly moves the state.
+    shots = _BLIND_SHOTS if group.purity * target.dim < _NEARLY_MIXED else target.stiffness
+    curvature = 4 * target.stiffness
     return Tuning(
-        4 * target.stiffness, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, _MIXTURES, 0.0, tail
+        shots, curvature, _SENSITIVITY, _SHORTEST_DURATION, _SCALINGS, _MIXTURES, 0.0, tail
     )
 
 

@@ -17,6 +17,7 @@ class Tuning(NamedTuple):
     """What the chains share. It may change between runs, never with a chain's own position.
 
     Attributes:
+        shots: How many shots watch a change in the noise; it limits the moves that are tried.
         curvature: The likelihood's curvature in a column that holds all of the trace.
         sensitivity: How much more than its weight a small column matters to rare outcomes.
         duration: The mean length of a trajectory.
@@ -25,6 +26,7 @@ class Tuning(NamedTuple):
         gain: How fast the step size adapts; zero once draws are kept.
     """
 
+    shots: float
     curvature: float
     sensitivity: float
     duration: float

@@ -26,6 +26,13 @@ def test_converges_and_beats_projection(family):
     assert ratio < (0.9 if family == "hilbert_schmidt" else 0.45)
 
 
+@pytest.mark.parametrize("num_qubits", [1, 2, 3])
+def test_the_maximally_mixed_state_converges(num_qubits):
+    state = np.eye(2**num_qubits) / 2**num_qubits
+    result = qbt.fit(qbt.simulate.sample_counts(state, 1000, seed=1), seed=2)
+    assert result.diagnostics.converged and squared_error(result.state, state) < 1e-3
+
+
 def test_a_spent_budget_warns(noisy):
     with pytest.warns(qbt.TomographyWarning, match="Raise max_sweeps"):
         assert not qbt.fit(noisy[2], seed=1, max_sweeps=10).diagnostics.converged
