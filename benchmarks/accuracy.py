@@ -9,8 +9,9 @@ from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
 from qiskit_experiments.library.tomography.fitters import cvxpy_gaussian_lstsq
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, squared_error, table
+from benchmarks.report import Tables, in_parallel, rng_for, table
 from qiskit_bayes_tomo.simulate import FAMILIES, random_state, sample_counts
+from tests.reference import squared_error
 
 STATES = {3: 24, 4: 16, 5: 8, 6: 2}
 SHOTS = (100, 1000, 10_000)

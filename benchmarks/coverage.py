@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import DensityMatrix, entropy, state_fidelity
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.report import Tables, covers, in_parallel, rng_for, table
 from qiskit_bayes_tomo.simulate import FAMILIES, random_state, sample_counts
 
 SMALL = list(itertools.product((2, 3, 4), (100, 1000)))
@@ -70,11 +70,6 @@ def incomplete(_: argparse.Namespace) -> Tables:
     return {"incomplete": table(header, rows)}
 
 
-def _covers(estimate: qbt.Estimate, truth: float) -> bool:
-    low, high = estimate.interval()
-    return low - 1e-9 <= truth <= high + 1e-9
-
-
 def _one_run(family: str, num_qubits: int, shots: int, index: int) -> dict[str, float]:
     rng = rng_for("coverage", family, num_qubits, shots, index)
     state, target = random_state(family, num_qubits, seed=rng)
@@ -83,11 +78,11 @@ def _one_run(family: str, num_qubits: int, shots: int, index: int) -> dict[str, 
     fidelity, plain = result.fidelity(target), qbt.fit(counts, "linear_inversion").fidelity(target)
     mixed = DensityMatrix(0.8 * DensityMatrix(target).data + 0.2 * identity)
     return {
-        "fidelity": _covers(fidelity, state_fidelity(state, target)),
-        "purity": _covers(result.purity(), state.purity().real),
-        "entropy": _covers(result.entropy(), entropy(state)),
-        "true state as target": _covers(result.fidelity(state), 1.0),
-        "full-rank target": _covers(result.fidelity(mixed), state_fidelity(state, mixed)),
+        "fidelity": covers(fidelity, state_fidelity(state, target)),
+        "purity": covers(result.purity(), state.purity().real),
+        "entropy": covers(result.entropy(), entropy(state)),
+        "true state as target": covers(result.fidelity(state), 1.0),
+        "full-rank target": covers(result.fidelity(mixed), state_fidelity(state, mixed)),
         "width": np.ptp(fidelity.interval()),
         "plain width": np.ptp(plain.interval()),
         "converged": result.diagnostics.converged,
@@ -103,4 +98,4 @@ def _mitigated_run(family: str, num_qubits: int, index: int) -> list[bool]:
     measured = rng.binomial(CALIBRATION_SHOTS, errors) / CALIBRATION_SHOTS
     models = qbt.ReadoutModel(measured, CALIBRATION_SHOTS), qbt.ReadoutModel(measured)
     results = [qbt.fit(counts, readout=model, seed=rng) for model in models]
-    return [_covers(result.fidelity(target), state_fidelity(state, target)) for result in results]
+    return [covers(result.fidelity(target), state_fidelity(state, target)) for result in results]

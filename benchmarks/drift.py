@@ -9,7 +9,7 @@ from qiskit.circuit.library import RVGate
 from qiskit.quantum_info import state_fidelity
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.report import Tables, covers, in_parallel, rng_for, table
 from qiskit_bayes_tomo.simulate import FAMILIES, random_state, sample_counts
 
 QUBITS, RUNS = 4, 140
@@ -38,10 +38,9 @@ def _one_run(family: str, kind: str, shots: int, index: int) -> tuple[bool, floa
         probabilities, mean_state = _drifting(state.data, counts.bases, shots, rng)
         counts = qbt.PauliCounts(counts.bases, rng.multinomial(shots, probabilities))
     result = qbt.fit(counts, "projected")
-    low, high = result.fidelity(target).interval()
     truth = state_fidelity(mean_state, target, validate=False)
     checks = result.diagnostics
-    return checks.fit_pvalue < 0.01, checks.dispersion, low - 1e-9 <= truth <= high + 1e-9
+    return checks.fit_pvalue < 0.01, checks.dispersion, covers(result.fidelity(target), truth)
 
 
 def _drifting(

@@ -53,8 +53,9 @@ def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> fl
     return time.perf_counter() - started
 
 
-def squared_error(estimate: Any, state: Any) -> float:
-    return float(np.linalg.norm(np.asarray(estimate) - np.asarray(state)) ** 2)
+def covers(estimate: qbt.Estimate, truth: float) -> bool:
+    low, high = estimate.interval()
+    return low - 1e-9 <= truth <= high + 1e-9
 
 
 def _quiet() -> None:

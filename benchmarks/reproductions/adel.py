@@ -8,9 +8,10 @@ import numpy as np
 from qiskit.quantum_info import random_density_matrix, random_unitary
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, seconds, squared_error, table
+from benchmarks.report import Tables, in_parallel, rng_for, seconds, table
 from benchmarks.reproductions.figures import log_slope, panels, save_figure
 from qiskit_bayes_tomo.simulate import sample_expectations
+from tests.reference import squared_error
 
 KINDS = {"pure": 1, "rank two": 2, "nearly rank two": 2, "full rank": 2}
 METHODS = (

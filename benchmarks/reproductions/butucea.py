@@ -7,9 +7,10 @@ import numpy as np
 from qiskit.quantum_info import random_unitary
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, squared_error, table
+from benchmarks.report import Tables, in_parallel, rng_for, table
 from benchmarks.reproductions.figures import panels, save_figure
 from qiskit_bayes_tomo.simulate import sample_counts
+from tests.reference import squared_error
 
 SHOTS, RUNS = (20, 100, 500, 2500), 100
 FITTERS = ("linear_inversion", "rank_truncation", "rank_penalized", "physical_threshold")

@@ -6,8 +6,9 @@ import itertools
 import numpy as np
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, squared_error, table
+from benchmarks.report import Tables, in_parallel, rng_for, table
 from qiskit_bayes_tomo.simulate import random_state, sample_counts
+from tests.reference import squared_error
 
 SHOTS, RUNS = (20, 200, 1000, 2000), 10
 METHODS = ("inversion", "thresholding", "`prob`", "`dens`")

@@ -2,6 +2,8 @@
 
 import argparse
 
+from qiskit.quantum_info import state_fidelity
+
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo.metrics import schatten_distance
 
@@ -11,8 +13,6 @@ def run_demo(arguments: argparse.Namespace) -> None:
     shots = check_integer("--shots", arguments.shots, low=1, high=10**6)
     seed = check_integer("--seed", arguments.seed, low=0, high=2**31)
     # Qiskit Experiments takes seconds to import, which the other commands need not wait for.
-    from qiskit.quantum_info import state_fidelity
-
     from qiskit_bayes_tomo._experiments.ghz import compare_on_noisy_ghz
 
     print(

@@ -56,7 +56,7 @@ def projected(problem: Problem, *, delta: float = 0.0, random_sample: bool | Non
     """
     delta = check_real("delta", delta, high=1.0, strict=False)
     linear = linear_inversion(problem, random_sample=random_sample)
-    return Fit(nearest_state(np.asarray(linear.state), delta), warnings=linear.warnings)
+    return Fit(nearest_state(linear.matrix, delta), warnings=linear.warnings)
 
 
 def constrained_lstsq(

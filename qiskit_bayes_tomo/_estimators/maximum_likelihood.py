@@ -15,7 +15,7 @@ from qiskit_bayes_tomo._measurement.likelihood import (
 )
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._measurement.response import readout_response
-from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
+from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import progress_bar
@@ -86,12 +86,12 @@ def _start(
     if rank is not None and not problem.data.complete:
         climbs = [search(likelihood, rank, response, problem.rng) for _ in range(_RANDOM_STARTS)]
         return max(climbs, key=lambda climb: climb[1])[0]
-    values, vectors = np.linalg.eigh(to_matrix(problem.moments.means))
-    weights = project_to_simplex(values)
-    rank = rank or int(np.count_nonzero(weights))
-    factor = (vectors * np.sqrt(weights)).T[-rank:]
+    factor = nearest_factor(to_matrix(problem.moments.means))
+    rank = rank or int(factor.any(axis=1).sum())
     # A nudge, so that no outcome that was seen starts at probability zero.
-    return np.asarray(factor + 1e-2 * random_factor(np.random.default_rng(0), rank, problem.dim))
+    return np.asarray(
+        factor[-rank:] + 1e-2 * random_factor(np.random.default_rng(0), rank, problem.dim)
+    )
 
 
 def _certify(

@@ -11,7 +11,7 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import decode_labels
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.pauli import apply_local
+from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of
 from qiskit_bayes_tomo._measurement.per_setting import SCALED_GATES
 from qiskit_bayes_tomo._results.result import TomographyResult
 
@@ -55,9 +55,9 @@ def fit_branches(
             f"conditional_measurement_indices must be distinct and below {axes.shape[1]}, got "
             f"{list(conditioned)}"
         )
-    branches = []
+    branches, shots = [], counts.sum(axis=(0, 2))
     for circuit_outcome, table in enumerate(counts):
-        split = _Split(table, counts.sum(axis=(0, 2)), axes, list(conditioned))
+        split = _Split(table, shots, axes, list(conditioned))
         if readout is not None and readout.errors[split.conditioned].any() and table.any():
             parts = split.from_joint_fit(readout, fitter)
         else:
@@ -69,7 +69,7 @@ def fit_branches(
 
 def stock_form(branches: Sequence[Branch], name: str) -> tuple[list[np.ndarray], dict[str, Any]]:
     """What Qiskit's fitters return: matrices whose traces are probabilities, and metadata."""
-    num_qubits = len(branches[0].state).bit_length() - 1
+    num_qubits = qubits_of(len(branches[0].state))
     metadata: dict[str, Any] = {
         "fitter": name,
         "input_dims": (1,),

@@ -23,6 +23,8 @@ _NAMES = {
 # A spreadsheet's errors, such as #REF!, also start with #.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
 _TOTALS = ("total", "totals", "grandtotal", "sum", "shots")
+# Shots are whole numbers even beside probabilities, so the other cells have no say.
+_SHOTS = NumberReader([])
 
 
 def csv_circuits(text: str) -> list[Circuit]:
@@ -84,7 +86,7 @@ def long_circuits(header: Sequence[str], rows: Sequence[Row]) -> list[Circuit]:
         counts = settings.setdefault(basis, {})
         counts[outcome] = counts.get(outcome, 0) + numbers.read(place, count)
         if stated is not None and numbers.fractions:
-            shots[basis] = NumberReader([("", "1")]).read(place, cells[stated])
+            shots[basis] = _SHOTS.read(place, cells[stated])
     return [Circuit(f"setting {b!r}", c, b, shots=shots.get(b)) for b, c in settings.items()]
 
 
@@ -110,7 +112,7 @@ def _wide_circuits(header: list[str], rows: list[Row]) -> list[Circuit]:
         parse_label(cells[0], place)
         shots = None
         for k in totals:
-            stated = NumberReader([("", "1")]).read(place, cells[k])
+            stated = _SHOTS.read(place, cells[k])
             shots = stated if stated > 1.5 else shots
         # An empty cell is a zero, and its heading still tells how outcomes are written.
         counts = {header[k]: counts.get(header[k], 0) for k in columns}

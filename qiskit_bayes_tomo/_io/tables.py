@@ -45,7 +45,8 @@ def count_table(
             raise DataError(
                 f"the conditions {list(conditions)} overlap the qubits' bits {list(bits)}"
             )
-        _check_reach(places, positions, notation if width is None or conditions else "")
+        if notation is None and (width is None or conditions):
+            _check_reach(places, positions)
         plain = positions == list(range(width or 0))
         values = {key: reader.value(key) for key in places}
         columns = values if plain else {k: gather_bits(v, positions) for k, v in values.items()}
@@ -56,10 +57,8 @@ def count_table(
     return table
 
 
-def _check_reach(places: dict[Any, str], positions: list[int], notation: str | None) -> None:
+def _check_reach(places: dict[Any, str], positions: list[int]) -> None:
     """Bitstrings of one length that end before the bits asked for are not missing zeros."""
-    if notation is not None:
-        return
     texts = [(outcome_text(key) or "x").replace(" ", "") for key in places]
     lengths = {len(text) for text in texts}
     if len(lengths) == 1 and all(map(str.isdigit, texts)) and max(positions) >= max(lengths):

@@ -18,6 +18,7 @@ from qiskit_bayes_tomo._measurement.all_settings import (
     make_all_settings,
     outer_entries,
 )
+from qiskit_bayes_tomo._measurement.pauli import from_packed
 from qiskit_bayes_tomo._measurement.per_setting import (
     PerSetting,
     arrange_settings,
@@ -112,8 +113,7 @@ def state_gradient(likelihood: Likelihood, factor: np.ndarray, response: np.ndar
     work = likelihood.workspace(len(factor))
     assert isinstance(work, AllSettings)
     evaluate(work, factor, response, False, np.empty_like(factor), np.empty_like(response))
-    packed = work.transform.packed
-    return np.asarray((packed + packed.T) / 2 + 0.5j * (packed - packed.T))
+    return from_packed(work.transform.packed)
 
 
 def prefers_per_setting(data: Data, rank: int) -> bool:

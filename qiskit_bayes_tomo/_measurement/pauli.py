@@ -77,9 +77,13 @@ def _pack(matrix: np.ndarray) -> np.ndarray:
 def _unpack(entries: np.ndarray) -> np.ndarray:
     num_qubits = qubits_of(entries.shape[-1]) // 2
     packed = np.empty(entries.shape)
-    packed[..., entry_order(num_qubits)] = entries / 2
-    packed = packed.reshape(*entries.shape[:-1], 2**num_qubits, -1)
-    matrix = np.empty(packed.shape, dtype=complex)
-    np.add(packed, packed.swapaxes(-1, -2), out=matrix.real)
-    np.subtract(packed, packed.swapaxes(-1, -2), out=matrix.imag)
+    packed[..., entry_order(num_qubits)] = entries
+    return from_packed(packed.reshape(*entries.shape[:-1], 2**num_qubits, -1))
+
+
+def from_packed(packed: np.ndarray) -> np.ndarray:
+    """The Hermitian matrices whose Re + Im is `packed`."""
+    half, matrix = packed / 2, np.empty(packed.shape, dtype=complex)
+    np.add(half, half.swapaxes(-1, -2), out=matrix.real)
+    np.subtract(half, half.swapaxes(-1, -2), out=matrix.imag)
     return matrix

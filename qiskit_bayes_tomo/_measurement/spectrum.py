@@ -21,3 +21,9 @@ def nearest_state(matrix: np.ndarray, delta: float = 0.0) -> np.ndarray:
     if delta < 1:
         values = project_to_simplex(values / (1 - delta))
     return from_spectrum((1 - delta) * values + delta / len(values), vectors)
+
+
+def nearest_factor(matrix: np.ndarray) -> np.ndarray:
+    """The factor of `nearest_state(matrix)`, as (d, d) with its largest column last."""
+    values, vectors = np.linalg.eigh(matrix)
+    return np.asarray((vectors * np.sqrt(project_to_simplex(values))).T)

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from qiskit.quantum_info import Pauli
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.pauli import qubits_of
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, new_figure
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
@@ -73,9 +75,8 @@ def plot_bloch(result: TomographyResult, qubit: int = 0, *, ax: Any = None) -> F
             ax.scatter(*cloud, s=3, color=ACCENT, alpha=0.2, linewidths=0, label="posterior draws")
         vector = cloud.mean(axis=1)
     else:
-        ones = result.state.data.reshape([2 ** (result.num_qubits - qubit - 1), 2, 2**qubit] * 2)
-        own = np.einsum("aibajb->ij", ones)
-        vector = np.array([2 * own[1, 0].real, 2 * own[1, 0].imag, (own[0, 0] - own[1, 1]).real])
+        state = result.state
+        vector = np.real([state.expectation_value(Pauli(letter), [qubit]) for letter in "XYZ"])
     label = "({:z.3f}, {:z.3f}, {:z.3f})".format(*vector)
     ax.plot(*np.outer(vector, [0, 1]), color=CONTRAST, linewidth=1.2, label=label)
     ax.set(xlim=(-0.8, 0.8), ylim=(-0.8, 0.8), zlim=(-0.8, 0.8), title=f"Qubit {qubit}")
@@ -91,7 +92,7 @@ def _heat_map(ax: Any, values: np.ndarray, title: str, style: dict[str, Any]) ->
     image = ax.imshow(values, interpolation="nearest", **style)
     ax.figure.colorbar(image, ax=ax, shrink=0.8)
     ticks = np.unique(np.linspace(0, dim - 1, _MOST_TICKS).round().astype(int))
-    labels = [f"{tick:0{dim.bit_length() - 1}b}" for tick in ticks]
+    labels = [f"{tick:0{qubits_of(dim)}b}" for tick in ticks]
     ax.set_xticks(ticks, labels, rotation=90 if dim > _ANNOTATED_DIM else 0, fontsize=8)
     ax.set_yticks(ticks, labels, fontsize=8)
     ax.set_title(title)

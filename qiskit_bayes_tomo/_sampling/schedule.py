@@ -93,12 +93,12 @@ def sample(
         for block in group.blocks(tuning, min(batch, max_sweeps - store.sweeps)):
             store.add(block)
         traces = store.traces
-        half = traces.shape[2] // 2
+        half, fewest = traces.shape[2] // 2, _fewest(traces)
         # A later half worth more than the whole means that the chains were still settling.
-        if 2 * half >= _FIRST_BATCH and _fewest(traces[..., half:]) > 1.5 * _fewest(traces):
+        if 2 * half >= _FIRST_BATCH and (later := _fewest(traces[..., half:])) > 1.5 * fewest:
             store.discard(half)
-            traces = store.traces
-        worst, fewest = max(rhat(trace) for trace in traces), _fewest(traces)
+            traces, fewest = store.traces, later
+        worst = max(rhat(trace) for trace in traces)
         converged = bool(worst < RHAT_LIMIT and fewest >= target_ess)
         if converged or store.sweeps >= max_sweeps:
             return Sample(store, worst, fewest, converged)

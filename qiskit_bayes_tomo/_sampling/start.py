@@ -6,7 +6,7 @@ from qiskit_bayes_tomo._measurement.ascent import random_factor, search
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._measurement.response import readout_response
-from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
+from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._sampling.chain import Chain, Target
 from qiskit_bayes_tomo._sampling.model import as_point
 from qiskit_bayes_tomo._sampling.moves import NU, THETA
@@ -28,8 +28,7 @@ def start_chain(target: Target, moments: PauliMoments | None, rng: np.random.Gen
         factor, _ = search(target.likelihood, rank, response, rng)
     else:
         noise = rng.standard_normal(dim**2) / np.sqrt(moments.shots)
-        values, vectors = np.linalg.eigh(to_matrix(moments.means + noise))
-        factor = (vectors * np.sqrt(project_to_simplex(values))).T[-rank:]
+        factor = nearest_factor(to_matrix(moments.means + noise))[-rank:]
     factor = factor + np.sqrt(dim / target.stiffness) * random_factor(rng, rank, dim)
     factor = np.ascontiguousarray(factor / np.linalg.norm(factor))
 
