@@ -16,7 +16,10 @@ def lopsided(num_qubits):
 
 
 def aer(errors=None):
-    """A seeded simulator, with (P(1|0), P(0|1)) for each physical qubit in `errors`."""
+    """A seeded simulator, with (P(1|0), P(0|1)) for each physical qubit in `errors`.
+
+    Run experiments on it with `backend_run=True`, since their default sampler ignores its seed.
+    """
     noise = NoiseModel()
     for qubit, (up, down) in (errors or {}).items():
         noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])

@@ -107,6 +107,7 @@ def test_demo(capsys):
     lines = capsys.readouterr().out.splitlines()
     ours, stock = (float(line.split()[-1]) for line in lines if line.startswith(("bm_", "Qiskit")))
     assert ours < stock / 2
+    assert main(["demo"]) == 0 and capsys.readouterr().out.splitlines() == lines
 
 
 def test_help_does_not_load_qiskit_experiments():

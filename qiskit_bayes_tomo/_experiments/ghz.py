@@ -33,7 +33,8 @@ def compare_on_noisy_ghz(
     truth = DensityMatrix(backend.run(probe).result().data()["density_matrix"])
 
     experiment = StateTomography(circuit)
-    stock = experiment.run(backend, shots=shots).block_for_results()
+    # The default sampler ignores the backend's seed, and given one it reuses it for every circuit.
+    stock = experiment.run(backend, shots=shots, backend_run=True).block_for_results()
     ours = fit(load_counts(stock), seed=seed)
     stock_state = stock.analysis_results("state", dataframe=True).iloc[0].value
     return Statevector(circuit), truth, stock_state, ours

@@ -30,7 +30,7 @@ TARGET = Statevector(lopsided(2))
 
 def run(circuit, analysis=None, **arguments):
     experiment = StateTomography(circuit, analysis=analysis or Analysis(seed=1), **arguments)
-    return finished(experiment.run(aer(), shots=2000))
+    return finished(experiment.run(aer(), backend_run=True, shots=2000))
 
 
 def by_hand(counts):
@@ -98,7 +98,7 @@ def test_composites(composite):
         StateTomography(lopsided(len(qubits)), physical_qubits=qubits, analysis=Analysis(seed=1))
         for qubits in ([3, 0], [1])
     ]
-    fidelities = rows(composite(parts).run(aer(), shots=2000), "state_fidelity")
+    fidelities = rows(composite(parts).run(aer(), backend_run=True, shots=2000), "state_fidelity")
     assert len(fidelities) == 2 and all(row.value.n > 0.98 for row in fidelities)
 
 
@@ -140,10 +140,10 @@ def test_plot(data):
 def test_custom_bases_qudits_and_processes_are_refused():
     custom = basis.LocalMeasurementBasis("tilted", [IGate(), HGate(), RXGate(1.0)])
     experiment = StateTomography(lopsided(1), measurement_basis=custom, analysis=Analysis())
-    data = experiment.run(aer()).block_for_results()
+    data = experiment.run(aer(), backend_run=True).block_for_results()
     assert "'tilted' is not supported" in data.errors()
     experiment.analysis.set_options(fitter="linear_inversion")
-    assert value(experiment.run(aer(), shots=4000), "state_fidelity").n > 0.97
+    assert value(experiment.run(aer(), backend_run=True, shots=4000), "state_fidelity").n > 0.97
     qutrit = basis.LocalMeasurementBasis("qutrit", default_povms=[[np.diag(r) for r in np.eye(3)]])
     refused = Analysis(measurement_basis=qutrit).run(by_hand([([0], {"2": 5})]))
     assert "qudits" in refused.block_for_results().errors()
@@ -184,7 +184,7 @@ def test_mitigation(qubits, measured):
         lopsided(2), physical_qubits=qubits, measurement_indices=measured, analysis=Analysis(seed=1)
     )
     experiment.analysis.set_options(unmitigated_fit=True)
-    data = experiment.run(aer(ERRORS), shots=4000)
+    data = experiment.run(aer(ERRORS), backend_run=True, shots=4000)
     fidelity = {row.mitigated: row.value.n for row in rows(data, "state_fidelity")}
     assert fidelity[True] > 0.97 and fidelity[False] < 0.92
     assert {row.fitter_metadata["fitter"] for row in rows(data, "state")} == {"bm_langevin"}
@@ -241,7 +241,7 @@ def test_conditional_clbits_with_outcomes_that_never_occur(kind):
         conditional_circuit_clbits=True,
         analysis=Analysis(seed=1),
     )
-    states = rows(experiment.run(aer(errors), shots=4000), "state")
+    states = rows(experiment.run(aer(errors), backend_run=True, shots=4000), "state")
     assert sorted(row.conditional_circuit_outcome for row in states) == list(range(8))
     for row in states:
         never, z, x = (int(row.conditional_circuit_outcome) >> bit & 1 for bit in range(3))
@@ -262,7 +262,10 @@ def test_conditional_measurements(mitigated, only_x):
     kind = MitigatedStateTomography if mitigated else StateTomography
     experiment = kind(lopsided(2), basis_indices=indices, analysis=Analysis(seed=1))
     experiment.analysis.set_options(conditional_measurement_indices=[1])
-    states = rows(experiment.run(aer(ERRORS if mitigated else None), shots=20_000), "state")
+    states = rows(
+        experiment.run(aer(ERRORS if mitigated else None), backend_run=True, shots=100_000),
+        "state",
+    )
     assert len(states) == (2 if only_x else 6)
     for row in states:
         effect = basis.PauliMeasurementBasis().matrix(

@@ -96,13 +96,15 @@ def test_a_file_cannot_make_the_reader_import(saved, capsys):
 
 
 def test_experiment_data(experiment, circuits):
-    data = finished(experiment.run(aer(), shots=50))
+    data = finished(experiment.run(aer(), backend_run=True, shots=50))
     counts = [marginal_distribution(record["counts"], [2, 3]) for record in data.data()]
     assert qbt.load_counts(data) == by_hand(circuits, counts)
 
 
 def test_calibration_circuits_are_left_out_aloud():
-    data = MitigatedStateTomography(lopsided(1)).run(aer(), shots=50, analysis=None)
+    data = MitigatedStateTomography(lopsided(1)).run(
+        aer(), backend_run=True, shots=50, analysis=None
+    )
     with pytest.warns(qbt.TomographyWarning, match="2 readout calibration circuits"):
         assert qbt.load_counts(data).shots.tolist() == [50] * 3
 
@@ -110,6 +112,6 @@ def test_calibration_circuits_are_left_out_aloud():
 @pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])
 def test_several_experiments_are_not_pooled(composite):
     parts = [StateTomography(lopsided(1), physical_qubits=[qubit]) for qubit in (0, 1)]
-    data = composite(parts).run(aer(), shots=10, analysis=None)
+    data = composite(parts).run(aer(), backend_run=True, shots=10, analysis=None)
     with pytest.raises(qbt.DataError, match="several experiments"):
         qbt.load_counts(data)
