@@ -1,8 +1,40 @@
 """The exception and the warning that users catch."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Literal
+
+WarningKind = Literal[
+    "input",  # Part of the source was left out, or was read on an assumption.
+    "incomplete",  # The settings do not determine the state.
+    "repeats",  # Repeats of a setting disagree.
+    "misfit",  # No single state explains the data.
+    "underdispersed",  # The counts scatter less than shot noise must.
+    "calibration",  # The readout model is doubtful.
+    "clipped",  # A value lay well outside its physical range.
+    "convention",  # The target fits far better under another convention.
+    "target",  # Any other doubt about the target, or the lack of one.
+    "circuit",  # The measured circuit may not be the one that was meant.
+    "unconverged",  # The fitter did not meet its stopping rule.
+    "failed",  # One of several data sets was not fitted.
+    "other",
+]
+
+
+class Caution(str):
+    """The text of a warning, with its kind, so that no code need match the text."""
+
+    kind: WarningKind
+
+    def __new__(cls, text: str, kind: WarningKind = "other") -> "Caution":
+        caution = super().__new__(cls, text)
+        caution.kind = kind
+        return caution
+
+    def prefixed(self, prefix: str) -> "Caution":
+        return Caution(prefix + self, self.kind)
 
 
 class DataError(ValueError):
@@ -11,6 +43,16 @@ class DataError(ValueError):
 
 class TomographyWarning(UserWarning):
     """A result was produced, but it needs care before it is quoted."""
+
+    @property
+    def kind(self) -> WarningKind:
+        """What the warning is about, such as "incomplete". Unlike the text, it will not change."""
+        return getattr(self.args[0], "kind", "other") if self.args else "other"
+
+
+def warn(caution: Caution, *, stacklevel: int = 1) -> None:
+    """Raise a `TomographyWarning`; `stacklevel` counts from the caller, as in `warnings.warn`."""
+    warnings.warn(TomographyWarning(caution), stacklevel=stacklevel + 1)
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.pilot import Starter, cores, first_rank, kept_draws
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.likelihood import gradient_cost
@@ -80,7 +81,7 @@ def bm_langevin(
             "acceptance": drawn.store.acceptance,
             "map": "all settings" if group.target.likelihood.axes is None else "setting by setting",
         },
-        warnings=() if drawn.converged else (unconverged,),
+        warnings=() if drawn.converged else (Caution(unconverged, "unconverged"),),
     )
 
 

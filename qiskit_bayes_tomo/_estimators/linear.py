@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
@@ -44,7 +44,7 @@ def linear_inversion(problem: Problem, *, random_sample: bool | None = None) -> 
             f"The data are incomplete: {missing} unmeasured Paulis were filled with zero, "
             f"{effect}. bm_langevin, mle and constrained_lstsq do without that."
         )
-    return Fit(to_matrix(means), warnings=tuple(messages))
+    return Fit(to_matrix(means), warnings=tuple(Caution(text, "incomplete") for text in messages))
 
 
 def projected(problem: Problem, *, delta: float = 0.0, random_sample: bool | None = None) -> Fit:

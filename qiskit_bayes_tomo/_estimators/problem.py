@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
@@ -58,7 +58,7 @@ class Fit:
     converged: bool = True
     traces: dict[str, np.ndarray] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
 
     @property
     def draws(self) -> Ensemble | None:
@@ -76,9 +76,9 @@ class Fit:
         return state.mean_coefficients if isinstance(state, Ensemble) else to_coefficients(state)
 
 
-def iteration_warnings(fitter: str, gap: float, tolerance: float) -> tuple[str, ...]:
+def iteration_warnings(fitter: str, gap: float, tolerance: float) -> tuple[Caution, ...]:
     message = (
         f"{fitter} did not converge: it stopped {gap:.2g} from optimal, with a tolerance of "
         f"{tolerance:.2g}. Raise max_iterations."
     )
-    return () if gap <= tolerance else (message,)
+    return () if gap <= tolerance else (Caution(message, "unconverged"),)

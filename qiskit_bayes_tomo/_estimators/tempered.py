@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients
 from qiskit_bayes_tomo._options import check_integer, check_real
@@ -76,5 +77,5 @@ def average_chain(
         converged=converged,
         traces={"purity": np.array([purities])},
         details={**details, "steps": steps, "burn_in": burn_in},
-        warnings=() if converged else (unsettled,),
+        warnings=() if converged else (Caution(unsettled, "unconverged"),),
     )
