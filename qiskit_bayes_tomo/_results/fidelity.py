@@ -8,34 +8,18 @@ from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
 from qiskit_bayes_tomo._results.estimate import Estimate, from_draws, without_error_bar
-from qiskit_bayes_tomo._results.operands import reverse_qubits
 
 _ROUNDING = 1e-14
 
 
 def mixed_fidelity(fit: Fit, target: np.ndarray, *, inflation: float) -> Estimate:
-    fitted = _fitted_fidelity(fit, target)
+    fitted = fitted_fidelity(fit, target)
     if fit.draws is None:
         return without_error_bar(fitted, (0.0, 1.0))
     # Fidelity is concave, so scatter lowers it: once from the truth to the estimate, and once more
     # from there to the draws. Without that allowance no interval could reach a fidelity of one.
     draws = _fidelities(fit.draws.matrix_batches(), target)
     return from_draws(draws, (0.0, 1.0), inflation=inflation, reach=2 * (fitted - draws.mean()))
-
-
-def qubit_order_warning(fit: Fit, target: np.ndarray) -> str | None:
-    """The message to give if the target, from `as_state`, fits far better in reverse order."""
-    mirrored = reverse_qubits(target)
-    if np.allclose(mirrored, target):
-        return None
-    as_given, in_reverse = _fitted_fidelity(fit, target), _fitted_fidelity(fit, mirrored)
-    headroom = min(as_given, 1 - as_given)
-    if in_reverse - as_given < max(0.05, headroom / 2, 0.2 - as_given):
-        return None
-    return (
-        f"The fidelity is {as_given:.3f}, but {in_reverse:.3f} with the qubit order reversed. "
-        "Qiskit puts qubit 0 rightmost: check the target, and label_order and bit_order."
-    )
 
 
 def unresolved_warning(fit: Fit, target: np.ndarray, estimate: Estimate) -> str | None:
@@ -50,7 +34,7 @@ def unresolved_warning(fit: Fit, target: np.ndarray, estimate: Estimate) -> str 
     )
 
 
-def _fitted_fidelity(fit: Fit, target: np.ndarray) -> float:
+def fitted_fidelity(fit: Fit, target: np.ndarray) -> float:
     if target.ndim == 2:
         # The formula needs a positive matrix, which linear inversion does not give.
         return float(_fidelities([nearest_state(fit.matrix)[None]], target)[0])

@@ -19,6 +19,7 @@ from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._results.conventions import convention_warning
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
 from qiskit_bayes_tomo._results.display import (
     SHOWN_EIGENVALUES,
@@ -34,11 +35,7 @@ from qiskit_bayes_tomo._results.estimate import (
     from_draws,
     without_error_bar,
 )
-from qiskit_bayes_tomo._results.fidelity import (
-    mixed_fidelity,
-    qubit_order_warning,
-    unresolved_warning,
-)
+from qiskit_bayes_tomo._results.fidelity import mixed_fidelity, unresolved_warning
 from qiskit_bayes_tomo._results.linear import LinearQuantities
 from qiskit_bayes_tomo._results.operands import as_observable, as_state
 from qiskit_bayes_tomo._results.record import Record
@@ -253,7 +250,7 @@ def checked_fidelity(
     """The target as an array, the fidelity to it, and any warning about the two."""
     target = as_state(given, result.num_qubits)
     fit = result._record.fit
-    message = qubit_order_warning(fit, target)
+    message: str | None = convention_warning(fit, target)
     if target.ndim == 1:
         estimate = result._linear.fidelity(target)
     else:
