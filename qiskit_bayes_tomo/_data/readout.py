@@ -1,12 +1,13 @@
 """Independent assignment errors on each qubit, and how well they are known."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_bayes_tomo._data.labels import encode_labels, frozen, parse_outcomes
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS, frozen, parse_outcomes
+from qiskit_bayes_tomo._data.reported import backend_errors, is_instance_of
 from qiskit_bayes_tomo._errors import DataError
 
 # Below this contrast, 1 - P(1|0) - P(0|1), a qubit's outcomes say next to nothing.
@@ -15,6 +16,9 @@ _MIN_CONTRAST = 0.05
 
 class ReadoutModel:
     """Per-qubit assignment errors.
+
+    Each qubit's contrast, 1 - P(1|0) - P(0|1), must be at least 0.05. A register too wide to fit
+    as a whole may have qubits that fall short; only a subsystem that holds one is refused.
 
     Args:
         errors: Shape (n, 2). Row q is P(read 1 | prepared 0), P(read 0 | prepared 1) of qubit q.
@@ -34,31 +38,35 @@ class ReadoutModel:
             raise DataError(f"errors must be numbers of shape (qubits, 2): {error}") from error
         if rates.ndim != 2 or rates.shape[1] != 2 or not len(rates):
             raise DataError(f"errors must have shape (qubits, 2), got {rates.shape}")
-        for qubit, pair in enumerate(rates):
-            if not (pair >= 0).all() or pair.sum() > 1 - _MIN_CONTRAST:
-                raise DataError(
-                    f"qubit {qubit}: readout errors must be probabilities that add up to at most "
-                    f"{1 - _MIN_CONTRAST}, got P(1|0) = {pair[0]:g} and P(0|1) = {pair[1]:g}"
-                )
+        _check_errors(rates, range(len(rates)), need_contrast=len(rates) <= MAX_QUBITS)
         self._errors = frozen(rates)
         self._shots = None if shots is None else frozen(_checked_shots(shots, rates.shape))
 
     @classmethod
     def from_counts(cls, calibration: Mapping[str, Mapping[str, int]]) -> "ReadoutModel":
-        """From `{prepared bitstring: counts}`, in which every qubit is prepared in 0 and in 1."""
+        """From calibration counts, whose shots are carried into the error bars.
+
+        Args:
+            calibration: `{prepared bitstring: counts}`, in which every qubit is prepared in 0 and
+                in 1. All zeros and all ones are enough, at any width.
+
+        Returns:
+            The share of each qubit's shots that were misread, for each prepared value.
+
+        >>> ReadoutModel.from_counts({"00": {"00": 9, "01": 1}, "11": {"11": 10}}).errors.tolist()
+        [[0.1, 0.0], [0.0, 0.0]]
+        """
         if not isinstance(calibration, Mapping):
             raise DataError(
                 f"expected a mapping of prepared bitstrings to counts, got {calibration!r:.60}"
             )
-        prepared = encode_labels(list(calibration), letters="01", noun="prepared state")
+        prepared = _bit_rows(_checked_preparations(list(calibration)))
         qubits = np.arange(prepared.shape[1])
         flips, shots = np.zeros((2, len(qubits), 2))
         for bits, (label, counts) in zip(prepared, calibration.items(), strict=True):
-            outcomes, values = parse_outcomes(
-                counts, len(qubits), place=f"prepared state {label!r}"
-            )
-            read = (np.array(outcomes)[:, None] >> qubits) & 1
-            flips[qubits, bits] += np.array(values) @ (read != bits)
+            _, values = parse_outcomes(counts, len(qubits), place=f"prepared state {label!r:.60}")
+            misread = _bit_rows(list(counts)) != bits
+            flips[qubits, bits] += np.einsum("o,oq->q", np.array(values), misread)
             shots[qubits, bits] += sum(values)
         if not shots.all():
             qubit, bit = np.argwhere(shots == 0)[0]
@@ -67,23 +75,59 @@ class ReadoutModel:
 
     @classmethod
     def from_backend(
-        cls, backend: Any, qubits: Sequence[int], *, shots: int | None = None
+        cls,
+        backend: Any,
+        qubits: Sequence[int],
+        *,
+        shots: int | None = None,
+        backend_run: bool | None = None,
     ) -> "ReadoutModel":
-        """From a backend's reported errors on the physical `qubits`, tomography qubit 0 first.
+        """From the errors that a device reports, or that a simulator applies.
 
-        A backend does not say how many shots it calibrated with: give `shots` if you know.
+        Args:
+            backend: A device, a fake backend, or an `AerSimulator` with a noise model.
+            qubits: The physical qubits, tomography qubit 0 first.
+            shots: The shots that the device calibrated with, which it does not report. None takes
+                the errors as exact.
+            backend_run: For a fake backend, whether the job goes through its own `run`, which
+                simulates the reported asymmetric errors, or through the runtime's sampler, which
+                simulates their symmetric mean. By default the sampler, unless `run` has been used.
+
+        Returns:
+            The model of `qubits`. For a job with measurement twirling, take its `symmetrized()`.
+
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> ReadoutModel.from_backend(GenericBackendV2(5, seed=1), [3, 0]).num_qubits
+        2
         """
+        qubits = list(qubits)
         if len(set(qubits)) != len(qubits):
-            raise DataError(f"qubits must be distinct, got {list(qubits)}")
-        properties = backend.properties() if hasattr(backend, "properties") else None
-        return cls([_reported_errors(backend, properties, qubit) for qubit in qubits], shots)
+            raise DataError(f"qubits must be distinct, got {qubits}")
+        errors = backend_errors(backend, qubits, backend_run)
+        _check_errors(np.array(errors), qubits, need_contrast=len(qubits) <= MAX_QUBITS)
+        return cls(errors, shots)
 
     @classmethod
     def from_mitigator(
         cls, mitigator: Any, qubits: Sequence[int] | None = None, *, shots: int | None = None
     ) -> "ReadoutModel":
-        """From a `LocalReadoutMitigator`, on its own qubits or on the physical `qubits`."""
-        if not any(kind.__name__ == "LocalReadoutMitigator" for kind in type(mitigator).__mro__):
+        """From a mitigator of Qiskit Experiments.
+
+        Args:
+            mitigator: A `LocalReadoutMitigator`.
+            qubits: The physical qubits, tomography qubit 0 first; by default the mitigator's own.
+            shots: The calibration's shots, which a mitigator does not keep. None takes the errors
+                as exact.
+
+        Returns:
+            The model of `qubits`.
+
+        >>> from qiskit_experiments.data_processing import LocalReadoutMitigator
+        >>> mitigator = LocalReadoutMitigator([np.array([[0.98, 0.05], [0.02, 0.95]])])
+        >>> ReadoutModel.from_mitigator(mitigator, shots=500).errors
+        array([[0.02, 0.05]])
+        """
+        if not is_instance_of(mitigator, "LocalReadoutMitigator"):
             raise DataError(f"expected a LocalReadoutMitigator, got {type(mitigator).__name__}")
         known = list(mitigator.qubits)
         chosen = known if qubits is None else list(qubits)
@@ -93,8 +137,25 @@ class ReadoutModel:
         matrices = [mitigator.settings["assignment_matrices"][known.index(q)] for q in chosen]
         return cls([(matrix[1][0], matrix[0][1]) for matrix in matrices], shots)
 
+    def symmetrized(self) -> "ReadoutModel":
+        """The errors as a job with measurement twirling sees them.
+
+        Twirling flips half of the shots before they are read, so both errors of a qubit become
+        (P(1|0) + P(0|1)) / 2.
+
+        Returns:
+            The symmetric model. A qubit keeps the smaller of its two numbers of shots, which
+            does not understate the uncertainty of the mean.
+
+        >>> ReadoutModel([[0.02, 0.06]]).symmetrized().errors
+        array([[0.04, 0.04]])
+        """
+        shots = None if self._shots is None else self._shots.min(axis=1, keepdims=True)
+        return ReadoutModel((self._errors + self._errors[:, ::-1]) / 2, shots)
+
     @property
     def num_qubits(self) -> int:
+        """The width of the register."""
         return len(self._errors)
 
     @property
@@ -125,6 +186,47 @@ class ReadoutModel:
         return f"ReadoutModel({self._errors.tolist()}, shots={shots})"
 
 
+def readout_on(model: ReadoutModel, qubits: Sequence[int]) -> ReadoutModel:
+    """The model of some of its qubits, whose first becomes qubit 0."""
+    rows = list(qubits)
+    if outside := [qubit for qubit in rows if not 0 <= qubit < model.num_qubits]:
+        raise DataError(
+            f"the readout model has qubits 0 to {model.num_qubits - 1}, not {outside[0]}"
+        )
+    _check_errors(model.errors[rows], rows, need_contrast=len(rows) <= MAX_QUBITS)
+    return ReadoutModel(model.errors[rows], None if model.shots is None else model.shots[rows])
+
+
+def _check_errors(rates: np.ndarray, qubits: Iterable[int], *, need_contrast: bool) -> None:
+    most = 1 - _MIN_CONTRAST
+    for qubit, (up, down) in zip(qubits, rates.tolist(), strict=True):
+        if not (0 <= up <= 1 and 0 <= down <= 1) or (need_contrast and up + down > most):
+            raise DataError(
+                f"qubit {qubit}: readout errors must be probabilities that add up to at most "
+                f"{most}, got P(1|0) = {up:g} and P(0|1) = {down:g}"
+            )
+
+
+def _checked_preparations(labels: list[Any]) -> list[str]:
+    if not labels:
+        raise DataError("no prepared states were given")
+    for label in labels:
+        if not isinstance(label, str) or not label or label.strip("01"):
+            raise DataError(f"prepared state {label!r:.60}: expected a string of 0 and 1")
+        if len(label) != len(labels[0]):
+            raise DataError(
+                f"prepared state {label!r:.60} has {len(label)} qubits, but {labels[0]!r:.60} "
+                f"has {len(labels[0])}"
+            )
+    return labels
+
+
+def _bit_rows(bitstrings: list[str]) -> np.ndarray:
+    """Shape (strings, qubits), with no integer in between, which 64 qubits would overflow."""
+    characters = np.frombuffer("".join(bitstrings).encode(), dtype=np.uint8)
+    return characters.reshape(len(bitstrings), -1)[:, ::-1] - ord("0")
+
+
 def _checked_shots(shots: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     try:
         table = np.broadcast_to(np.array(shots, dtype=float), shape).copy()
@@ -133,23 +235,3 @@ def _checked_shots(shots: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     if not (np.isfinite(table) & (table >= 1)).all():
         raise DataError(f"calibration shots must be at least 1, got {shots!r:.60}")
     return table
-
-
-def _reported_errors(backend: Any, properties: Any, qubit: int) -> tuple[float, float]:
-    size = getattr(backend, "num_qubits", None)
-    if size is not None and not 0 <= qubit < size:
-        raise DataError(f"the backend has qubits 0 to {size - 1}, not {qubit}")
-    if properties is not None:
-        reported = {item.name: item.value for item in properties.qubits[qubit]}
-        if "prob_meas1_prep0" in reported and "prob_meas0_prep1" in reported:
-            return reported["prob_meas1_prep0"], reported["prob_meas0_prep1"]
-    try:
-        error = backend.target["measure"][qubit,].error
-    except (AttributeError, KeyError, TypeError):
-        error = None
-    if error is None:
-        raise DataError(
-            f"the backend reports no readout error for qubit {qubit}; "
-            "calibrate it and use ReadoutModel.from_counts"
-        )
-    return error, error

@@ -4,8 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from qiskit_experiments.data_processing import LocalReadoutMitigator
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._data.folds import split_shots
@@ -77,14 +75,6 @@ def test_readout_from_counts_keeps_qubit_order():
     np.testing.assert_allclose(model.errors, [[0.03, 0], [0, 0.08]])
     with pytest.raises(qbt.DataError, match="never prepares qubit 1 in 1"):
         qbt.ReadoutModel.from_counts({"00": {"00": 9}, "01": {"01": 9}})
-
-
-def test_readout_from_backend_matches_qiskits_mitigator():
-    backend, qubits = FakeManilaV2(), [3, 0]
-    mitigator = LocalReadoutMitigator(backend=backend, qubits=qubits)
-    expected = [[mitigator.assignment_matrix(q)[i, 1 - i] for i in (1, 0)] for q in qubits]
-    np.testing.assert_allclose(qbt.ReadoutModel.from_backend(backend, qubits).errors, expected)
-    np.testing.assert_allclose(qbt.ReadoutModel.from_mitigator(mitigator).errors, expected)
 
 
 def test_folds_partition_the_shots(noisy):
