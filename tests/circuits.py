@@ -1,6 +1,8 @@
 """Circuits and backends for tests on Aer."""
 
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import PermutationGate
+from qiskit.quantum_info import DensityMatrix, Operator, partial_trace
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 
@@ -40,3 +42,10 @@ def rows(data, name):
 def value(data, name):
     (row,) = rows(data, name)
     return row.value
+
+
+def reduced(state, qubits):
+    """The partial trace onto `qubits`, whose first becomes qubit 0."""
+    order = [*qubits, *(q for q in range(state.num_qubits) if q not in qubits)]
+    moved = state.evolve(Operator(PermutationGate(order)))
+    return DensityMatrix(partial_trace(moved, range(len(qubits), state.num_qubits)))

@@ -96,7 +96,4 @@ def _circuit(text: str) -> QuantumCircuit:
         raise DataError("reading OpenQASM 3 needs: pip install qiskit-qasm3-import") from error
     except Exception as error:  # The two parsers share no exception class.
         raise DataError(f"the OpenQASM is invalid: {error or type(error).__name__}") from error
-    circuit.remove_final_measurements()
-    if "reset" in circuit.count_ops():
-        raise DataError("the target circuit has a reset, so it need not prepare one pure state")
     return circuit

@@ -9,26 +9,43 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp, Statevector
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.pauli import qubits_of
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._results.circuit_states import circuit_target
 
 # Amplitudes typed to three digits pass; a forgotten normalisation does not.
 _NORM_TOLERANCE = 2e-3
 _ROUNDING = 1e-8
 
 
+def without_circuit(
+    target: Any, num_qubits: int | None, name: str = "target"
+) -> tuple[Any, tuple[Caution, ...]]:
+    """A circuit's state and any doubt about it; anything else as it is."""
+    if isinstance(target, Instruction):
+        circuit = QuantumCircuit(target.num_qubits, target.num_clbits)
+        circuit.append(target, circuit.qubits, circuit.clbits)
+        target = circuit
+    if not isinstance(target, QuantumCircuit):
+        return target, ()
+    try:
+        return circuit_target(target, num_qubits)
+    except DataError as error:
+        raise DataError(f"the {name} circuit cannot be used: {error}") from error
+
+
 def _as_array(target: Any, num_qubits: int | None, name: str) -> np.ndarray:
+    target, cautions = without_circuit(target, num_qubits, name)
+    for caution in cautions:
+        warn(caution, stacklevel=4)
     if num_qubits and getattr(target, "num_qubits", num_qubits) != num_qubits:
         raise DataError(f"{name} has {target.num_qubits} qubits, but the data have {num_qubits}")
     try:
-        if isinstance(target, QuantumCircuit | Instruction):
-            target = Statevector(target)
-        elif isinstance(target, str):
+        if isinstance(target, str):
             target = Statevector.from_label(target)
         state = np.array(target, dtype=complex)
     except (QiskitError, TypeError, ValueError) as error:
         raise DataError(
-            f"{name} must be a Statevector, DensityMatrix, unitary circuit or array: {error}"
+            f"{name} must be a Statevector, DensityMatrix, circuit or array: {error}"
         ) from error
     dim = 2**num_qubits if num_qubits else len(np.atleast_1d(state))
     if state.shape not in ((dim,), (dim, dim)):
@@ -59,11 +76,6 @@ def as_state(target: Any, num_qubits: int | None = None, *, name: str = "target"
     if not np.allclose(state, state.conj().T, atol=_ROUNDING) or values[0] < -_NORM_TOLERANCE:
         raise DataError(f"{name} is not a density matrix: it must be Hermitian and positive")
     return vectors[:, -1] if values[-1] > 1 - _ROUNDING else state / trace
-
-
-def reverse_qubits(state: np.ndarray) -> np.ndarray:
-    order = np.arange(len(state)).reshape([2] * qubits_of(len(state))).T.ravel()
-    return state[order] if state.ndim == 1 else state[np.ix_(order, order)]
 
 
 def as_observable(observable: Any, num_qubits: int) -> SparsePauliOp | np.ndarray:

@@ -1,0 +1,187 @@
+"""The state that a circuit leaves on some of its qubits, without forming that of the rest."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, PauliList
+
+from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._measurement.pauli import to_matrix
+from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps, Step
+
+# Work is counted in amplitudes touched; these take about a minute and a gigabyte.
+_MOST_WORK = 2**33
+_MOST_AMPLITUDES = 2**24
+# Below this, simulating is quicker than asking whether the circuit is a Clifford.
+_LITTLE_WORK = 2**20
+# A stabiliser state's matrix comes from all 4^k Pauli means.
+_MOST_STABILIZER_QUBITS = 8
+_ROUNDING = 1e-12
+
+
+class CircuitStates:
+    """The ideal states of a circuit's subsystems, before its final measurements.
+
+    A reset, an `initialize` or an earlier measurement gives the average over its outcomes.
+    """
+
+    def __init__(self, circuit: QuantumCircuit, *, most_work: float = _MOST_WORK) -> None:
+        self._circuit, self._most_work = CircuitSteps(circuit), most_work
+
+    @property
+    def final_measurements(self) -> dict[int, int]:
+        """The qubit behind each classical bit that a final measurement writes."""
+        return self._circuit.final_measurements
+
+    def of(self, qubits: Sequence[int]) -> np.ndarray:
+        """A ket or a density matrix, whose qubit 0 is the first of `qubits`."""
+        wires = [self._circuit.outputs[qubit] for qubit in qubits]
+        cone = self._circuit.light_cone(wires)
+        work = _work(cone, wires)
+        if work > min(_LITTLE_WORK, self._most_work) and len(wires) <= _MOST_STABILIZER_QUBITS:
+            clifford = self._whole_clifford or _clifford(cone)
+            if clifford is not None:
+                return _stabilizer_state(*clifford, wires)
+        if work > self._most_work:
+            width = len({wire for step in cone for wire in step.wires})
+            raise DataError(
+                f"the state of qubits {list(qubits)} depends on {width} qubits through gates "
+                "that are not all Cliffords, which is too much to simulate"
+            )
+        return _simulated_state(cone, wires)
+
+    @cached_property
+    def _whole_clifford(self) -> tuple[Clifford, dict[int, int]] | None:
+        return _clifford(self._circuit.steps)
+
+
+def circuit_target(
+    circuit: QuantumCircuit, num_qubits: int | None
+) -> tuple[np.ndarray, tuple[Caution, ...]]:
+    """The state of the `num_qubits` qubits that a target circuit is about, and any doubt of it.
+
+    These are its measured qubits in the order of their bits, else its qubits from before it was
+    transpiled, else its qubits as they stand: the first of the three that has the right number.
+    """
+    states = CircuitStates(circuit)
+    measured = list(dict.fromkeys(states.final_measurements.values()))
+    unmeasured = [list(range(circuit.num_qubits))]
+    if circuit.layout is not None:
+        unmeasured.insert(0, circuit.layout.final_index_layout())
+    size = num_qubits or len(unmeasured[0])
+    readings = [qubits for qubits in (measured, *unmeasured) if len(qubits) == size]
+    if not readings:
+        raise DataError(
+            f"it has {len(unmeasured[0])} qubits, but the data have {size}; to pick some, end it "
+            "with their measurements, in the order of the data"
+        )
+    qubits, cautions = readings[0], []
+    if qubits is measured and len(readings) > 1 and readings[1] != measured:
+        text = (
+            f"The target circuit measures qubits {measured} into its bits, so its state is taken "
+            f"in that order. Remove its final measurements to take it in the order {readings[1]}."
+        )
+        cautions.append(Caution(text, "target"))
+    return states.of(qubits), tuple(cautions)
+
+
+def _with_finished_wires(cone: list[Step], kept: list[int]) -> Iterator[tuple[Step, list[int]]]:
+    """Each step, with the wires that can be traced out after it."""
+    last = {wire: step for step in cone for wire in step.wires if wire not in kept}
+    for step in cone:
+        yield step, [wire for wire in step.wires if last.get(wire) is step]
+
+
+def _work(cone: list[Step], kept: list[int]) -> float:
+    """A bound on what `_simulated_state` does, or infinity if it would not fit in memory."""
+    live: set[int] = set()
+    work, rank = 0, 1
+    for step, finished in _with_finished_wires(cone, kept):
+        live.update(step.wires)
+        rank *= step.num_kraus
+        if (amplitudes := rank << len(live)) > _MOST_AMPLITUDES:
+            return math.inf
+        live.difference_update(finished)
+        rank <<= len(finished)
+        work += amplitudes
+        if rank > (dim := 1 << len(live)):
+            # A decomposition runs at matrix speed, many times that of a gate.
+            work, rank = work + amplitudes * dim // 16, dim
+    return math.inf if rank << len(kept) > _MOST_AMPLITUDES else work
+
+
+def _simulated_state(cone: list[Step], kept: list[int]) -> np.ndarray:
+    factor = _Factor()
+    for step, finished in _with_finished_wires(cone, kept):
+        factor.apply(step)
+        factor.trace_out(finished)
+    columns = factor.rows_for(kept).reshape(2 ** len(kept), -1)
+    if columns.shape[1] == 1:
+        return columns[:, 0]
+    vectors, values, _ = np.linalg.svd(columns, full_matrices=False)
+    if values[0] ** 2 > 1 - _ROUNDING:
+        return np.asarray(vectors[:, 0])
+    return np.asarray(columns @ columns.conj().T)
+
+
+class _Factor:
+    """The state Y Y^H, with an axis of Y for each live wire and a last one for its columns."""
+
+    def __init__(self) -> None:
+        self._wires: list[int] = []
+        self._tensor = np.ones(1, dtype=complex)
+
+    def rows_for(self, wires: Sequence[int]) -> np.ndarray:
+        """Y as (states of `wires`, the rest), taking `wires` off the list. New ones are in 0."""
+        for wire in wires:
+            if wire not in self._wires:
+                self._wires.insert(0, wire)
+                self._tensor = np.stack([self._tensor, np.zeros_like(self._tensor)])
+        axes = [self._wires.index(wire) for wire in reversed(wires)]
+        self._wires = [wire for wire in self._wires if wire not in wires]
+        return np.moveaxis(self._tensor, axes, range(len(axes))).reshape(2 ** len(wires), -1)
+
+    def apply(self, step: Step) -> None:
+        branches = step.kraus @ self.rows_for(() if step.prepares else step.wires)
+        self._wires = [*reversed(step.wires), *self._wires]
+        self._keep(np.moveaxis(branches, 0, -1))
+
+    def trace_out(self, wires: Sequence[int]) -> None:
+        if wires:
+            self._keep(self.rows_for(wires).T)
+        dim = 2 ** len(self._wires)
+        if self._tensor.shape[-1] > dim:
+            self._keep(np.transpose(np.linalg.qr(self._tensor.reshape(dim, -1).T, mode="r")))
+
+    def _keep(self, entries: np.ndarray) -> None:
+        self._tensor = entries.reshape(*[2] * len(self._wires), -1)
+
+
+def _clifford(steps: list[Step]) -> tuple[Clifford, dict[int, int]] | None:
+    """The steps as one Clifford, with each wire's qubit in it, if they are one."""
+    wires = dict.fromkeys(wire for step in steps for wire in step.wires)
+    position = {wire: qubit for qubit, wire in enumerate(wires)}
+    circuit = QuantumCircuit(len(position))
+    try:
+        for step in steps:
+            circuit.append(step.operation, [position[wire] for wire in step.wires], copy=False)
+        return Clifford(circuit), position
+    except (QiskitError, TypeError, ValueError):
+        return None
+
+
+def _stabilizer_state(clifford: Clifford, position: dict[int, int], wires: list[int]) -> np.ndarray:
+    """From <P> = <0| C^H P C |0>, which is a sign if C^H P C has no X or Y, and else zero."""
+    letters = np.array(list(itertools.product(range(4), repeat=len(wires))))[:, ::-1]
+    used = [wire in position for wire in wires]
+    qubits = [position[wire] for wire in wires if wire in position]
+    z, x = np.zeros((2, len(letters), clifford.num_qubits), dtype=bool)
+    z[:, qubits], x[:, qubits] = letters[:, used] & 1, letters[:, used] >> 1
+    before = PauliList.from_symplectic(z, x).evolve(clifford, frame="h")
+    flips = before.x.any(axis=1) | (letters[:, np.logical_not(used)] >> 1).any(axis=1)
+    return to_matrix(np.where(flips, 0.0, 1.0 - before.phase))
