@@ -1,5 +1,6 @@
 """The exception and the warning that users catch."""
 
+import inspect
 import os
 import warnings
 from collections.abc import Iterator
@@ -53,6 +54,14 @@ class TomographyWarning(UserWarning):
 def warn(caution: Caution, *, stacklevel: int = 1) -> None:
     """Raise a `TomographyWarning`; `stacklevel` counts from the caller, as in `warnings.warn`."""
     warnings.warn(TomographyWarning(caution), stacklevel=stacklevel + 1)
+
+
+def warn_caller(caution: Caution) -> None:
+    """`warn`, from any depth, at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warn(caution, stacklevel=level)
 
 
 @contextmanager

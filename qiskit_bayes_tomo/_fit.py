@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.blas import single_threaded_blas
-from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning
+from qiskit_bayes_tomo._errors import DataError, TomographyWarning, warn
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._progress import progress_bar
-from qiskit_bayes_tomo._results.diagnostics import data_warnings, diagnose
+from qiskit_bayes_tomo._results.diagnostics import diagnose
 from qiskit_bayes_tomo._results.record import Record
-from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 from qiskit_bayes_tomo._version import __version__
 
 Seed = int | np.random.Generator | None
@@ -52,8 +52,8 @@ def fit(
     0.8
     """
     result = fit_quietly(data, fitter, options, seed, readout, progress, executor)
-    for message in result.warnings:
-        warnings.warn(message, TomographyWarning, stacklevel=2)
+    for message in record_of(result).warnings:
+        warn(message, stacklevel=2)
     return result
 
 
@@ -121,8 +121,8 @@ def fit_quietly(
     with single_threaded_blas():
         problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
         fitted = estimator(problem, **options)
-        diagnostics = diagnose(problem, fitted)
-    messages = (*fitted.warnings, *data_warnings(data, diagnostics))
+        diagnostics, cautions = diagnose(problem, fitted)
+    messages = (*fitted.warnings, *cautions)
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in options.items()}
     return TomographyResult(
         Record(data, readout, fitter, plain, seed, fitted, diagnostics, messages, __version__)
@@ -137,10 +137,12 @@ def as_seed(seed: Seed) -> int:
 
 
 def _as_data(data: DataLike) -> Data:
+    if isinstance(data, Mapping):
+        data = PauliCounts.from_dict(data)
+    if isinstance(data, PauliCounts):
+        require_narrow(data, job="a fit")
     if isinstance(data, Data):
         return data
-    if isinstance(data, Mapping):
-        return PauliCounts.from_dict(data)
     raise DataError(
         "data must be a PauliCounts, a PauliExpectations or a mapping of settings to counts, got "
         f"{type(data).__name__}; load_counts reads files and Qiskit results"

@@ -1,75 +1,168 @@
 """Outcome counts of Pauli-basis measurements."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_bayes_tomo._data.labels import (
     AXES,
+    MAX_QUBITS,
     MAX_SHOTS,
+    MAX_WIDTH,
     as_label_list,
     check_count,
+    check_qubits,
+    decode_labels,
     encode_labels,
     frozen,
+    label_characters,
     parse_outcomes,
 )
-from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._data.per_shot import shot_axes, shot_bits
+from qiskit_bayes_tomo._data.tally import (
+    DenseTally,
+    Entries,
+    SparseTally,
+    Tally,
+    distinct_rows,
+    pack_bits,
+    pack_integers,
+    require_table_memory,
+    tally_entries,
+    tally_runs,
+)
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+
+# What a job shows: no twirling, twirled measurements, or twirling without saying of what.
+Twirling = Literal["none", "measurements", "unspecified"]
+
+
+class Runs(NamedTuple):
+    """The counts before pooling. A run is one circuit; runs of one setting are its repeats.
+
+    Attributes:
+        settings: Each run's place in `bases`, in ascending order.
+        tally: Each run's outcomes.
+        twirling: What the job that ran them shows.
+    """
+
+    settings: np.ndarray
+    tally: Tally
+    twirling: Twirling
 
 
 class PauliCounts:
     """Immutable counts for any subset of the 3^n settings, with any shots per setting.
 
     The rightmost character of a label or bitstring is qubit 0. Settings are kept in alphabetical
-    order, repeated settings are pooled, and absent outcomes count as zero.
+    order, and absent outcomes count as zero. Repeats of a setting are pooled, and the fit test
+    compares them with each other. A setting without shots is dropped with a warning.
+
+    A register may have up to 4096 qubits, in memory that grows with the distinct outcomes.
+    `counts` and `fit` take up to 16 of them, which `marginal` selects.
+
+    Args:
+        bases: A label for each row of `counts`.
+        counts: Whole numbers of shape (settings, 2^n); bit q of the column index is qubit q's.
 
     >>> counts = PauliCounts.from_dict({"ZZ": {"00": 6, "11": 4}, "XZ": {"01": 3}})
     >>> counts.bases, counts.shots.tolist()
     (('XZ', 'ZZ'), [3, 10])
     """
 
-    __slots__ = ("_bases", "_basis_indices", "_counts", "_shots")
+    __slots__ = ("_bases", "_basis_indices", "_counts", "_runs", "_shots")
 
     def __init__(self, bases: Iterable[str], counts: ArrayLike) -> None:
         labels = as_label_list(bases, name="bases")
         axes = encode_labels(labels, letters=AXES, noun="setting")
         require_table_memory(len(labels), axes.shape[1])
-        table = _checked_table(labels, counts)
-        distinct, first, rows = np.unique(labels, return_index=True, return_inverse=True)
-        pooled = table[first].astype(np.int64, copy=False)
-        for repeat in np.flatnonzero(first[rows] != np.arange(len(labels))):
-            pooled[rows[repeat]] += table[repeat].astype(np.int64)
-        self._bases: tuple[str, ...] = tuple(distinct.tolist())
-        self._basis_indices = frozen(axes[first])
-        self._counts = frozen(np.ascontiguousarray(pooled))
-        self._shots = frozen(pooled.sum(axis=1))
+        self._keep(axes, DenseTally(_checked_table(labels, counts)), "none")
+
+    def _keep(self, axes: np.ndarray, tally: Tally, twirling: Twirling) -> None:
+        shots = tally.totals()
+        if shots.sum() > MAX_SHOTS:
+            raise DataError(f"the counts add up to {shots.sum():.3g}; the limit is {MAX_SHOTS:.0e}")
+        if not shots.all():
+            report_empty(decode_labels(axes[shots == 0]), others=bool(shots.any()))
+        filled = np.flatnonzero(shots)
+        first, settings = distinct_rows(label_characters(axes[filled]))
+        order = np.argsort(settings, kind="stable")
+        self._runs = Runs(settings[order], tally.take(filled[order]), twirling)
+        self._basis_indices = frozen(np.ascontiguousarray(axes[filled[first]]))
+        self._bases = tuple(decode_labels(self._basis_indices))
+        self._shots = frozen(np.bincount(settings, shots[filled]).astype(np.int64))
+        self._counts: np.ndarray | None = None
 
     @classmethod
     def from_arrays(cls, bases: Iterable[str], counts: ArrayLike) -> "PauliCounts":
-        """From labels and an integer array of shape (settings, 2^n), indexed by outcome."""
+        """From a table of counts, as the constructor.
+
+        Args:
+            bases: A label for each row.
+            counts: Whole numbers of shape (settings, 2^n), indexed by outcome.
+
+        Returns:
+            The counts.
+
+        >>> PauliCounts.from_arrays(["X", "X"], [[3, 1], [2, 2]]).to_dict()
+        {'X': {'0': 5, '1': 3}}
+        """
         return cls(bases, counts)
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Mapping[str, int]]) -> "PauliCounts":
-        """From `{"XZ": {"01": 12, ...}, ...}`."""
+        """From a dictionary of each setting's counts.
+
+        Args:
+            mapping: Such as `{"XZ": {"01": 12, ...}, ...}`.
+
+        Returns:
+            The counts.
+
+        >>> PauliCounts.from_dict({"XZ": {"01": 12}}).counts.tolist()
+        [[0, 12, 0, 0]]
+        """
         if not isinstance(mapping, Mapping):
             raise DataError(f"expected a mapping of settings to counts, got {mapping!r:.60}")
-        labels = list(mapping)
-        num_qubits = encode_labels(labels, letters=AXES, noun="setting").shape[1]
-        require_table_memory(len(labels), num_qubits)
-        parsed = [
-            parse_outcomes(mapping[label], num_qubits, place=f"setting {label!r}")
-            for label in labels
-        ]
-        table = np.zeros((len(labels), 2**num_qubits), dtype=np.int64)
-        for row, (outcomes, values) in zip(table, parsed, strict=True):
-            row[outcomes] = values
-        return cls(labels, table)
+        axes = encode_labels(list(mapping), letters=AXES, noun="setting", limit=MAX_WIDTH)
+        width = axes.shape[1]
+        sizes = [len(row) if isinstance(row, Mapping) else 0 for row in mapping.values()]
+        parsed = (parse_outcomes(mapping[b], width, place=f"setting {b!r:.60}") for b in mapping)
+        runs = ((pack_integers(seen, width), np.array(n, dtype=float)) for seen, n in parsed)
+        return counts_of_runs(axes, tally_runs(width, sizes, runs), kind=cls)
+
+    @classmethod
+    def from_shots(cls, bases: ArrayLike, bits: ArrayLike, *, axes: str = "ZXY") -> "PauliCounts":
+        """From single shots, as classical shadows are stored.
+
+        Args:
+            bases: Shape (shots, n), with qubit q's axis in column q as an integer or a letter.
+                A label for each shot, with qubit 0 rightmost, will do too.
+            bits: Shape (shots, n), with qubit q's outcome in column q: 0 and 1, or +1 and -1.
+            axes: What the integers 0, 1 and 2 stand for. PennyLane's order is "XYZ".
+
+        Returns:
+            The counts of each setting that occurs.
+
+        >>> PauliCounts.from_shots([[0, 2], [0, 2]], [[1, 0], [1, 0]], axes="XYZ").to_dict()
+        {'ZX': {'01': 2}}
+        """
+        indices, ones = shot_axes(bases, axes), shot_bits(bits)
+        if indices.shape != ones.shape:
+            raise DataError(
+                f"bases and bits must have one shape (shots, qubits), got {indices.shape} and "
+                f"{ones.shape}"
+            )
+        first, settings = distinct_rows(indices)
+        entries = Entries(settings, pack_bits(ones), np.ones(len(ones), dtype=np.int64))
+        tally = tally_entries(len(first), ones.shape[1], entries)
+        return counts_of_runs(indices[first], tally, kind=cls)
 
     @property
     def num_qubits(self) -> int:
+        """The width of the register."""
         return int(self._basis_indices.shape[1])
 
     @property
@@ -84,7 +177,10 @@ class PauliCounts:
 
     @property
     def counts(self) -> np.ndarray:
-        """Shape (settings, 2^n); bit q of the column index is qubit q's outcome."""
+        """Shape (settings, 2^n), up to 16 qubits; bit q of the column index is qubit q's."""
+        if self._counts is None:
+            require_narrow(self, job="a table of all outcomes")
+            self._counts = frozen(self._pooled().table())
         return self._counts
 
     @property
@@ -97,38 +193,110 @@ class PauliCounts:
         """Whether the settings determine every state, which takes all 3^n of them."""
         return len(self._bases) == 3**self.num_qubits
 
+    def marginal(self, qubits: Iterable[int]) -> "PauliCounts":
+        """The counts of a subsystem, which are those of the partial trace over the other qubits.
+
+        Settings that agree on the subsystem become repeats of one setting. If they disagree, as
+        under crosstalk or drift, the subsystem's fit test fails.
+
+        Args:
+            qubits: The qubits to keep. The first becomes qubit 0.
+
+        Returns:
+            The counts of those qubits.
+
+        >>> counts = PauliCounts.from_dict({"XYZ": {"001": 3}, "XZZ": {"011": 4}})
+        >>> counts.marginal([2, 0]).to_dict()
+        {'ZX': {'10': 7}}
+        """
+        kept = check_qubits(qubits, self.num_qubits)
+        settings, tally, twirling = self._runs
+        axes = self._basis_indices[:, kept][settings]
+        return counts_of_runs(axes, tally.marginal(kept), twirling)
+
     def to_dict(self) -> dict[str, dict[str, int]]:
-        """The form that `from_dict` takes, without the zeros."""
-        width = self.num_qubits
-        return {
-            label: {f"{outcome:0{width}b}": int(row[outcome]) for outcome in np.flatnonzero(row)}
-            for label, row in zip(self._bases, self._counts, strict=True)
-        }
+        """The pooled counts as plain values.
+
+        Returns:
+            The form that `from_dict` takes, without the zeros.
+
+        >>> PauliCounts(["Z"], [[0, 5]]).to_dict()
+        {'Z': {'1': 5}}
+        """
+        return dict(zip(self._bases, self._pooled().dictionaries(), strict=True))
+
+    def _pooled(self) -> Tally:
+        settings, tally, _ = self._runs
+        return tally if len(settings) == len(self._bases) else tally.pooled(settings)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PauliCounts):
             return NotImplemented
-        return self._bases == other._bases and np.array_equal(self._counts, other._counts)
+        if self._bases != other._bases:
+            return False
+        ours, theirs = self._pooled(), other._pooled()
+        if isinstance(ours, DenseTally) and isinstance(theirs, DenseTally):
+            return np.array_equal(ours.cells, theirs.cells)
+        return all(map(np.array_equal, ours.entries(), theirs.entries()))
 
     def __hash__(self) -> int:
         return hash((self._bases, self._shots.tobytes()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._bases, self._counts)
+    # Plain arrays, so that a pickle names no private class.
+    def __getstate__(self) -> dict[str, Any]:
+        settings, tally, twirling = self._runs
+        held = {"table": tally.cells} if isinstance(tally, DenseTally) else tally.listed._asdict()
+        return {"axes": self._basis_indices[settings], "twirling": twirling, **held}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        axes = state["axes"]
+        if "table" in state:
+            self._keep(axes, DenseTally(state["table"]), state["twirling"])
+        else:
+            entries = Entries(state["runs"], state["outcomes"], state["counts"])
+            self._keep(axes, SparseTally(len(axes), axes.shape[1], entries), state["twirling"])
 
     def __repr__(self) -> str:
+        possible = f" of {3**self.num_qubits}" if self.num_qubits <= MAX_QUBITS else ""
         return (
-            f"<PauliCounts: {self.num_qubits} qubits, {len(self._bases)} of "
-            f"{3**self.num_qubits} settings, {self._shots.sum()} shots>"
+            f"<PauliCounts: {self.num_qubits} qubits, {len(self._bases)}{possible} settings, "
+            f"{self._shots.sum()} shots>"
         )
 
 
-def require_table_memory(num_settings: int, num_qubits: int) -> None:
-    require_memory(
-        16.0 * num_settings * 2**num_qubits,
-        job=f"A table of {num_settings} settings on {num_qubits} qubits",
-        advice="Use fewer settings or fewer qubits.",
-    )
+def counts_of_runs(
+    axes: np.ndarray,
+    tally: Tally,
+    twirling: Twirling = "none",
+    *,
+    kind: type[PauliCounts] = PauliCounts,
+) -> PauliCounts:
+    """From each run's `m_idx` and outcomes, in any order."""
+    counts = kind.__new__(kind)
+    counts._keep(axes, tally, twirling)
+    return counts
+
+
+def runs_of(counts: PauliCounts) -> Runs:
+    return counts._runs
+
+
+def require_narrow(counts: PauliCounts, *, job: str) -> None:
+    if counts.num_qubits > MAX_QUBITS:
+        raise DataError(
+            f"the counts have {counts.num_qubits} qubits, and for {job} the limit is {MAX_QUBITS}. "
+            "Take the qubits of a subsystem with counts.marginal([3, 4]) (--qubits 3,4 on the "
+            "command line)"
+        )
+
+
+def report_empty(labels: list[str], *, others: bool) -> None:
+    """Settings without shots are left out aloud, unless there are no `others`."""
+    if not others:
+        raise DataError(f"setting {labels[0]!r:.60} is empty: it has no shots")
+    more = f" and {len(labels) - 1} more have" if len(labels) > 1 else " has"
+    text = f"Setting {labels[0]!r:.60}{more} no shots, as after postselection: left out."
+    warn_caller(Caution(text, "input"))
 
 
 def _checked_table(labels: list[str], counts: Any) -> np.ndarray:
@@ -156,9 +324,4 @@ def _checked_table(labels: list[str], counts: Any) -> np.ndarray:
         for outcome, count in enumerate(table[row].tolist()):
             bits = f"{outcome:0{len(labels[0])}b}"
             check_count(count, place=f"setting {labels[row]!r}, outcome {bits!r}")
-    shots = table.sum(axis=1, dtype=float)
-    if not shots.all():
-        raise DataError(f"setting {labels[int(shots.argmin())]!r} is empty: it has no shots")
-    if shots.sum() > MAX_SHOTS:
-        raise DataError(f"the counts add up to {shots.sum():.3g}; the limit is {MAX_SHOTS:.0e}")
     return table

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import require_table_memory
 from qiskit_bayes_tomo._data.labels import MAX_SHOTS, check_count
+from qiskit_bayes_tomo._data.tally import require_table_memory
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
 from qiskit_bayes_tomo._io.notation import OutcomeReader, gather_bits, outcome_text

@@ -4,11 +4,28 @@ import math
 from dataclasses import dataclass
 
 from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._errors import Caution, WarningKind
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._results.goodness import goodness_of_fit
+from qiskit_bayes_tomo._results.contingency import ChiSquare
+from qiskit_bayes_tomo._results.goodness import (
+    MISFIT_LEVEL,
+    REPEAT_SHARE,
+    Goodness,
+    goodness_of_fit,
+)
+from qiskit_bayes_tomo._results.repeats import repeat_scatter
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
 
-MISFIT_LEVEL = 0.01
+# Scatter is too low if it is this unlikely, and also this far below shot noise.
+_UNDERDISPERSION_LEVEL = 1e-3
+_LOW_DISPERSION = 0.5
+# For the two parts of `Goodness`.
+_CAUSES: dict[WarningKind, str] = {
+    "misfit": "look for drift, crosstalk, a wrong sign of Y, or labels and bits in different "
+    "qubit orders",
+    "repeats": "repeats of a setting disagree, so look for drift, several states in one source, "
+    "or in a marginal for crosstalk from the other qubits",
+}
 
 
 @dataclass(frozen=True)
@@ -21,7 +38,8 @@ class Diagnostics:
             the purity alone for the published samplers); None for a fitter without chains.
         ess: The smaller bulk effective sample size of the same; None without chains.
         complete: The settings determine every state.
-        dispersion: The scatter between settings over what shot noise explains; about 1 if it does.
+        dispersion: The scatter between settings, and between repeats of one, over what shot noise
+            explains; about 1 if it does.
         fit_pvalue: The chance of data this inconsistent if one state had produced them all.
     """
 
@@ -33,9 +51,10 @@ class Diagnostics:
     fit_pvalue: float
 
 
-def diagnose(problem: Problem, fit: Fit) -> Diagnostics:
+def diagnose(problem: Problem, fit: Fit) -> tuple[Diagnostics, list[Caution]]:
+    """The checks, and the warnings about the data that follow from them."""
     goodness = goodness_of_fit(problem)
-    return Diagnostics(
+    diagnostics = Diagnostics(
         converged=bool(fit.converged),
         rhat=max((float(rhat(trace)) for trace in fit.traces.values()), default=None),
         ess=min((float(ess(trace)) for trace in fit.traces.values()), default=None),
@@ -43,6 +62,7 @@ def diagnose(problem: Problem, fit: Fit) -> Diagnostics:
         dispersion=float(goodness.dispersion),
         fit_pvalue=float(goodness.pvalue),
     )
+    return diagnostics, _data_warnings(problem.data, diagnostics, goodness)
 
 
 def variance_inflation(diagnostics: Diagnostics) -> float:
@@ -50,19 +70,49 @@ def variance_inflation(diagnostics: Diagnostics) -> float:
     return max(1.0, diagnostics.dispersion) if diagnostics.fit_pvalue < MISFIT_LEVEL else 1.0
 
 
-def data_warnings(data: Data, diagnostics: Diagnostics) -> list[str]:
-    messages = []
+def repeat_warnings(data: Data) -> list[Caution]:
+    """What can be said of the repeats alone, at any width and before a fit."""
+    pvalue, total = repeat_scatter(data)
+    cautions = _too_even(total, "Repeats of a setting")
+    if pvalue / REPEAT_SHARE < MISFIT_LEVEL:
+        text = (
+            f"Repeats of a setting disagree (p = {pvalue / REPEAT_SHARE:.2g}, dispersion "
+            f"{total.dispersion:.2f}) and were pooled. The device drifted, or these are several "
+            "states: load_many separates those, given a key or column that labels them."
+        )
+        cautions.append(Caution(text, "repeats"))
+    return cautions
+
+
+def _data_warnings(data: Data, diagnostics: Diagnostics, goodness: Goodness) -> list[Caution]:
+    cautions = []
     if not diagnostics.complete:
-        messages.append(
+        text = (
             f"The data are incomplete and do not determine every {data.num_qubits}-qubit state. "
             "What was not measured comes from positivity and the fitter's assumptions."
         )
-    if diagnostics.fit_pvalue < MISFIT_LEVEL:
-        widening = math.sqrt(variance_inflation(diagnostics))
-        messages.append(
-            f"No single state explains the data (p = {diagnostics.fit_pvalue:.2g}, dispersion "
-            f"{diagnostics.dispersion:.2f}): look for drift, crosstalk, a wrong sign of Y, or "
-            "labels and bits in different qubit orders. "
-            f"Error bars are widened by a factor {widening:.2f}."
-        )
-    return messages
+        cautions.append(Caution(text, "incomplete"))
+    widening = math.sqrt(variance_inflation(diagnostics))
+    for (pvalue, total), (kind, causes) in zip(goodness, _CAUSES.items(), strict=True):
+        if pvalue < MISFIT_LEVEL:
+            text = (
+                f"No single state explains the data (p = {pvalue:.2g}, dispersion "
+                f"{total.dispersion:.2f}): {causes}. Error bars are widened by a factor "
+                f"{widening:.2f}."
+            )
+            cautions.append(Caution(text, kind))
+    return cautions + (
+        _too_even(goodness.settings.total, "The settings")
+        or _too_even(goodness.repeats.total, "Repeats of a setting")
+    )
+
+
+def _too_even(total: ChiSquare, subject: str) -> list[Caution]:
+    if total.dispersion >= _LOW_DISPERSION or total.lower_tail() >= _UNDERDISPERSION_LEVEL:
+        return []
+    text = (
+        f"{subject} agree far better than shot noise allows (dispersion {total.dispersion:.2g}). "
+        "The counts look rescaled, rounded from probabilities or copied, and the error bars hold "
+        "only for raw counts."
+    )
+    return [Caution(text, "underdispersed")]

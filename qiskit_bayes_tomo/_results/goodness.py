@@ -1,9 +1,8 @@
 """Whether any single state explains the data. The test uses no fit, so no prior enters it.
 
 A qubit's outcome, given the outcomes of some others, cannot depend on how the remaining qubits
-are measured. That makes 2 x K tables of outcome against setting, whose chi-squares have a known
-mean and variance given the margins, however few the counts. Conditioning on one more qubit at a
-time keeps the tables uncorrelated. A second test catches frequencies that agree with each other
+are measured, nor on which repeat of a setting it comes from. That makes 2 x K tables of outcome
+against setting, and against repeat. A further test catches frequencies that agree with each other
 but with no positive matrix, as after a wrong sign of Y.
 """
 
@@ -11,58 +10,66 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
+from qiskit_bayes_tomo._results.contingency import ChiSquare, Scatter, conditional_tables, simes
+from qiskit_bayes_tomo._results.repeats import repeat_scatter
 
+MISFIT_LEVEL = 0.01
+# The share of the false-alarm rate that goes to the repeats, if there are any.
+REPEAT_SHARE = 0.5
+# The share of the rest that goes to the test of positivity.
+_POSITIVITY_SHARE = 0.05
 # Deeper tables are sparse, and local faults show in the shallow ones.
 _DEPTH = 4
 _CHUNK_ENTRIES = 2**22
-# The share of the false-alarm rate that goes to the test of positivity.
-_POSITIVITY_SHARE = 0.05
 
 
 class Goodness(NamedTuple):
-    pvalue: float
-    dispersion: float
+    """The two parts of the test. Each p-value allows for the other part."""
+
+    settings: Scatter
+    repeats: Scatter
+
+    @property
+    def pvalue(self) -> float:
+        return min(1.0, *(part.pvalue for part in self))
+
+    @property
+    def dispersion(self) -> float:
+        """Of both parts together; but a part that passes does not dilute one that fails."""
+        both = ChiSquare(*np.add(self.settings.total, self.repeats.total))
+        failed = [part.total.dispersion for part in self if part.pvalue < MISFIT_LEVEL]
+        return max([both.dispersion, *failed])
 
 
 def goodness_of_fit(problem: Problem) -> Goodness:
     data = problem.data
-    if isinstance(data, PauliCounts):
-        by_depth = _count_tables(data)
-        pooled = by_depth.sum(axis=1)
-        tests = np.concatenate([pooled, by_depth[:, 0]]) if by_depth.shape[1] > 1 else pooled
-    else:
-        pooled = tests = _repeat_tables(data)[None]
-    pvalues = np.sort([_upper_tail(*test) for test in tests])
-    simes = np.min(pvalues * len(pvalues) / np.arange(1, len(pvalues) + 1))
+    by_depth = _count_tables(data) if isinstance(data, PauliCounts) else np.zeros((1, 1, 5))
+    pooled = by_depth.sum(axis=1)
+    tests = np.concatenate([pooled, by_depth[:, 0]]) if by_depth.shape[1] > 1 else pooled
     positivity = _positivity_bound(problem) if data.complete else 1.0
-    statistic, mean = pooled.sum(axis=0)[:2]
+    pvalue = min(simes(tests) / (1 - _POSITIVITY_SHARE), positivity / _POSITIVITY_SHARE)
+    repeats = repeat_scatter(data)
+    share = 1 - REPEAT_SHARE if repeats.total.variance else 1.0
     return Goodness(
-        float(min(1.0, simes / (1 - _POSITIVITY_SHARE), positivity / _POSITIVITY_SHARE)),
-        float(statistic / mean) if mean else 1.0,
+        Scatter(pvalue / share, ChiSquare(*pooled.sum(axis=0))),
+        Scatter(repeats.pvalue / REPEAT_SHARE, repeats.total),
     )
 
 
 def _count_tables(data: PauliCounts) -> np.ndarray:
-    """(first qubit, depth, 4): the summed tables along each cyclic order of the qubits."""
+    """(first qubit, depth, 5): the summed tables along each cyclic order of the qubits."""
     n = data.num_qubits
     depth = max(1, min(n - 1, _DEPTH))
     orders = (np.arange(n)[:, None] + np.arange(depth)) % n
     marginals = _marginals(data.counts, orders)
-    sums = np.zeros((n, depth, 4))
+    sums = np.zeros((n, depth, 5))
     for first, order in enumerate(orders):
-        table = marginals[:, first]
-        for level in reversed(range(depth)):
-            zeros, ones = np.split(table, 2, axis=1)
-            table = zeros + ones
-            letters = data.basis_indices[:, order[: level + 1]] @ 3 ** np.arange(level + 1)
-            groups = letters[:, None] * 2**level + np.arange(2**level)
-            sums[first, level] = _chi_squares(groups.ravel(), ones.ravel(), table.ravel())
+        letters = np.cumsum(data.basis_indices[:, order] * 3 ** np.arange(depth), axis=1)
+        sums[first] = conditional_tables(marginals[:, first], letters)
     return sums
 
 
@@ -74,47 +81,6 @@ def _marginals(counts: np.ndarray, orders: np.ndarray) -> np.ndarray:
     chunks = np.array_split(counts, 1 + counts.size // _CHUNK_ENTRIES)
     summed = np.concatenate([chunk.astype(float) @ indicator for chunk in chunks])
     return summed.reshape(len(counts), len(orders), -1)
-
-
-def _repeat_tables(data: PauliExpectations) -> np.ndarray:
-    groups = np.unique(pauli_indices(data), return_inverse=True)[1]
-    return _chi_squares(groups, data.shots * (1 - data.values) / 2, data.shots.astype(float))
-
-
-def _chi_squares(groups: np.ndarray, ones: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """Pearson's statistic summed over the groups' tables, then its first three cumulants.
-
-    The mean and the variance are exact (Haldane's); the third cumulant is a Poisson limit.
-    """
-    groups, ones, sizes = groups[sizes > 0], ones[sizes > 0], sizes[sizes > 0]
-    width, total, seen = (np.bincount(groups, weights) for weights in (None, sizes, ones))
-    usable = (width > 1) & (total > 3) & (seen >= 1) & (seen <= total - 1)
-    if not usable.any():
-        return np.zeros(4)
-    residuals = (ones - sizes * seen[groups] / total[groups]) ** 2 / sizes
-    squares, inverse, inverse_square = (
-        np.bincount(groups, weights)[usable] for weights in (residuals, 1 / sizes, sizes**-2)
-    )
-    width, total, seen = width[usable], total[usable], seen[usable]
-    spread = seen * (total - seen) / total**2
-    uneven_rows = (1 / spread - 4) / (total - 2)
-    uneven_columns = (total * inverse - width**2) / (total - 2)
-    rows = (total - 2) / (total - 1) - uneven_rows
-    columns = (width - 1) * (total - width) / (total - 1) - uneven_columns
-    variance = 2 * total / (total - 3) * rows * columns
-    variance += total**2 / (total - 1) * uneven_rows * uneven_columns
-    third = variance * (4 + 2 * (1 - 4 * spread) * inverse_square / inverse / spread)
-    mean = (width - 1) * total / (total - 1)
-    return np.sum([squares / spread, mean, variance, third], axis=1)
-
-
-def _upper_tail(statistic: float, mean: float, variance: float, third: float) -> float:
-    """Of the shifted gamma distribution with these cumulants."""
-    if variance <= 1e-9:
-        return 1.0
-    scale = third / (2 * variance)
-    shape = variance / scale**2
-    return float(gammaincc(shape, max(shape + (statistic - mean) / scale, 0)))
 
 
 def _positivity_bound(problem: Problem) -> float:

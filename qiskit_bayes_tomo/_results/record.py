@@ -5,6 +5,7 @@ from typing import Any
 
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 
@@ -18,5 +19,5 @@ class Record:
     seed: int
     fit: Fit
     diagnostics: Diagnostics
-    warnings: tuple[str, ...]
+    warnings: tuple[Caution, ...]
     package_version: str

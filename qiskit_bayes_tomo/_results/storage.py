@@ -15,7 +15,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._memory import require_memory
@@ -121,7 +121,7 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Reco
         header["seed"],
         fit,
         diagnostics,
-        tuple(header["warnings"]),
+        tuple(map(Caution, header["warnings"])),
         header["package_version"],
     )
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, require_table_memory
+from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
 from qiskit_bayes_tomo._data.labels import AXES, MAX_SHOTS, PAULIS, as_label_list, encode_labels
 from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._data.tally import require_table_memory
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of, to_coefficients

@@ -22,7 +22,7 @@ from qiskit_bayes_tomo._data.folds import split_shots
         ({"XZ": {"0": 1}}, "'XZ': outcome '0'"),
         ({"XZ": {"00": 1}, "X": {"0": 1}}, "'X' has 1 qubits"),
         ({"XQ": {"00": 1}}, "'XQ'"),
-        ({"X" * 40: {"0" * 40: 1}}, "limit is 16"),
+        ({"X" * 5000: {"0" * 5000: 1}}, "limit is 4096"),
     ],
 )
 def test_bad_counts_name_their_setting(mapping, message):

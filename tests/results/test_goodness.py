@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import chi2_contingency, multivariate_hypergeom
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._results.goodness import _chi_squares
+from qiskit_bayes_tomo._results.contingency import chi_squares
+from qiskit_bayes_tomo._results.diagnostics import repeat_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
 
@@ -15,7 +16,7 @@ def test_cumulants_match_every_table_with_the_same_margins():
     tables = [np.array(t) for t in itertools.product(*map(range, sizes + 1)) if sum(t) == 4]
     chances = [multivariate_hypergeom.pmf(table, sizes, 4) for table in tables]
     statistics = np.array([chi2_contingency([t, sizes - t]).statistic for t in tables])
-    statistic, mean, variance, _ = _chi_squares(np.zeros(3, int), tables[3], sizes.astype(float))
+    statistic, mean, variance, *_ = chi_squares(np.zeros(3, int), tables[3], sizes.astype(float))
     assert statistic == pytest.approx(statistics[3])
     assert mean == pytest.approx(statistics @ chances)
     assert variance == pytest.approx((statistics - mean) ** 2 @ chances)
@@ -52,3 +53,58 @@ def test_a_wrong_sign_of_y_on_one_qubit_is_caught():
 def test_repeated_expectations_that_disagree_are_caught():
     data = qbt.PauliExpectations(["X", "X", "Y", "Z"], [0.5, 0.1, 0, 0], 1000)
     assert qbt.fit(data, "projected").diagnostics.fit_pvalue < 1e-6
+
+
+def kinds(data):
+    return [caution.kind for caution in qbt.fit(data, "projected").warnings]
+
+
+def repeated(parts):
+    bases = [basis for part in parts for basis in part.bases]
+    return qbt.PauliCounts(bases, np.concatenate([part.counts for part in parts]))
+
+
+@pytest.mark.parametrize(("family", "shots"), [("noisy_ghz", [2, 5, 3]), ("brickwork", [900, 90])])
+def test_repeats_of_one_state_rarely_warn(family, shots):
+    state, rng = qbt.simulate.random_state(family, 2, seed=1).state, np.random.default_rng(2)
+    exact = qbt.simulate.sample_counts(state, 10**12, seed=rng)
+    draws = (
+        np.concatenate([rng.multinomial(n, exact.counts / 1e12) for n in shots]) for _ in range(500)
+    )
+    counts = [qbt.PauliCounts(exact.bases * len(shots), table) for table in draws]
+    assert sum(bool(repeat_warnings(each)) for each in counts) <= 10
+
+
+def test_the_scatter_of_repeats_enters_the_fit_test():
+    table = np.array([[600, 400], [400, 600], [510, 490], [490, 510]])
+    result = qbt.fit(qbt.PauliCounts(["Z", "Z", "X", "Y"], table), "projected")
+    expected = chi2_contingency(table[:2], correction=False).statistic
+    assert result.diagnostics.dispersion == pytest.approx(expected, rel=1e-3)
+    assert [caution.kind for caution in result.warnings] == ["repeats"]
+    pooled = qbt.fit(result.data.to_dict(), "projected")
+    widening = result.expectation("Z").stderr / pooled.expectation("Z").stderr
+    assert not pooled.warnings and widening == pytest.approx(np.sqrt(expected), rel=1e-3)
+
+
+@pytest.mark.parametrize("num_qubits", [2, 7, 40])
+def test_repeats_that_differ_only_in_their_parity_are_caught(num_qubits):
+    rng, runs = np.random.default_rng(1), []
+    for parity in (0, 1):
+        bits = rng.integers(2, size=(200, num_qubits + 1))
+        bits[:, 0] ^= (bits[:, :-1].sum(axis=1) + parity) % 2
+        runs.append(bits)
+    # The last qubit's basis tells the two runs apart, until the marginal drops it.
+    bases = np.repeat([[1] * num_qubits + [axis] for axis in (0, 1)], 200, axis=0)
+    counts = qbt.PauliCounts.from_shots(bases, np.concatenate(runs))
+    assert [c.kind for c in repeat_warnings(counts.marginal(range(num_qubits)))] == ["repeats"]
+    assert not repeat_warnings(counts.marginal(range(num_qubits - 1)))
+
+
+def test_rescaled_and_copied_counts_warn():
+    state = qbt.simulate.random_state("brickwork", 3, seed=1).state
+    counts = qbt.simulate.sample_counts(state, 10_000, seed=2)
+    assert kinds(counts) == []
+    assert kinds(qbt.PauliCounts(counts.bases, np.rint(counts.counts / 10))) == ["underdispersed"]
+    copied = repeated([counts, counts])
+    assert "underdispersed" in kinds(copied) and copied.shots[0] == 20_000
+    assert [caution.kind for caution in repeat_warnings(copied)] == ["underdispersed"]

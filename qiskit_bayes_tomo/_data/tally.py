@@ -1,0 +1,206 @@
+"""How often each outcome occurred in each run: as a table, or as a list of those that did occur.
+
+Outcomes of any width are packed in bytes, one row each, with bit q in bit q % 8 of byte q // 8.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS, decode_labels
+from qiskit_bayes_tomo._memory import require_memory
+
+# A table serves while it is small, or while at least one cell in `_SPARSEST` is filled.
+_SMALL_TABLE = 2**16
+_SPARSEST = 8
+_CHUNK_CELLS = 2**22
+
+
+class Entries(NamedTuple):
+    """One entry for each outcome that occurred in a run."""
+
+    runs: np.ndarray
+    outcomes: np.ndarray
+    counts: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class DenseTally:
+    """Counts of shape (runs, 2^n)."""
+
+    cells: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def num_bits(self) -> int:
+        return int(self.cells.shape[1]).bit_length() - 1
+
+    def totals(self) -> np.ndarray:
+        """As floats, which cannot overflow."""
+        return np.asarray(self.cells.sum(axis=1, dtype=float))
+
+    def table(self) -> np.ndarray:
+        return self.cells
+
+    def entries(self) -> Entries:
+        runs, outcomes = np.nonzero(self.cells)
+        return Entries(runs, pack_integers(outcomes, self.num_bits), self.cells[runs, outcomes])
+
+    def dictionaries(self) -> list[dict[str, int]]:
+        """Each run's counts by bitstring, without the zeros."""
+        names = [f"{outcome:0{self.num_bits}b}" for outcome in range(self.cells.shape[1])]
+        return [{names[k]: int(row[k]) for k in np.flatnonzero(row)} for row in self.cells]
+
+    def take(self, runs: np.ndarray) -> "Tally":
+        """A copy with the given distinct runs, in their order."""
+        return DenseTally(np.ascontiguousarray(self.cells[runs], dtype=np.int64))
+
+    def pooled(self, groups: np.ndarray) -> "Tally":
+        """The sums of neighbouring runs: `groups` counts up from 0, with an entry for each run."""
+        return DenseTally(np.add.reduceat(self.cells, np.flatnonzero(np.diff(groups, prepend=-1))))
+
+    def marginal(self, bits: Sequence[int]) -> "Tally":
+        """Bit k of its outcomes is bit `bits[k]` of these."""
+        every = pack_integers(np.arange(self.cells.shape[1]), self.num_bits)
+        columns = np.argsort(as_integers(select_bits(every, bits))).reshape(2 ** len(bits), -1)
+        chunks = np.array_split(self.cells, 1 + self.cells.size // _CHUNK_CELLS)
+        return DenseTally(np.concatenate([chunk[:, columns].sum(axis=2) for chunk in chunks]))
+
+
+@dataclass(frozen=True, eq=False)
+class SparseTally:
+    """The same in memory that grows with the distinct outcomes, sorted by run and outcome."""
+
+    num_runs: int
+    num_bits: int
+    listed: Entries
+
+    def __len__(self) -> int:
+        return self.num_runs
+
+    def totals(self) -> np.ndarray:
+        return np.bincount(self.listed.runs, self.listed.counts, self.num_runs)
+
+    def table(self) -> np.ndarray:
+        return _table(self.num_runs, self.num_bits, self.listed)
+
+    def entries(self) -> Entries:
+        return self.listed
+
+    def dictionaries(self) -> list[dict[str, int]]:
+        runs, outcomes, counts = self.listed
+        bits = np.unpackbits(outcomes, axis=1, count=self.num_bits, bitorder="little")
+        dictionaries: list[dict[str, int]] = [{} for _ in range(self.num_runs)]
+        names = decode_labels(bits, letters="01")
+        for run, name, count in zip(runs.tolist(), names, counts.tolist(), strict=True):
+            dictionaries[run][name] = count
+        return dictionaries
+
+    def take(self, runs: np.ndarray) -> "Tally":
+        starts, stops = (np.searchsorted(self.listed.runs, runs, s) for s in ("left", "right"))
+        sizes = stops - starts
+        kept = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
+        outcomes = np.asfortranarray(self.listed.outcomes[kept])
+        entries = Entries(
+            np.repeat(np.arange(len(runs)), sizes), outcomes, self.listed.counts[kept]
+        )
+        return SparseTally(len(runs), self.num_bits, entries)
+
+    def pooled(self, groups: np.ndarray) -> "Tally":
+        entries = self.listed._replace(runs=groups[self.listed.runs])
+        return tally_entries(int(groups[-1]) + 1, self.num_bits, entries)
+
+    def marginal(self, bits: Sequence[int]) -> "Tally":
+        entries = self.listed._replace(outcomes=select_bits(self.listed.outcomes, bits))
+        return tally_entries(self.num_runs, len(bits), entries)
+
+
+Tally = DenseTally | SparseTally
+
+
+def tally_entries(num_runs: int, num_bits: int, entries: Entries) -> Tally:
+    """From entries in any order, of which several may have the same run and outcome."""
+    if _suits_a_table(num_runs, num_bits, len(entries.runs)):
+        return DenseTally(_table(num_runs, num_bits, entries))
+    runs, outcomes, counts = (array[entries.counts > 0] for array in entries)
+    keys = np.hstack([runs.astype(">u4")[:, None].view(np.uint8), outcomes[:, ::-1]])
+    first, merged = distinct_rows(keys)
+    counts = np.bincount(merged, counts).astype(np.int64)
+    # Column by column, since a marginal reads a few bytes of every outcome.
+    listed = Entries(runs[first], np.asfortranarray(outcomes[first]), counts)
+    return SparseTally(num_runs, num_bits, listed)
+
+
+def tally_runs(
+    num_bits: int, sizes: Sequence[int], runs: Iterable[tuple[np.ndarray, np.ndarray]]
+) -> Tally:
+    """From each run's packed outcomes and their counts, of which there are `sizes`."""
+    if not _suits_a_table(len(sizes), num_bits, sum(sizes)):
+        outcomes, counts = map(np.concatenate, zip(*runs, strict=True))
+        entries = Entries(np.repeat(np.arange(len(sizes)), sizes), outcomes, counts)
+        return tally_entries(len(sizes), num_bits, entries)
+    require_table_memory(len(sizes), num_bits)
+    table = np.empty((len(sizes), 2**num_bits), dtype=np.int64)
+    for row, (outcomes, counts) in zip(table, runs, strict=True):
+        row[:] = np.bincount(as_integers(outcomes), counts, len(row))
+    return DenseTally(table)
+
+
+def pack_integers(values: Sequence[int] | np.ndarray, num_bits: int) -> np.ndarray:
+    size = -(-num_bits // 8)
+    if num_bits < 64:
+        return np.array(values, dtype="<i8")[:, None].view(np.uint8)[:, :size]
+    content = b"".join(int(value).to_bytes(size, "little") for value in values)
+    return np.frombuffer(content, dtype=np.uint8).reshape(-1, size)
+
+
+def pack_bits(bits: np.ndarray) -> np.ndarray:
+    """From one row an outcome, with bit q in column q."""
+    return np.packbits(bits, axis=-1, bitorder="little")
+
+
+def as_integers(outcomes: np.ndarray) -> np.ndarray:
+    """Packed outcomes of fewer than 64 bits."""
+    values = outcomes[:, 0].astype(np.int64)
+    for byte in range(1, outcomes.shape[1]):
+        values |= outcomes[:, byte].astype(np.int64) << 8 * byte
+    return values
+
+
+def select_bits(outcomes: np.ndarray, bits: Sequence[int]) -> np.ndarray:
+    """The packed outcomes whose bit k is bit `bits[k]` of the given ones."""
+    selected = np.zeros((len(outcomes), -(-len(bits) // 8)), dtype=np.uint8, order="F")
+    for k, bit in enumerate(bits):
+        selected[:, k // 8] |= (outcomes[:, bit // 8] >> bit % 8 & 1) << k % 8
+    return selected
+
+
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For rows of bytes: where each distinct one first is, in sorted order, and each row's rank."""
+    keys = np.ascontiguousarray(rows).view(f"S{rows.shape[1]}")[:, 0]
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]
+
+
+def require_table_memory(num_settings: int, num_qubits: int) -> None:
+    require_memory(
+        16.0 * num_settings * 2**num_qubits,
+        job=f"A table of {num_settings} settings on {num_qubits} qubits",
+        advice="Use fewer settings or fewer qubits.",
+    )
+
+
+def _suits_a_table(num_runs: int, num_bits: int, num_entries: int) -> bool:
+    cells = num_runs * 2**num_bits
+    return num_bits <= MAX_QUBITS and cells <= max(_SMALL_TABLE, _SPARSEST * num_entries)
+
+
+def _table(num_runs: int, num_bits: int, entries: Entries) -> np.ndarray:
+    require_table_memory(num_runs, num_bits)
+    table = np.zeros(num_runs << num_bits, dtype=np.int64)
+    cells = entries.runs << num_bits | as_integers(entries.outcomes)
+    np.add.at(table, cells, entries.counts.astype(np.int64, copy=False))
+    return table.reshape(num_runs, -1)

@@ -1,0 +1,96 @@
+"""Chi-squares of 2 x K tables, whose mean and variance are known however few the counts."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainc, gammaincc
+
+
+class ChiSquare(NamedTuple):
+    """Pearson's statistic, and its first three cumulants given the tables' margins.
+
+    Attributes:
+        rounding: What rounding each count to a whole number adds to the statistic.
+    """
+
+    statistic: float
+    mean: float
+    variance: float
+    third: float
+    rounding: float
+
+    @property
+    def dispersion(self) -> float:
+        return float(self.statistic / self.mean) if self.mean else 1.0
+
+    def upper_tail(self) -> float:
+        return self._tail(gammaincc, self.statistic)
+
+    def lower_tail(self) -> float:
+        """Whole counts can agree exactly by chance, which `rounding` corrects for."""
+        return self._tail(gammainc, self.statistic + self.rounding)
+
+    def _tail(self, function: np.ufunc, value: float) -> float:
+        """Of the shifted gamma distribution with these cumulants."""
+        if self.variance <= 1e-9:
+            return 1.0
+        scale = self.third / (2 * self.variance)
+        shape = self.variance / scale**2
+        return float(function(shape, max(shape + (value - self.mean) / scale, 0)))
+
+
+class Scatter(NamedTuple):
+    """Several tests of the same counts: their joint p-value, and their summed tables."""
+
+    pvalue: float
+    total: ChiSquare
+
+
+def simes(tests: Iterable[np.ndarray]) -> float:
+    """One p-value from the upper tails of tests that may be positively correlated."""
+    pvalues = np.sort([ChiSquare(*test).upper_tail() for test in tests])
+    return float(np.min(pvalues * len(pvalues) / np.arange(1, len(pvalues) + 1)))
+
+
+def conditional_tables(table: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Shape (bits, 5): each bit against the row of `table`, given the bits below it.
+
+    Rows are compared if they agree in `groups`, which has a column for each bit. Conditioning on
+    one more bit at a time keeps the tables uncorrelated.
+    """
+    sums = np.zeros((groups.shape[1], 5))
+    for level in reversed(range(len(sums))):
+        zeros, ones = np.split(table, 2, axis=1)
+        table = zeros + ones
+        cells = groups[:, level, None] * 2**level + np.arange(2**level)
+        sums[level] = chi_squares(cells.ravel(), ones.ravel(), table.ravel())
+    return sums
+
+
+def chi_squares(groups: np.ndarray, ones: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Pearson's statistic summed over the groups' tables, as the five fields of `ChiSquare`.
+
+    Each entry is a column of its group's 2 x K table, with `ones` of `sizes` shots in one row.
+    The mean and the variance are exact (Haldane's); the third cumulant is a Poisson limit.
+    """
+    groups, ones, sizes = groups[sizes > 0], ones[sizes > 0], sizes[sizes > 0]
+    width, total, seen = (np.bincount(groups, weights) for weights in (None, sizes, ones))
+    usable = (width > 1) & (total > 3) & (seen >= 1) & (seen <= total - 1)
+    if not usable.any():
+        return np.zeros(5)
+    residuals = (ones - sizes * seen[groups] / total[groups]) ** 2 / sizes
+    squares, inverse, inverse_square = (
+        np.bincount(groups, weights)[usable] for weights in (residuals, 1 / sizes, sizes**-2)
+    )
+    width, total, seen = width[usable], total[usable], seen[usable]
+    spread = seen * (total - seen) / total**2
+    uneven_rows = (1 / spread - 4) / (total - 2)
+    uneven_columns = (total * inverse - width**2) / (total - 2)
+    rows = (total - 2) / (total - 1) - uneven_rows
+    columns = (width - 1) * (total - width) / (total - 1) - uneven_columns
+    variance = 2 * total / (total - 3) * rows * columns
+    variance += total**2 / (total - 1) * uneven_rows * uneven_columns
+    third = variance * (4 + 2 * (1 - 4 * spread) * inverse_square / inverse / spread)
+    mean = (width - 1) * total / (total - 1)
+    return np.sum([squares / spread, mean, variance, third, inverse / spread / 12], axis=1)
