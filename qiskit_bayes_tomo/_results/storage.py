@@ -8,21 +8,23 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, get_args
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._data.tally import Entries, as_integers, pack_integers, tally_entries
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(LookupError, TypeError, ValueError, AttributeError),
@@ -54,13 +56,15 @@ def write_record(record: Record, file: IO[bytes]) -> None:
         "seed": record.seed,
         "diagnostics": dataclasses.asdict(record.diagnostics),
         "warnings": record.warnings,
+        "warning_kinds": [getattr(message, "kind", "other") for message in record.warnings],
         "posterior": fit.posterior,
         "details": fit.details,
         "traces": list(fit.traces),
     }
     arrays: dict[str, Any] = {f"trace_{name}": trace for name, trace in fit.traces.items()}
     if isinstance(data, PauliCounts):
-        arrays.update(bases=data.bases, counts=data.counts)
+        arrays.update(bases=data.bases, counts=data.counts, **_run_arrays(data))
+        header["twirling"] = runs_of(data).twirling
     else:
         arrays.update(labels=data.labels, values=data.values, shots=data.shots)
     if record.readout is not None:
@@ -82,9 +86,9 @@ def read_record(file: IO[bytes]) -> Record:
         require_memory(2.0 * size, job="Loading this result", advice="Use a larger machine.")
         file.seek(0)
         with np.load(file, allow_pickle=False) as arrays:
-            if (version := int(arrays["format_version"])) != FORMAT_VERSION:
+            if not 1 <= (version := int(arrays["format_version"])) <= FORMAT_VERSION:
                 raise DataError(
-                    f"it has format version {version}, and this release reads version "
+                    f"it has format version {version}, and this release reads versions 1 to "
                     f"{FORMAT_VERSION}; for a newer one, upgrade qiskit-bayes-tomo"
                 )
             return _record(json.loads(str(arrays["header"])), arrays)
@@ -99,7 +103,7 @@ def read_record(file: IO[bytes]) -> Record:
 def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Record:
     data: Data
     if "counts" in arrays:
-        data = PauliCounts(arrays["bases"].tolist(), arrays["counts"])
+        data = _counts(arrays, header.get("twirling", "none"))
     else:
         data = PauliExpectations(arrays["labels"].tolist(), arrays["values"], arrays["shots"])
     readout = None
@@ -113,6 +117,8 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Reco
         traces={name: arrays[f"trace_{name}"] for name in header["traces"]},
         details=dict(header["details"]),
     )
+    # Version 1 has no kinds.
+    kinds = header.get("warning_kinds", ["other"] * len(header["warnings"]))
     return Record(
         data,
         readout,
@@ -121,9 +127,34 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Reco
         header["seed"],
         fit,
         diagnostics,
-        tuple(map(Caution, header["warnings"])),
+        tuple(Caution(*pair) for pair in zip(header["warnings"], kinds, strict=True)),
         header["package_version"],
     )
+
+
+def _run_arrays(data: PauliCounts) -> dict[str, np.ndarray]:
+    """The counts before pooling, if any setting was repeated."""
+    settings, tally, _ = runs_of(data)
+    if len(settings) == len(data.bases):
+        return {}
+    runs, outcomes, counts = tally.entries()
+    return {"run_settings": settings, "run_counts": np.array([runs, as_integers(outcomes), counts])}
+
+
+def _counts(arrays: Mapping[str, np.ndarray], twirling: Twirling) -> PauliCounts:
+    pooled = PauliCounts(arrays["bases"].tolist(), arrays["counts"])
+    check_choice("twirling", twirling, get_args(Twirling))
+    if "run_settings" not in arrays:
+        if twirling == "none":
+            return pooled
+        return counts_of_runs(pooled.basis_indices, runs_of(pooled).tally, twirling)
+    settings, (runs, outcomes, counts) = arrays["run_settings"], arrays["run_counts"]
+    entries = Entries(runs, pack_integers(outcomes, pooled.num_qubits), counts)
+    if min(settings.min(), runs.min(), counts.min()) >= 0:
+        tally = tally_entries(len(settings), pooled.num_qubits, entries)
+        if (data := counts_of_runs(pooled.basis_indices[settings], tally, twirling)) == pooled:
+            return data
+    raise ValueError("the repeats do not add up to the counts")
 
 
 def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:

@@ -5,11 +5,15 @@ from pathlib import Path
 import arviz
 import numpy as np
 import pytest
+from qiskit_experiments.framework import ExperimentDecoder
 
 import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._data.counts import runs_of
 from qiskit_bayes_tomo._results import storage
 
 VERSION_1 = Path(__file__).with_name("format_1.npz")
+VERSION_2 = VERSION_1.with_name("format_2.npz")
+REPEATS = ["X", "Y", "Z", "Z"], [[55, 45], [30, 70], [90, 10], [60, 40]]
 
 
 def answers(result, target):
@@ -52,6 +56,39 @@ def test_format_version_1_still_opens():
     assert result.purity().value == pytest.approx(expected["purity"], abs=1e-12)
 
 
+def test_pickles_and_qiskit_json_of_version_1_still_open():
+    saved = pickle.loads(VERSION_1.with_suffix(".pickle").read_bytes())
+    text = VERSION_1.with_suffix(".qiskit.json").read_text()
+    counts = {"XZ": {"00": 60, "01": 30, "11": 10}, "YX": {"01": 45, "10": 55}}
+    readout = qbt.ReadoutModel([[0.01, 0.03], [0.02, 0.0]], shots=1000)
+    assert (saved["counts"].to_dict(), saved["readout"]) == (counts, readout)
+    assert saved["counts"].marginal([1]).shots.tolist() == [100, 100]
+    assert saved["means"] == qbt.PauliExpectations(["X", "Z"], [0.5, -0.25], 100)
+    results = saved["result"], json.loads(text, cls=ExperimentDecoder)
+    for result in results:
+        assert (result.data.to_dict(), result.readout, result.fitter) == (counts, readout, "mle")
+        (warning,) = result.warnings
+        assert warning.startswith("The data are incomplete") and warning.kind == "other"
+    assert results[0].state == results[1].state and results[0].state.is_valid()
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+def test_format_version_2_keeps_the_repeats_and_the_kinds():
+    fresh = qbt.fit(qbt.PauliCounts(*REPEATS), "linear_inversion", seed=1)
+    for result in (qbt.load_result(VERSION_2), pickle.loads(pickle.dumps(fresh))):
+        assert runs_of(result.data).tally.table().tolist() == REPEATS[1]
+        assert [warning.kind for warning in result.warnings] == ["repeats"]
+        assert result.expectation("Z").value == pytest.approx(0.5)
+        assert qbt.fit(result.data, "linear_inversion").diagnostics == fresh.diagnostics
+
+
+def test_repeats_that_contradict_the_counts_are_refused(tmp_path):
+    with np.load(VERSION_2) as arrays:
+        np.savez(tmp_path / "other.npz", **{**arrays, "counts": arrays["counts"] + 1})
+    with pytest.raises(qbt.DataError, match="do not add up"):
+        qbt.load_result(tmp_path / "other.npz")
+
+
 def test_a_failed_write_leaves_the_old_file(noisy, tmp_path, monkeypatch):
     def fail(record, file):
         file.write(b"half")
@@ -76,7 +113,7 @@ def test_a_truncated_file_is_refused(tmp_path, share):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "version 2.*upgrade"),
+        ({"format_version": 99}, "version 99.*upgrade"),
         ({"header": np.array([{}], dtype=object)}, "allow_pickle"),
         ({"responses": np.zeros(3)}, "damaged"),
     ],
