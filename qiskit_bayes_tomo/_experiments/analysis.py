@@ -1,151 +1,189 @@
-"""The analysis class."""
+"""The analysis class for states."""
 
-import dataclasses
 import math
 import time
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from qiskit.quantum_info import DensityMatrix
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
-from qiskit_experiments.library.tomography import StateTomographyAnalysis
+from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData
+from qiskit_experiments.library.tomography import StateTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 from uncertainties import Variable
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.labels import AXES, encode_labels
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
-from qiskit_bayes_tomo._experiments.basis import pauli_errors, readout_of
+from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
+from qiskit_bayes_tomo._experiments.basis import EXACT_READOUT, pauli_errors, readout_of
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
 from qiskit_bayes_tomo._experiments.fitter import NO_PROCESSES, seeded_fitter, warn_of
-from qiskit_bayes_tomo._io.circuits import bit_positions
-from qiskit_bayes_tomo._io.load import circuit_labels
-from qiskit_bayes_tomo._io.sources import circuits_of
-from qiskit_bayes_tomo._io.tables import count_table
+from qiskit_bayes_tomo._experiments.records import Record, conditional_tables, tomography_of
+from qiskit_bayes_tomo._experiments.reporting import (
+    fit_fields,
+    labelled_artifact,
+    reported,
+    reported_estimate,
+)
+from qiskit_bayes_tomo._experiments.subject import (
+    asks_for_default_target,
+    subject_cautions,
+    subject_of,
+)
+from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._plots.summary import plot_summary
+from qiskit_bayes_tomo._results.circuit_states import CircuitStates
+from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps
+from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.operands import as_state, without_circuit
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 
 _Outputs = tuple[list[Any], list[Figure]]
+_BEYOND_ANY_MEMORY = 50  # Qubits.
 
 
-class BayesianTomographyAnalysis(StateTomographyAnalysis):
+class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis):
     """`StateTomographyAnalysis` with this package's fitters and error bars.
 
     It keeps Qiskit's options and its results `state`, `state_fidelity` and `positive`. Each fit's
-    `TomographyResult` is attached as the artifact "tomography_result".
+    `TomographyResult` is attached as the artifact "tomography_result". An experiment works on its
+    own copy of the analysis, `experiment.analysis`, and keeps the options that you have set.
 
     Args:
         **options: Any analysis option. New or changed are `fitter` (one of our names, by default
             "bm_langevin", or a name or callable of Qiskit's), `seed`, `plot` (attach a summary
-            figure) and `calibration_shots` (behind a mitigator that you supply).
+            figure), `calibration_shots` (behind a mitigator that you supply) and `target` (which
+            may be a circuit).
+
+    >>> from qiskit_experiments.library import StateTomography
+    >>> analysis = BayesianTomographyAnalysis(seed=1, target="+")
+    >>> StateTomography(QuantumCircuit(1), analysis=analysis).analysis.options.target
+    '+'
     """
 
     # Saved configurations name the class by this path.
     __module__ = "qiskit_bayes_tomo"
+    _our_fitters = FITTERS
 
-    def __init__(self, **options: Any) -> None:
-        super().__init__()
-        self.set_options(**options)
-
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.fitter = "bm_langevin"
-        options.seed = None
-        options.plot = False
-        options.calibration_shots = None
-        return options
-
-    def set_options(self, **fields: Any) -> None:
-        """Set analysis options. Mistakes that can be seen now fail now, before any job is run."""
+    def _check_options(self, fields: Mapping[str, Any]) -> None:
         if fields.get("preparation_basis") is not None:
             raise DataError(NO_PROCESSES)
-        names = list(dict.fromkeys([*FITTERS, *self._builtin_fitters]))
-        if not callable(fitter := fields.get("fitter", names[0])) and fitter not in names:
-            raise DataError(f"unknown fitter {fitter!r:.60}; choose from {', '.join(names)}")
-        # A composite analysis passes this on with the options that it broadcasts.
-        fields.pop("broadcast", None)
-        if unknown := [name for name in fields if not hasattr(self.options, name)]:
-            raise DataError(
-                f"there is no analysis option {unknown[0]!r}; a fitter's own options go in "
-                "fitter_options={...}"
+        super()._check_options(fields)
+
+    def _take_from(self, experiment: TomographyExperiment, fields: dict[str, Any]) -> list[Caution]:
+        circuit = subject_of(experiment)["circuit"]
+        if asks_for_default_target(experiment) and "measure" not in circuit.count_ops():
+            require_memory(
+                16.0 * 2 ** min(circuit.num_qubits, _BEYOND_ANY_MEMORY),
+                job=f"Qiskit's default target, the state of all {circuit.num_qubits} qubits,",
+                advice="SubsystemTomography takes a wide or transpiled circuit.",
             )
-        super().set_options(**fields)
+        return super()._take_from(experiment, fields)
+
+    def _default_target(self, experiment: TomographyExperiment) -> Any:
+        subject, target = subject_of(experiment), experiment._target_quantum_state()
+        if target is None or not CircuitSteps(subject["circuit"]).has_resets:
+            return target
+        # Qiskit samples the outcome of an `initialize`, or of a reset inside an instruction.
+        return _as_qiskit_state(CircuitStates(subject["circuit"]).of(subject["measured"]))
 
     def _run_analysis(self, experiment_data: ExperimentData) -> _Outputs:
-        records, options = experiment_data.data(), self.options
-        metadata = (records[0].get("metadata") or records[0]) if records else {}
-        if metadata.get("p_idx"):
-            raise AnalysisError(NO_PROCESSES)
-        qubits = options.measurement_qubits or experiment_data.metadata.get("m_qubits")
-        qubits = list(qubits or range(len(metadata.get("m_idx", ()))))
-        ours = isinstance(options.fitter, str) and options.fitter in FITTERS
-        if options.fitter == "linear_inversion":
-            # The one name that both packages have. Qiskit's takes any basis, and has `atol`.
-            ours = pauli_errors(options.measurement_basis, qubits) is not None
-            ours = ours and "atol" not in options.fitter_options
         try:
-            return self._run_ours(records, qubits) if ours else self._run_qiskits(records, qubits)
+            tomography, options = tomography_of(experiment_data), self.options
+            if tomography.first_metadata.get("p_idx"):
+                raise DataError(NO_PROCESSES)
+            qubits = options.measurement_qubits or tomography.metadata.get("m_qubits")
+            qubits = list(qubits or range(len(tomography.first_metadata.get("m_idx", ()))))
+            ours = isinstance(options.fitter, str) and options.fitter in FITTERS
+            if options.fitter == "linear_inversion":
+                # The one name that both packages have. Qiskit's takes any basis, and has `atol`.
+                ours = pauli_errors(options.measurement_basis, qubits) is not None
+                ours = ours and "atol" not in options.fitter_options
+            run = self._run_ours if ours else self._run_qiskits
+            return run(tomography.records, qubits, subject_cautions(self._subject))
         except DataError as error:
             raise AnalysisError(str(error)) from error
 
-    def _run_qiskits(self, records: list[dict[str, Any]], qubits: list[int]) -> _Outputs:
+    def _target_state(self, num_qubits: int) -> tuple[Any, list[Caution]]:
+        """The target, with a circuit or a label turned into its state, and any doubt about it."""
+        target, subject = self.options.target, self._subject
+        if not isinstance(target, QuantumCircuit | Instruction | str):
+            return target, []
+        if subject is not None and isinstance(target, QuantumCircuit):
+            # The experiment's circuit, or one as wide, is read on the qubits that it measures.
+            as_wide = num_qubits < target.num_qubits == subject["circuit"].num_qubits
+            if target == subject["circuit"] or (as_wide and target.layout is None):
+                target = CircuitStates(target).of(subject["measured"])
+        target, cautions = without_circuit(target, num_qubits)
+        return _as_qiskit_state(as_state(target, num_qubits)), list(cautions)
+
+    def _run_qiskits(
+        self, records: list[Record], qubits: list[int], cautions: list[Caution]
+    ) -> _Outputs:
         defaults = {"clbits": None, "cond_clbits": None}
         filled = [{**record, "metadata": {**defaults, **record["metadata"]}} for record in records]
         stand_in = SimpleNamespace(data=lambda: filled, metadata={"m_qubits": qubits})
-        results, figures = super()._run_analysis(stand_in)
+        target, doubts = self._target_state(len(qubits))
+        analysis = self.copy()
+        analysis.set_options(target=target)
+        results, figures = StateTomographyAnalysis._run_analysis(analysis, stand_in)
         for result in results:
-            if result.name == "state_fidelity" and not isinstance(result.value, Variable):
-                result.value = Variable(result.value, math.nan)
+            if result.name == "state":
+                state, result.extra["warnings"] = result.value, list(map(str, cautions))
+            elif result.name == "state_fidelity":
+                shots = sum(sum(record["counts"].values()) for record in records)
+                doubts += _convention_cautions(state, target, shots)
+                result.extra["warnings"] = list(map(str, cautions + doubts))
+                if not isinstance(result.value, Variable):
+                    result.value = Variable(result.value, math.nan)
+        for caution in cautions + doubts:
+            warn(caution)
         return results, figures
 
-    def _run_ours(self, records: list[dict[str, Any]], qubits: list[int]) -> _Outputs:
+    def _run_ours(
+        self, records: list[Record], qubits: list[int], cautions: list[Caution]
+    ) -> _Outputs:
         options, started = self.options, time.perf_counter()
         # Refuse another basis before its outcomes are misread as bits.
-        readout_of(options.measurement_basis, qubits, 1, None)
-        counts, axes = self._tables(records)
+        readout_of(options.measurement_basis, qubits, None)
+        counts, axes = conditional_tables(records, options.conditional_circuit_clbits)
         qubits = qubits or list(range(axes.shape[1]))
         if len(qubits) != axes.shape[1]:
             raise DataError(f"m_idx has {axes.shape[1]} entries for the measured qubits {qubits}")
-        readout, messages = readout_of(
-            options.measurement_basis, qubits, int(counts[:, 0].sum()), options.calibration_shots
-        )
+        readout = readout_of(options.measurement_basis, qubits, options.calibration_shots)
+        if readout is not None and readout.shots is None:
+            cautions = [*cautions, EXACT_READOUT]
         conditioned = options.conditional_measurement_indices
         conditioned = range(len(qubits)) if conditioned is True else conditioned or ()
         fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed)
         branches = fit_branches(counts, axes, conditioned, readout, fitter)
-        states = self._state_results(branches, messages, time.perf_counter() - started)
+        states = self._state_results(branches, cautions, time.perf_counter() - started)
+        artifacts = _artifacts(branches, states)
 
-        results, target = list(states), options.target if len(branches) == 1 else None
-        if target is not None and branches[0].result is not None:
-            results.append(self._fidelity_with_error_bar(branches[0].result, states[0], fitter))
-            messages = [m for m in results[-1].extra["warnings"] if m not in branches[0].warnings]
+        results, target = list(states), None
+        if options.target is not None and len(branches) == 1 and branches[0].result is not None:
+            target, doubts = self._target_state(len(qubits))
+            fidelity, doubts = self._fidelity(branches[0].result, states[0], target, doubts, fitter)
+            results.append(fidelity)
+            cautions = cautions + doubts
         results += self._positivity_result(states)
         for state in states:
             del state.extra["eigvecs"]
         for result in results:
             result.extra.update(options.extra or {})
-        warn_of(branches, messages)
-        fits = list({id(b.result): b.result for b in branches if b.result is not None}.values())
-        artifacts = [ArtifactData(name="tomography_result", data=fit) for fit in fits]
-        figures = [plot_summary(fit, target, figure=Figure()) for fit in fits if options.plot]
+        warn_of(branches, cautions)
+        figures = [plot_summary(a.data, target, figure=Figure()) for a in artifacts if options.plot]
         return [*results, *artifacts], figures
 
-    def _tables(self, records: list[dict[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
-        """Counts as (circuit outcome, circuit, outcome), and each circuit's `m_idx`."""
-        circuits = circuits_of(records)
-        axes = encode_labels(circuit_labels(circuits), letters=AXES, noun="setting")
-        given = bit_positions(self.options.conditional_circuit_clbits, "conditional_circuit_clbits")
-        conditions = sorted(given or circuits[0].conditions)
-        table = count_table(circuits, axes.shape[1], conditions=conditions)
-        return table.reshape(len(circuits), 2 ** len(conditions), -1).swapaxes(0, 1), axes
-
     def _state_results(
-        self, branches: list[Branch], messages: list[str], seconds: float
+        self, branches: list[Branch], cautions: list[Caution], seconds: float
     ) -> list[AnalysisResultData]:
         fits, metadata = stock_form(branches, self.options.fitter)
         states, extras = postprocess_fitter(
@@ -158,33 +196,35 @@ class BayesianTomographyAnalysis(StateTomographyAnalysis):
         results = []
         for branch, state, extra in zip(branches, states, extras, strict=True):
             extra["conditional_probability"] = branch.probability
-            extra["warnings"] = [*branch.warnings, *messages]
-            quality = "unknown" if extra["warnings"] else "good"
+            usable = branch.probability > 0
             if branch.result is not None:
-                checks = branch.result.diagnostics
-                extra["diagnostics"] = dataclasses.asdict(checks)
-                settled = {"seed": branch.result.seed, **branch.result.details}
-                extra["fitter_metadata"] = {**extra["fitter_metadata"], **settled}
-                quality = quality if checks.converged else "bad"
-            elif not branch.probability:
-                quality = "bad"
-                if self.options.rescale_trace:
-                    state = DensityMatrix(branch.state, dims=state.dims())
-                    extra.update(trace=1.0, eigvals=branch.state.diagonal().copy())
-            results.append(AnalysisResultData("state", state, quality=quality, extra=extra))
+                extra.update(fit_fields(branch.result, extra["fitter_metadata"]))
+                usable = branch.result.diagnostics.converged
+            elif not usable and self.options.rescale_trace:
+                state = DensityMatrix(branch.state, dims=state.dims())
+                extra.update(trace=1.0, eigvals=branch.state.diagonal().copy())
+            everything = [*branch.warnings, *cautions]
+            results.append(reported("state", state, everything, usable=usable, **extra))
         return results
 
-    def _fidelity_with_error_bar(
-        self, result: TomographyResult, state: AnalysisResultData, fitter: Fitter
-    ) -> AnalysisResultData:
-        target, estimate, target_warning = checked_fidelity(result, self.options.target)
-        stderr = estimate.stderr
-        extra = {
-            "interval": estimate.interval(),
-            "kind": estimate.kind,
-            "fitted_state_fidelity": float(self._compute_fidelity(state, target)),
-            "warnings": state.extra["warnings"] + ([target_warning] if target_warning else []),
-        }
+    def _fidelity(
+        self,
+        result: TomographyResult,
+        state: AnalysisResultData,
+        given: Any,
+        doubts: list[Caution],
+        fitter: Fitter,
+    ) -> tuple[AnalysisResultData, list[Caution]]:
+        """The row `state_fidelity`, and the warnings that it has beyond the state's."""
+        target, estimate, caution = checked_fidelity(result, given)
+        doubts = [*doubts, caution] if caution else doubts
+        row = reported_estimate(
+            "state_fidelity",
+            estimate,
+            [*state.extra["warnings"], *doubts],
+            usable=result.diagnostics.converged,
+            fitted_state_fidelity=float(self._compute_fidelity(state, target)),
+        )
         if samples := self.options.target_bootstrap_samples:
             rng, data = np.random.default_rng(self.options.target_bootstrap_seed), result.data
             assert isinstance(data, PauliCounts)
@@ -192,7 +232,34 @@ class BayesianTomographyAnalysis(StateTomographyAnalysis):
             for _ in range(samples):
                 resampled = PauliCounts(data.bases, rng.multinomial(data.shots, frequencies))
                 values.append(checked_fidelity(fitter(resampled, result.readout), target)[1].value)
-            stderr, extra["bootstrap_samples"] = float(np.std(values)), values
-        # `ufloat` would warn of a zero error, which an exact bootstrap can give.
-        value = Variable(estimate.value, stderr)
-        return AnalysisResultData("state_fidelity", value, quality=state.quality, extra=extra)
+            row.value = Variable(estimate.value, float(np.std(values)))
+            row.extra["bootstrap_samples"] = values
+        return row, doubts
+
+
+def _artifacts(branches: list[Branch], states: list[AnalysisResultData]) -> list[ArtifactData]:
+    """One for each fit, labelled with its outcome and named in the rows of its states."""
+    artifacts: dict[int, ArtifactData] = {}
+    for branch, state in zip(branches, states, strict=True):
+        if branch.result is None:
+            continue
+        if id(branch.result) not in artifacts:
+            names = ["conditional_circuit_outcome"]
+            if 2**branch.result.num_qubits == len(branch.state):
+                # Or it is a joint fit, of which the conditioned qubits are a part.
+                names += ["conditional_measurement_index", "conditional_measurement_outcome"]
+            labels = {n: np.array(state.extra[n]).tolist() for n in names if n in state.extra}
+            artifacts[id(branch.result)] = labelled_artifact(branch.result, labels)
+        state.extra["artifact_id"] = artifacts[id(branch.result)].artifact_id
+    return list(artifacts.values())
+
+
+def _as_qiskit_state(state: np.ndarray) -> Statevector | DensityMatrix:
+    return Statevector(state) if state.ndim == 1 else DensityMatrix(state)
+
+
+def _convention_cautions(state: DensityMatrix, target: Any, shots: int) -> list[Caution]:
+    if state.num_qubits is None:
+        return []
+    caution = convention_warning(Fit(state.data), np.array(target), shots=shots)
+    return [] if caution is None else [caution]

@@ -4,11 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
+
+EXACT_READOUT = Caution(
+    "The readout errors are taken as exact, so the error bars leave out their own uncertainty. "
+    "Set the calibration_shots option to carry it through.",
+    "calibration",
+)
 
 
 def pauli_errors(basis: Any, qubits: Sequence[int]) -> np.ndarray | None:
@@ -38,9 +45,9 @@ def pauli_errors(basis: Any, qubits: Sequence[int]) -> np.ndarray | None:
 
 
 def readout_of(
-    basis: Any, qubits: Sequence[int], circuit_shots: int, calibration_shots: int | None
-) -> tuple[ReadoutModel | None, list[str]]:
-    """The readout model inside `basis`, if it has one, and any warning about it."""
+    basis: Any, qubits: Sequence[int], calibration_shots: ArrayLike | None
+) -> ReadoutModel | None:
+    """The readout model inside `basis`, if it has one. A mitigator does not keep its shots."""
     mitigator = getattr(basis, "_mitigator", None)
     if mitigator is not None and not set(qubits) <= set(mitigator.qubits):
         raise DataError(
@@ -54,12 +61,15 @@ def readout_of(
             "'linear_inversion' and 'cvxpy_gaussian_lstsq', take any basis"
         )
     if mitigator is None and not errors.any():
-        return None, []
-    # A mitigator does not keep its shots, but MitigatedStateTomography runs all circuits alike.
-    flips = errors * circuit_shots
-    if calibration_shots is None and not np.allclose(flips, np.round(flips), rtol=0, atol=1e-6):
-        return ReadoutModel(errors), [
-            "The readout errors are taken as exact, so the error bars leave out their own "
-            "uncertainty. Set the calibration_shots option to carry it through."
-        ]
-    return ReadoutModel(errors, calibration_shots or circuit_shots), []
+        return None
+    return ReadoutModel(errors, calibration_shots)
+
+
+def check_same_measurements(analysed: Any, measured: Any, qubits: Sequence[int]) -> None:
+    """Refuse to read as Z, X and Y the circuits of an experiment that measures something else."""
+    own_qubits = getattr(getattr(analysed, "_mitigator", None), "qubits", qubits)
+    if pauli_errors(measured, qubits) is None and pauli_errors(analysed, own_qubits) is not None:
+        raise DataError(
+            f"the experiment measures in the basis {measured.name!r}, but the analysis was given "
+            f"{analysed.name!r} as its measurement_basis"
+        )

@@ -9,11 +9,11 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import decode_labels
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
+from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of
 from qiskit_bayes_tomo._measurement.per_setting import SCALED_GATES
-from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 
 Fitter = Callable[[PauliCounts, ReadoutModel | None], TomographyResult]
 
@@ -31,7 +31,7 @@ class Branch:
     state: np.ndarray
     probability: float
     result: TomographyResult | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Caution, ...] = ()
     circuit_outcome: int = 0
     basis: tuple[int, ...] = ()
     outcome: int = 0
@@ -83,7 +83,7 @@ def stock_form(branches: Sequence[Branch], name: str) -> tuple[list[np.ndarray],
     return [branch.probability * branch.state for branch in branches], metadata
 
 
-_Part = tuple[np.ndarray, float, TomographyResult | None, tuple[str, ...]]
+_Part = tuple[np.ndarray, float, TomographyResult | None, tuple[Caution, ...]]
 
 
 @dataclass(frozen=True)
@@ -105,15 +105,14 @@ class _Split:
 
     def from_own_fits(self, readout: ReadoutModel | None, fitter: Fitter) -> Iterator[_Part]:
         if readout is not None and self.free:
-            shots = None if readout.shots is None else readout.shots[self.free]
-            readout = ReadoutModel(readout.errors[self.free], shots)
+            readout = readout_on(readout, self.free)
         for basis, outcome in self.conditions():
             rows = self._rows(basis)
             table = self.table[rows][:, self._columns(outcome)]
             probability = float(table.sum() / self.shots[rows].sum())
             if probability and self.free:
                 result = fitter(_as_counts(table, self.axes[rows][:, self.free]), readout)
-                yield result.state.data, probability, result, result.warnings
+                yield result.state.data, probability, result, record_of(result).warnings
             else:
                 yield self._without_data(probability)
 
@@ -128,16 +127,18 @@ class _Split:
             block = rotated[np.ix_(*[self._columns(outcome)] * 2)]
             seen = self.axes[self._rows(basis) & self.table.any(axis=1)]
             determined = len(np.unique(seen, axis=0)) == 3 ** len(self.free)
-            messages = tuple(m for m in result.warnings if not (determined and "incomplete" in m))
+            cautions = record_of(result).warnings
+            cautions = tuple(c for c in cautions if not (determined and c.kind == "incomplete"))
             if (weight := np.trace(block).real) > 1e-12:
-                yield block / weight, float(share * weight), result, messages
+                yield block / weight, float(share * weight), result, cautions
             else:
                 yield self._without_data(0.0)
 
     def _without_data(self, probability: float) -> _Part:
         dim = 2 ** len(self.free)
-        unknown = (
-            "This outcome never occurred, so its state is unknown and shown as maximally mixed."
+        unknown = Caution(
+            "This outcome never occurred, so its state is unknown and shown as maximally mixed.",
+            "incomplete",
         )
         return np.eye(dim) / dim, probability, None, (unknown,) if self.free else ()
 

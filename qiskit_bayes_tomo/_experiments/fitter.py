@@ -1,6 +1,5 @@
 """Our fitters in the form that Qiskit's own analysis class calls."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.basis import readout_of
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
@@ -27,6 +26,12 @@ class QiskitFitter:
     Args:
         name: The estimator's name.
         **options: Its options, `seed` and `calibration_shots`; `fitter_options` add to them.
+
+    >>> from qiskit_experiments.library.tomography import StateTomographyAnalysis
+    >>> analysis = StateTomographyAnalysis()
+    >>> analysis.set_options(fitter=QiskitFitter("mle", rank=1))
+    >>> analysis.options.fitter
+    QiskitFitter('mle', rank=1)
     """
 
     __module__ = "qiskit_bayes_tomo"
@@ -49,10 +54,9 @@ class QiskitFitter:
         if preparation_data.size:
             raise DataError(NO_PROCESSES)
         options = {**self._options, **options}
-        readout, messages = readout_of(
+        readout = readout_of(
             measurement_basis,
             measurement_qubits or range(measurement_data.shape[1]),
-            int(shot_data.min()),
             options.pop("calibration_shots", None),
         )
         branches = fit_branches(
@@ -62,7 +66,7 @@ class QiskitFitter:
             readout,
             seeded_fitter(self._name, options, None),
         )
-        warn_of(branches, messages)
+        warn_of(branches, ())
         fits, metadata = stock_form(branches, self._name)
         return fits if len(fits) > 1 else fits[0], metadata
 
@@ -93,10 +97,10 @@ def seeded_fitter(name: str, options: Mapping[str, Any], seed: Seed) -> Fitter:
     return fitter
 
 
-def warn_of(branches: Sequence[Branch], messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, TomographyWarning, stacklevel=2)
+def warn_of(branches: Sequence[Branch], cautions: Iterable[Caution]) -> None:
+    for caution in cautions:
+        warn(caution, stacklevel=2)
     for index, branch in enumerate(branches):
-        for message in branch.warnings:
-            prefix = f"Conditional state {index}: " if len(branches) > 1 else ""
-            warnings.warn(prefix + message, TomographyWarning, stacklevel=2)
+        prefix = f"Conditional state {index}: " if len(branches) > 1 else ""
+        for caution in branch.warnings:
+            warn(caution.prefixed(prefix), stacklevel=2)

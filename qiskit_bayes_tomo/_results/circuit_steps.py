@@ -88,6 +88,10 @@ class CircuitSteps:
                 self._last.update(dict.fromkeys(wires, len(self.steps)))
                 self.steps.append(Step(operation, wires, after))
 
+    @property
+    def has_resets(self) -> bool:
+        return self.outputs != list(range(len(self.outputs)))
+
     def light_cone(self, wires: Sequence[int]) -> list[Step]:
         """The steps that `wires` depend on, in an order that is soon done with each other wire."""
         cone = sorted(self._ancestors([self._last[w] for w in wires if w in self._last], set()))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
@@ -22,15 +23,16 @@ def mixed_fidelity(fit: Fit, target: np.ndarray, *, inflation: float) -> Estimat
     return from_draws(draws, (0.0, 1.0), inflation=inflation, reach=2 * (fitted - draws.mean()))
 
 
-def unresolved_warning(fit: Fit, target: np.ndarray, estimate: Estimate) -> str | None:
+def unresolved_warning(fit: Fit, target: np.ndarray, estimate: Estimate) -> Caution | None:
     """For a state that could be pure: the message if being so would put it outside `estimate`."""
     leading = np.linalg.eigh(fit.matrix)[1][:, -1]
     if (if_pure := np.vdot(leading, target @ leading).real) >= estimate.interval(0.99)[0]:
         return None
-    return (
+    return Caution(
         f"The state could be pure, and its fidelity to this mixed target would then be "
         f"{if_pure:.4f}. The estimate rests on eigenvalues too small to resolve: do not quote "
-        "its error bar."
+        "its error bar.",
+        "target",
     )
 
 

@@ -15,7 +15,7 @@ from scipy.special import entr
 
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
+from qiskit_bayes_tomo._errors import Caution, DataError, TomographyWarning, naming_file
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._options import check_integer
@@ -246,11 +246,11 @@ def record_of(result: TomographyResult) -> Record:
 
 def checked_fidelity(
     result: TomographyResult, given: Any
-) -> tuple[np.ndarray, Estimate, str | None]:
+) -> tuple[np.ndarray, Estimate, Caution | None]:
     """The target as an array, the fidelity to it, and any warning about the two."""
     target = as_state(given, result.num_qubits)
     fit = result._record.fit
-    message: str | None = convention_warning(fit, target)
+    message = convention_warning(fit, target, shots=result.data.shots.sum())
     if target.ndim == 1:
         estimate = result._linear.fidelity(target)
     else:
