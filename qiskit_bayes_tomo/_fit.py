@@ -1,7 +1,7 @@
 """`fit` and `fit_many`."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from typing import Any
@@ -74,11 +74,29 @@ def fit_many(
     """
     if isinstance(datasets, Mapping | Data | str) or not isinstance(datasets, Iterable):
         raise DataError("datasets must be a sequence of data sets; for a single one, call fit")
-    find_fitter(fitter, options)
     datasets = list(datasets)
     readouts = list(readout) if isinstance(readout, Iterable) else [readout] * len(datasets)
     if len(readouts) != len(datasets):
         raise DataError(f"got {len(readouts)} readout models for {len(datasets)} data sets")
+    outcomes = fit_each(datasets, readouts, fitter, options, seed, progress, executor)
+    for index, outcome in enumerate(outcomes):
+        failed = isinstance(outcome, Exception)
+        for message in [f"not fitted: {outcome}"] if failed else getattr(outcome, "warnings", ()):
+            warnings.warn(f"Data set {index}: {message}", TomographyWarning, stacklevel=2)
+    return outcomes
+
+
+def fit_each(
+    datasets: Sequence[DataLike],
+    readouts: Sequence[ReadoutModel | None],
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    progress: bool | None,
+    executor: Executor | None,
+) -> list[TomographyResult | Exception]:
+    """`fit_many`, with the warnings only recorded in the results."""
+    find_fitter(fitter, options)
     seeds = np.random.default_rng(as_seed(seed)).integers(2**63, size=len(datasets)).tolist()
     jobs = [
         partial(fit_quietly, data, fitter, options, own_seed, own_readout)
@@ -97,10 +115,6 @@ def fit_many(
     finally:
         for future in futures:
             future.cancel()
-    for index, outcome in enumerate(outcomes):
-        failed = isinstance(outcome, Exception)
-        for message in [f"not fitted: {outcome}"] if failed else getattr(outcome, "warnings", ()):
-            warnings.warn(f"Data set {index}: {message}", TomographyWarning, stacklevel=2)
     return outcomes
 
 
