@@ -5,6 +5,7 @@ import typing as _typing
 
 from qiskit_bayes_tomo import metrics, simulate
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.covering import covering_bases
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.settings import random_bases, random_basis_indices
@@ -13,6 +14,7 @@ from qiskit_bayes_tomo._fit import fit, fit_many
 from qiskit_bayes_tomo._io.load import load_counts
 from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.result import TomographyResult, load_result
+from qiskit_bayes_tomo._subsystems import fit_subsystems
 from qiskit_bayes_tomo._version import __version__
 
 if _typing.TYPE_CHECKING:
@@ -31,8 +33,10 @@ __all__ = [
     "TomographyResult",
     "TomographyWarning",
     "__version__",
+    "covering_bases",
     "fit",
     "fit_many",
+    "fit_subsystems",
     "load_counts",
     "load_result",
     "metrics",

@@ -18,6 +18,7 @@ LAYERS = [
     "_results",
     "metrics",
     "_fit",
+    "_subsystems",
     "_io",
     "_simulation",
     "simulate",

@@ -17,7 +17,7 @@ from qiskit_bayes_tomo._results.repeats import repeat_scatter
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
 
 # Scatter is too low if it is this unlikely, and also this far below shot noise.
-_UNDERDISPERSION_LEVEL = 1e-3
+UNDERDISPERSION_LEVEL = 1e-3
 _LOW_DISPERSION = 0.5
 # For the two parts of `Goodness`.
 _CAUSES: dict[WarningKind, str] = {
@@ -108,7 +108,7 @@ def _data_warnings(data: Data, diagnostics: Diagnostics, goodness: Goodness) -> 
 
 
 def _too_even(total: ChiSquare, subject: str) -> list[Caution]:
-    if total.dispersion >= _LOW_DISPERSION or total.lower_tail() >= _UNDERDISPERSION_LEVEL:
+    if total.dispersion >= _LOW_DISPERSION or total.lower_tail() >= UNDERDISPERSION_LEVEL:
         return []
     text = (
         f"{subject} agree far better than shot noise allows (dispersion {total.dispersion:.2g}). "
