@@ -62,6 +62,7 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             figure), `calibration_shots` (behind a mitigator that you supply) and `target` (which
             may be a circuit).
 
+    >>> from qiskit import QuantumCircuit
     >>> from qiskit_experiments.library import StateTomography
     >>> analysis = BayesianTomographyAnalysis(seed=1, target="+")
     >>> StateTomography(QuantumCircuit(1), analysis=analysis).analysis.options.target

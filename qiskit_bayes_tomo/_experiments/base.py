@@ -92,8 +92,10 @@ class BaseTomographyAnalysis(TomographyAnalysis):
             The data, whose `block_for_results` waits for the analysis.
 
         >>> from qiskit_bayes_tomo import BayesianTomographyAnalysis
+        >>> from qiskit_experiments.framework import ExperimentData
         >>> data = ExperimentData()
-        >>> data.add_data([{"counts": {"0": 9, "1": 9}, "metadata": {"m_idx": [1]}}])
+        >>> counts = {"0": 9, "1": 9}
+        >>> data.add_data([{"counts": counts, "metadata": {"m_idx": [k]}} for k in range(3)])
         >>> data = BayesianTomographyAnalysis(fitter="mle").run(data).block_for_results()
         >>> data.analysis_results(dataframe=True).name.tolist()
         ['state', 'positive']
