@@ -52,7 +52,7 @@ def test_target_files(folder, capsys, content):
     assert (report["num_qubits"], report["fitter"], report["purity"]["stderr"]) == (
         2,
         "projected",
-        None,
+        result.purity().stderr,
     )
 
 

@@ -1,6 +1,6 @@
 """Equally weighted states, kept as factors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -50,6 +50,27 @@ class Ensemble:
     @property
     def num_qubits(self) -> int:
         return int(self.responses.shape[1])
+
+    def thinned(self, count: int) -> "Ensemble":
+        """At most `count` draws, evenly spaced, and so from every chain."""
+        if count >= len(self):
+            return self
+        kept = (2 * np.arange(count) + 1) * len(self) // (2 * count)
+        return Ensemble(self.factors[kept], self.responses[kept])
+
+    def reduced(self, qubits: Sequence[int]) -> "Ensemble":
+        """The partial trace over the other qubits; the first of `qubits` becomes qubit 0.
+
+        Their noise preserves the trace and drops out, and their bits join the factor's columns.
+        """
+        axes, dim = [self.num_qubits - qubit for qubit in reversed(qubits)], 2 ** len(qubits)
+        factors = []
+        for batch in np.array_split(self.factors, 1 + self.factors.size // _BATCH_ENTRIES):
+            tensor = batch.reshape(len(batch), batch.shape[1], *[2] * self.num_qubits)
+            tensor = np.moveaxis(tensor, np.add(axes, 1), range(-len(axes), 0))
+            rows = tensor.reshape(len(batch), self.factors[0].size // dim, dim)
+            factors.append(np.linalg.qr(rows, mode="r") if rows.shape[1] > dim else rows)
+        return Ensemble(np.concatenate(factors), self.responses[:, list(qubits)])
 
     def coefficient_batches(self) -> Iterator[np.ndarray]:
         """The draws' 4^n Pauli coefficients, a few draws at a time."""
@@ -129,12 +150,20 @@ class Ensemble:
         return channel_overlap(ket[None], transfer, self.factors[draw], rng) + floor_part
 
     def purity(self, draw: int, rng: np.random.Generator | None) -> float:
-        transfer, factor = transfer_matrices(self.responses[draw]), self.factors[draw]
-        there_and_back = transfer.swapaxes(1, 2) @ transfer
-        noisy_floor = there_and_back[:, :, 0] / 2
-        floor, floor_purity = self._floor(draw), np.prod(noisy_floor[:, 0])
-        mixed_terms = 2 * self._product_mean(draw, noisy_floor) - floor * floor_purity
-        return float(channel_overlap(factor, there_and_back, factor, rng) + floor * mixed_terms)
+        return self.mutual_overlap(draw, draw, rng)
+
+    def mutual_overlap(self, first: int, second: int, rng: np.random.Generator | None) -> float:
+        """tr(rho_first rho_second)."""
+        left, right = transfer_matrices(self.responses[[first, second]])
+        there_and_back = left.swapaxes(1, 2) @ right
+        floor, other_floor = self._floor(first), self._floor(second)
+        floor_terms = (
+            other_floor * self._product_mean(first, there_and_back[:, :, 0] / 2)
+            + floor * self._product_mean(second, there_and_back[:, 0, :] / 2)
+            - floor * other_floor * np.prod(there_and_back[:, 0, 0] / 2)
+        )
+        factors = self.factors[first], self.factors[second]
+        return float(channel_overlap(factors[0], there_and_back, factors[1], rng) + floor_terms)
 
     def _before_noise(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Stacks of matrices, each with its transfer matrices as (qubits, draws, 4, 4)."""

@@ -11,7 +11,11 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 
 
 def readout_response(readout: ReadoutModel | None, num_qubits: int) -> np.ndarray:
-    errors = np.zeros((num_qubits, 2)) if readout is None else readout.errors
+    return response_of_errors(np.zeros((num_qubits, 2)) if readout is None else readout.errors)
+
+
+def response_of_errors(errors: np.ndarray) -> np.ndarray:
+    """From each qubit's P(1|0) and P(0|1)."""
     pair = np.stack([1 - errors.sum(axis=1), errors[:, 1] - errors[:, 0]], axis=1)
     return np.repeat(pair[:, None, :], 3, axis=1)
 
@@ -29,3 +33,9 @@ def assignment_matrices(pairs: np.ndarray) -> np.ndarray:
     """The 2 x 2 matrices on a measured bit's probabilities, from (..., 2) of (scale, shift)."""
     scale, shift = pairs[..., 0, None, None], pairs[..., 1, None, None]
     return np.asarray(1 + scale * np.array([[1, -1], [-1, 1]]) + shift * np.array([[1], [-1]])) / 2
+
+
+def unbiased_signs(readout: ReadoutModel | None, num_qubits: int) -> np.ndarray:
+    """(n, 2): scores for reading 0 and 1 that average to the qubit's mean before readout."""
+    scale, shift = readout_response(readout, num_qubits)[:, 0].T
+    return np.asarray((np.array([1.0, -1.0]) - shift[:, None]) / scale[:, None])

@@ -1,17 +1,20 @@
 """Plots of error bars and diagnostics."""
 
+import math
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
 from qiskit_bayes_tomo._results.estimate import Estimate, draws_of
-from qiskit_bayes_tomo._results.linear import expectation_draws
-from qiskit_bayes_tomo._results.operands import as_observable
+from qiskit_bayes_tomo._results.operands import as_observable, pauli_terms
 from qiskit_bayes_tomo._results.residuals import setting_residuals
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, record_of
 
@@ -44,7 +47,7 @@ def plot_posterior(
     elif observable is not None:
         name, estimate = "expectation", result.expectation(observable)
         if posterior is not None:
-            draws = expectation_draws(posterior, as_observable(observable, result.num_qubits))
+            draws = _expectation_draws(posterior, as_observable(observable, result.num_qubits))
     elif callable(quantity):
         name, estimate = getattr(quantity, "__name__", "quantity"), result.summarize(quantity)
     else:
@@ -85,9 +88,17 @@ def plot_residuals(result: TomographyResult, *, ax: Any = None) -> Figure:
     return figure_of(ax)
 
 
+def _expectation_draws(posterior: Ensemble, observable: SparsePauliOp | np.ndarray) -> np.ndarray:
+    """The plain posterior of an expectation, which the debiased estimate replaces."""
+    if isinstance(observable, SparsePauliOp):
+        terms, coefficients = pauli_terms(observable)
+        return np.asarray(coefficients @ [posterior.pauli_means(term) for term in terms])
+    return posterior.linear_values(to_coefficients(observable) / len(observable))
+
+
 def _draw_estimate(ax: Any, estimate: Estimate, draws: np.ndarray | None, level: float) -> None:
     if draws is not None:
-        bins = 40 if np.ptp(draws) > 1e-12 else 1
+        bins = round(math.sqrt(2 * len(draws))) if np.ptp(draws) > 1e-12 else 1
         ax.hist(draws.round(12), bins, color=ACCENT, alpha=0.6, label="posterior draws")
     if estimate.kind != "none":
         label = f"reported {100 * level:g}% interval"

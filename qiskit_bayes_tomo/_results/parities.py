@@ -5,7 +5,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.pauli import apply_local
-from qiskit_bayes_tomo._measurement.response import readout_response
+from qiskit_bayes_tomo._measurement.response import unbiased_signs
 from qiskit_bayes_tomo._results.debias import Cumulants, calibration_variance, score_cumulants
 
 
@@ -18,11 +18,10 @@ def estimate_paulis(
     data: PauliCounts, readout: ReadoutModel | None, terms: np.ndarray, coefficients: np.ndarray
 ) -> Cumulants:
     """The sum of measured Paulis, each pooled over the settings that measure it."""
-    scale, shift = readout_response(readout, data.num_qubits)[:, 0].T
-    unbiased_signs = (np.array([1.0, -1.0]) - shift[:, None]) / scale[:, None]
+    qubit_signs = unbiased_signs(readout, data.num_qubits)
 
     def parity(support: np.ndarray) -> np.ndarray:
-        return apply_local(np.where(support[:, None], unbiased_signs, 1.0)[..., None], np.ones(1))
+        return apply_local(np.where(support[:, None], qubit_signs, 1.0)[..., None], np.ones(1))
 
     scores = np.zeros(data.counts.shape)
     by_scale, by_shift = np.zeros((2, data.num_qubits))

@@ -3,23 +3,28 @@
 import base64
 import copy
 import io
+import itertools
 import os
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
-from scipy.special import entr
 
+from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.labels import check_qubits
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import Caution, DataError, TomographyWarning, naming_file
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
-from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, warn
+from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
+from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._options import check_choice, check_integer
+from qiskit_bayes_tomo._results import functionals
+from qiskit_bayes_tomo._results.clipping import clipping_warning
 from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.dense import DenseQuantities
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
 from qiskit_bayes_tomo._results.display import (
     SHOWN_EIGENVALUES,
@@ -29,33 +34,46 @@ from qiskit_bayes_tomo._results.display import (
     summary_rows,
 )
 from qiskit_bayes_tomo._results.estimate import (
-    UNBOUNDED,
-    Bounds,
+    PROBABILITY,
     Estimate,
-    from_draws,
-    without_error_bar,
+    at_most,
+    check_bounds,
+    renyi_entropy,
 )
-from qiskit_bayes_tomo._results.fidelity import mixed_fidelity, unresolved_warning
-from qiskit_bayes_tomo._results.linear import LinearQuantities
+from qiskit_bayes_tomo._results.evidence import Evidence
+from qiskit_bayes_tomo._results.factored import FactoredQuantities
 from qiskit_bayes_tomo._results.operands import as_observable, as_state
+from qiskit_bayes_tomo._results.phases import best_phases, rotated
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
+from qiskit_bayes_tomo._results.subsystem import reduced_record
 
 
 class TomographyResult:
-    """A fitted state and the error bars of what follows from it. `fit` makes one."""
+    """A fitted state and the error bars of what follows from it. `fit` makes one.
+
+    A quantity that the counts put well outside its physical range is clipped, with a warning.
+
+    >>> from qiskit_bayes_tomo import fit
+    >>> counts = {"X": {"0": 50, "1": 50}, "Y": {"0": 50, "1": 50}, "Z": {"0": 90, "1": 10}}
+    >>> f"{fit(counts, 'projected').expectation('Z'):.2f}"
+    '0.80 +/- 0.06'
+    """
 
     def __init__(self, record: Record) -> None:
         self._record = record
         self._posterior = record.fit.draws
         self._inflation = variance_inflation(record.diagnostics)
-        self._linear = LinearQuantities(
-            record.data,
-            record.readout,
-            record.fit,
-            inflation=self._inflation,
-            flat=record.fitter == "linear_inversion",
+        self._eigenvalues: list[Estimate] = []
+        data, flat = record.data, record.fitter == "linear_inversion"
+        evidence = Evidence(data, record.readout, record.fit, inflation=self._inflation, flat=flat)
+        factored = (
+            isinstance(record.fit.state, Ensemble)
+            and isinstance(data, PauliCounts)
+            and data.num_qubits > DENSE_QUBITS
+            and not data.complete
         )
+        self._quantities = (FactoredQuantities if factored else DenseQuantities)(evidence)
 
     @property
     def data(self) -> Data:
@@ -115,51 +133,213 @@ class TomographyResult:
         """
         return None if self._posterior is None else self._element_stderr.copy()
 
-    def fidelity(self, target: Any) -> Estimate:
-        """Fidelity, in Qiskit's squared form, to a state, a unitary circuit's output or an array.
+    def fidelity(self, target: Any, *, up_to: Literal["local_z"] | None = None) -> Estimate:
+        """F = (tr sqrt(sqrt(target) rho sqrt(target)))^2, which is Qiskit's squared form.
 
-        For a pure target it is debiased, so it can differ from the fidelity of `state`.
+        It is debiased, so it can differ from the fidelity of `state`.
+
+        Args:
+            target: A state, a circuit or an array.
+            up_to: With "local_z", each qubit of the target is first rotated about Z by the angle
+                that fits best. The estimate's `phases` are those angles.
+
+        Returns:
+            The fidelity. For a mixed target only `bm_langevin` gives it an error bar.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([0.6, 0.8j], 10**6, seed=1), "mle")
+        >>> round(result.fidelity([0.6, 0.8]).value, 2)
+        0.54
+        >>> best = result.fidelity([0.6, 0.8], up_to="local_z")
+        >>> round(best.value, 2), round(best.phases[0], 2)
+        (1.0, 1.57)
         """
-        _, estimate, message = checked_fidelity(self, target)
-        if message:
-            warnings.warn(message, TomographyWarning, stacklevel=2)
+        _, estimate, caution = checked_fidelity(self, target, up_to=up_to)
+        if caution:
+            warn(caution, stacklevel=2)
         return estimate
 
     def expectation(self, observable: Any) -> Estimate:
-        """tr(rho O) for a Pauli label, a Hermitian Qiskit operator or a matrix."""
-        return self._linear.expectation(as_observable(observable, self.num_qubits))
+        """tr(rho O).
+
+        Args:
+            observable: A Pauli label, a Hermitian Qiskit operator or a matrix.
+
+        Returns:
+            The expectation. If the settings measure all of O, every fitter gives an error bar.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([0.6, 0.8j], 10**6, seed=1), "mle")
+        >>> round(result.expectation("Y").value, 2)
+        0.96
+        """
+        operator = as_observable(observable, self.num_qubits)
+        return self._checked("expectation", self._quantities.expectation(operator))
 
     def purity(self) -> Estimate:
-        """tr(rho^2)."""
-        return self._from_values(self._purities, (0.5**self.num_qubits, 1.0))
+        """tr(rho^2).
 
-    def entropy(self) -> Estimate:
-        """The von Neumann entropy, in bits."""
-        spectra = self._spectra
-        if self._posterior is not None and spectra.shape[1] < 2**self.num_qubits:
-            spectra = np.array([np.linalg.eigvalsh(state) for state in self._posterior.matrices()])
-        spectra = np.array([project_to_simplex(spectrum) for spectrum in spectra])
-        return self._from_values(entr(spectra).sum(axis=1) / np.log(2), (0.0, self.num_qubits))
+        Returns:
+            The purity, with an error bar from every fitter. It is debiased, so it can differ
+            from the purity of `state`.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> counts = simulate.sample_counts([1, 0], 10**6, white_noise=0.2, seed=1)
+        >>> round(fit(counts, "projected").purity().value, 2)
+        0.82
+        """
+        return self._checked("purity", self._purity)
+
+    def entropy(self, order: int = 1) -> Estimate:
+        """Von Neumann's -tr(rho log2 rho), or Renyi's -log2 tr(rho^2).
+
+        Args:
+            order: 1 for von Neumann's entropy, 2 for Renyi's.
+
+        Returns:
+            The entropy in bits. For order 1 only `bm_langevin` gives it an error bar.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([1, 0], 10**6, white_noise=0.5, seed=1), "mle")
+        >>> round(result.entropy().value, 2), round(result.entropy(2).value, 2)
+        (0.81, 0.68)
+        """
+        if check_integer("order", order, low=1, high=2) == 2:
+            return renyi_entropy(self._checked("purity", self._purity))
+        bounds = 0.0, float(self.num_qubits)
+        return self._checked("entropy", self._quantities.nonlinear(functionals.entropy, bounds))
 
     def eigenvalues(self, count: int | None = None) -> list[Estimate]:
-        """The `count` largest eigenvalues, largest first.
+        """The state's eigenvalues. Each is debiased alone, so they add up to one only roughly.
 
-        Above eight qubits a factored fit has only as many as its rank.
+        Args:
+            count: How many; by default all. Above eight qubits, a factored fit of incomplete
+                settings has only as many as its rank.
+
+        Returns:
+            The largest first. Only `bm_langevin` gives them error bars.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([1, 0], 10**6, white_noise=0.2, seed=1), "mle")
+        >>> [round(estimate.value, 2) for estimate in result.eigenvalues()]
+        [0.9, 0.1]
         """
-        if count is not None:
-            check_integer("count", count, low=1)
-        bounds = UNBOUNDED if self._posterior is None else (0.0, 1.0)
-        return [self._from_values(values, bounds) for values in self._spectra.T[:count]]
+        count = 2**self.num_qubits if count is None else check_integer("count", count, low=1)
+        estimates = self._leading_eigenvalues(count)
+        self._checked("largest eigenvalue", estimates[0])
+        return estimates
 
-    def summarize(self, function: Callable[[DensityMatrix], float]) -> Estimate:
-        """Any real function of the state, such as `qiskit.quantum_info.concurrence`."""
-        states = (
-            [self._record.fit.matrix.copy()]
-            if self._posterior is None
-            else self._posterior.matrices()
+    def negativity(self, qubits: Iterable[int]) -> Estimate:
+        """(||rho^T||_1 - 1) / 2, with the transpose taken on `qubits`, as Qiskit defines it.
+
+        Args:
+            qubits: One side of the cut; the rest are the other.
+
+        Returns:
+            The negativity. An interval above zero shows entanglement across the cut. Only
+            `bm_langevin` gives one.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> counts = simulate.sample_counts([0.6, 0, 0, 0.8], 10**6, seed=1)
+        >>> round(fit(counts, "mle").negativity([0]).value, 2)
+        0.48
+        """
+        side = check_qubits(qubits, self.num_qubits)
+        if not (smaller := min(len(side), self.num_qubits - len(side))):
+            raise DataError(f"qubits {side} are the whole register; a cut leaves some on each side")
+        functional, bounds = functionals.signed_negativity(side), (0.0, (2**smaller - 1) / 2)
+        return self._checked("negativity", self._quantities.nonlinear(functional, bounds))
+
+    def concurrence(self) -> Estimate:
+        """Wootters' max(0, s1 - s2 - s3 - s4) for two qubits, as Qiskit defines it.
+
+        The s are the roots of the eigenvalues of rho (Y x Y) conj(rho) (Y x Y), largest first.
+
+        Returns:
+            The concurrence. An interval above zero shows entanglement. Only `bm_langevin` gives
+            one.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> counts = simulate.sample_counts([0.6, 0, 0, 0.8], 10**6, seed=1)
+        >>> round(fit(counts, "mle").concurrence().value, 2)
+        0.96
+        """
+        if self.num_qubits != 2:
+            raise DataError(
+                f"concurrence is defined for two qubits, and the state has {self.num_qubits}; "
+                "for a pair of a larger register, use reduced([first, second]).concurrence()"
+            )
+        estimate = self._quantities.nonlinear(functionals.signed_concurrence, PROBABILITY)
+        return self._checked("concurrence", estimate)
+
+    def summarize(
+        self,
+        function: Callable[[DensityMatrix], float],
+        *,
+        bounds: tuple[float | None, float | None] | None = None,
+    ) -> Estimate:
+        """Any real function of the state.
+
+        The interval holds for a function that is convex, concave or smooth. One with a jump,
+        such as a rank, has no slope by which to take out the prior's bias.
+
+        Args:
+            function: It is called some hundreds of times, and always with a valid state.
+            bounds: The least and the most that it can be; None for no bound.
+
+        Returns:
+            Its value. Only `bm_langevin` gives it an error bar.
+
+        >>> from qiskit.quantum_info import mutual_information
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([0.6, 0, 0, 0.8], 10**6, seed=1), "mle")
+        >>> round(result.summarize(mutual_information, bounds=(0, 2)).value, 1)
+        1.9
+        """
+        estimate = self._quantities.summarize(
+            lambda matrix: _as_real(function(DensityMatrix(matrix.copy()))), check_bounds(bounds)
         )
-        values = [_as_real(function(DensityMatrix(state))) for state in states]
-        return self._from_values(np.array(values), UNBOUNDED)
+        return self._checked("function", estimate)
+
+    def reduced(self, qubits: Iterable[int]) -> "TomographyResult":
+        """The partial trace over the other qubits. It forms no matrix of the whole register.
+
+        Args:
+            qubits: The qubits to keep. The first becomes qubit 0.
+
+        Returns:
+            A result for the subsystem, with its own marginal data and the whole fit's checks.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([0.6, 0, 0, 0.8], 10**6, seed=1), "mle")
+        >>> round(result.reduced([1]).entropy().value, 2)
+        0.94
+        """
+        return TomographyResult(reduced_record(self._record, check_qubits(qubits, self.num_qubits)))
+
+    def draws(self, count: int | None = None) -> list[DensityMatrix]:
+        """States from the posterior. Their quantiles carry the prior's bias; `summarize` does not.
+
+        Args:
+            count: How many, evenly spaced along the chains; by default all that were kept.
+
+        Returns:
+            The draws. Only `bm_langevin` has any.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> len(fit(simulate.sample_counts([1, 0], 100, seed=1), seed=2).draws(5))
+        5
+        """
+        if self._posterior is None:
+            raise DataError(f"{self.fitter} has no posterior to draw from; use bm_langevin")
+        kept = len(self._posterior)
+        count = kept if count is None else check_integer("count", count, low=1, high=kept)
+        require_memory(
+            16.0 * count * 4**self.num_qubits,
+            job=f"{count} density matrices on {self.num_qubits} qubits",
+            advice="Ask for fewer, or take `reduced` first.",
+        )
+        return [DensityMatrix(matrix) for matrix in self._posterior.thinned(count).matrices()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one .npz file, atomically, that `load_result` reads back."""
@@ -209,21 +389,20 @@ class TomographyResult:
         return np.sqrt(self._inflation * squares / (len(self._posterior) - 1))
 
     @cached_property
-    def _spectra(self) -> np.ndarray:
-        state = self._record.fit.state
-        if isinstance(state, Ensemble):
-            return state.eigenvalues()
-        return np.linalg.eigvalsh(state)[None, ::-1]
+    def _purity(self) -> Estimate:
+        return self._quantities.purity()
 
-    @cached_property
-    def _purities(self) -> np.ndarray:
-        state = self._record.fit.state
-        return state.purities() if isinstance(state, Ensemble) else np.vdot(state, state).real[None]
+    def _leading_eigenvalues(self, count: int) -> list[Estimate]:
+        if len(self._eigenvalues) < count:
+            estimates = itertools.islice(self._quantities.eigenvalues(), count)
+            in_order = itertools.accumulate(estimates, lambda last, own: at_most(own, last.value))
+            self._eigenvalues = list(in_order)
+        return self._eigenvalues[:count]
 
-    def _from_values(self, values: np.ndarray, bounds: Bounds) -> Estimate:
-        if self._posterior is None:
-            return without_error_bar(values.mean(), bounds)
-        return from_draws(values, bounds, inflation=self._inflation)
+    def _checked(self, name: str, estimate: Estimate) -> Estimate:
+        if caution := clipping_warning(name, estimate, self.readout):
+            warn(caution, stacklevel=3)
+        return estimate
 
 
 def load_result(path: str | os.PathLike[str]) -> TomographyResult:
@@ -237,7 +416,10 @@ def load_result(path: str | os.PathLike[str]) -> TomographyResult:
 
 
 def rows_of(result: TomographyResult) -> Rows:
-    return summary_rows(result._record, result.purity(), result.eigenvalues(SHOWN_EIGENVALUES))
+    record, purity = result._record, result._purity
+    if caution := clipping_warning("purity", purity, result.readout):
+        record = replace(record, warnings=(*record.warnings, caution))
+    return summary_rows(record, purity, result._leading_eigenvalues(SHOWN_EIGENVALUES))
 
 
 def record_of(result: TomographyResult) -> Record:
@@ -245,19 +427,24 @@ def record_of(result: TomographyResult) -> Record:
 
 
 def checked_fidelity(
-    result: TomographyResult, given: Any
+    result: TomographyResult, given: Any, *, up_to: str | None = None
 ) -> tuple[np.ndarray, Estimate, Caution | None]:
     """The target as an array, the fidelity to it, and any warning about the two."""
+    check_choice("up_to", up_to, (None, "local_z"))
     target = as_state(given, result.num_qubits)
-    fit = result._record.fit
-    message = convention_warning(fit, target, shots=result.data.shots.sum())
-    if target.ndim == 1:
-        estimate = result._linear.fidelity(target)
+    fit, quantities = result._record.fit, result._quantities
+    if up_to is not None:
+        phases = best_phases(fit, target)
+        target = rotated(target, phases)
+    if target.ndim == 2:
+        estimate = quantities.nonlinear(functionals.fidelity_to(target), PROBABILITY)
     else:
-        estimate = mixed_fidelity(fit, target, inflation=result._inflation)
-        if message is None and result.purity().interval()[1] == 1:
-            message = unresolved_warning(fit, target, estimate)
-    return target, estimate, message
+        estimate = (quantities.fidelity_up_to_phases if up_to else quantities.fidelity)(target)
+    if up_to is not None:
+        estimate = replace(estimate, phases=tuple(phases.tolist()))
+    caution = clipping_warning("fidelity", estimate, result.readout)
+    shots = result.data.shots.sum()
+    return target, estimate, caution or convention_warning(fit, target, shots=shots)
 
 
 def _as_real(value: Any) -> float:

@@ -83,7 +83,7 @@ def test_mle_of_rank_one_beats_every_ket_tried():
         state = np.outer(ket, ket.conj()) / np.vdot(ket, ket)
         return np.sum(COUNTS.counts * np.log(reference.probabilities(state, COUNTS.bases)))
 
-    assert result.purity().value == pytest.approx(1) and likelihood(best) > max(
+    assert result.state.purity() == pytest.approx(1) and likelihood(best) > max(
         map(likelihood, kets)
     )
 

@@ -48,6 +48,8 @@ def test_quantities_from_factors_alone(draws, monkeypatch):
     ket = ensemble.principal_kets(1)[0]
     np.testing.assert_allclose(ensemble.overlaps(ket), (states @ ket @ ket.conj()).real, atol=2e-3)
     np.testing.assert_allclose(ensemble.purities(), [np.vdot(s, s).real for s in states], atol=5e-3)
+    mutual = ensemble.mutual_overlap(0, 2, np.random.default_rng(0))
+    assert mutual == pytest.approx(np.vdot(states[0], states[2]).real, abs=5e-3)
     means = np.einsum("kij,ji->k", states, reference.pauli("YIZ")).real
     np.testing.assert_allclose(ensemble.pauli_means(np.array([1, 0, 3])), means, atol=1e-13)
     axes = encode_labels(["XYZ", "ZZY"], letters=AXES, noun="setting")

@@ -3,6 +3,8 @@ import math
 import numpy as np
 import pytest
 from qiskit.quantum_info import (
+    PTM,
+    DensityMatrix,
     Operator,
     Pauli,
     SparseObservable,
@@ -13,7 +15,11 @@ from qiskit.quantum_info import (
 )
 
 import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._results.debias import Debiaser
+from qiskit_bayes_tomo._results.result import record_of
 from tests import reference
+from tests.circuits import lopsided
 
 pytestmark = pytest.mark.filterwarnings("ignore:No single state")
 READOUT = qbt.ReadoutModel([[0.02, 0.08], [0.06, 0.03]])
@@ -72,31 +78,61 @@ def test_every_form_of_an_observable_agrees(noisy):
     assert result.expectation(Pauli("-XY")).value == pytest.approx(-result.expectation("XY").value)
 
 
-def test_nonlinear_quantities_match_qiskits_functions(noisy):
-    state, _, _, result = noisy
-    assert result.entropy().value == pytest.approx(result.summarize(entropy).value)
-    assert result.purity().stderr == pytest.approx(result.summarize(lambda s: s.purity()).stderr)
-    estimate = result.summarize(concurrence)
-    assert (
-        estimate.kind == "posterior"
-        and abs(estimate.value - concurrence(state)) < 4 * estimate.stderr
-    )
-    assert result.fidelity(state).value == pytest.approx(state_fidelity(result.state, state))
-    assert result.fidelity(state).interval()[1] == 1
-    parts = [result.summarize(lambda s, f=f: f(s.data[0, 1])).stderr for f in (np.real, np.imag)]
-    assert result.state_stderr[0, 1] == pytest.approx(math.hypot(*parts))
+def test_element_errors_are_the_draws_own(noisy):
+    elements = np.array([draw.data for draw in noisy[3].draws()])
+    np.testing.assert_allclose(noisy[3].state_stderr, elements.std(axis=0, ddof=1))
+    np.testing.assert_allclose(noisy[3].state.data, elements.mean(axis=0), atol=1e-13)
 
 
 def test_no_error_bar_is_given_where_none_is_honest(noisy):
     result = qbt.fit(noisy[2], "mle")
-    assert result.purity().kind == "none" and math.isnan(result.purity().interval()[0])
+    for estimate, function in ((result.entropy(), entropy), (result.concurrence(), concurrence)):
+        assert estimate.kind == "none" and math.isnan(estimate.interval()[0])
+        assert estimate.value == pytest.approx(function(result.state), abs=1e-6)
     assert result.state_stderr is None and result.fidelity(noisy[1]).kind == "debiased"
+    with pytest.raises(qbt.DataError, match="no posterior"):
+        result.draws()
 
 
-def test_a_full_rank_target_for_a_pure_state_warns():
-    result = qbt.fit(qbt.simulate.sample_counts([1, 0, 0, 0], 1000, seed=1), seed=1)
-    with pytest.warns(qbt.TomographyWarning, match=r"could be pure.*0\.8[45]"):
-        result.fidelity(np.diag([0.85, 0.05, 0.05, 0.05]))
+@pytest.mark.parametrize("sample", [qbt.simulate.sample_counts, qbt.simulate.sample_expectations])
+@pytest.mark.parametrize("readout", [None, qbt.ReadoutModel([[0.02, 0.15], [0.12, 0.03]])])
+def test_the_purity_of_any_fitter_is_unbiased(sample, readout):
+    """At so few shots the fitted state's purity is off by more than a standard error."""
+    state, estimates = 0.5 * np.eye(4) / 4 + 0.5 * DensityMatrix(lopsided(2)).data, []
+    seen = DensityMatrix(state)
+    for qubit, (up, down) in enumerate([] if readout is None else readout.errors):
+        channel = np.diag([1.0, *[1 - up - down] * 3])
+        channel[1:, 0] = down - up
+        seen = seen.evolve(PTM(channel), [qubit])
+    for seed in range(250):
+        result = qbt.fit(sample(seen, 60, seed=seed), "linear_inversion", readout=readout)
+        estimates.append(result.purity())
+    errors = np.array([estimate.value for estimate in estimates]) - np.vdot(state, state).real
+    assert abs(errors.mean()) < 3 * errors.std() / math.sqrt(len(errors))
+    assert 0.85 < np.mean([estimate.stderr for estimate in estimates]) / errors.std() < 1.15
+
+
+def test_renyis_entropy_is_the_logarithm_of_the_purity(noisy):
+    for result in (noisy[3], qbt.fit(noisy[2], "projected")):
+        purity, renyi = result.purity(), result.entropy(order=2)
+        assert 2**-renyi.value == pytest.approx(purity.value)
+        assert 2 ** -np.array(renyi.interval(0.8))[::-1] == pytest.approx(purity.interval(0.8))
+        assert np.diff(renyi.interval()) == pytest.approx(3.92 * renyi.stderr, rel=0.05)
+
+
+@pytest.mark.parametrize("sample", [qbt.simulate.sample_counts, qbt.simulate.sample_expectations])
+def test_the_debiased_matrix_and_its_errors_agree_with_each_estimate(noisy, sample):
+    readout = qbt.ReadoutModel(READOUT.errors, 2000)
+    record = record_of(qbt.fit(sample(noisy[0], 500, seed=1), "projected", readout=readout))
+    debiaser, rng = (
+        Debiaser(record.data, readout, record.fit.coefficients),
+        np.random.default_rng(0),
+    )
+    weights = to_coefficients(DensityMatrix(noisy[1]).data) / 4
+    value, variance, _ = debiaser.estimate(weights).debiased(2.0)
+    assert weights @ debiaser.coefficients() == pytest.approx(value, abs=0.05 * variance**0.5)
+    errors = [weights @ debiaser.simulated_error(2.0, rng) for _ in range(600)]
+    assert np.std(errors) == pytest.approx(variance**0.5, rel=0.12)
 
 
 def test_a_reversed_target_is_noticed(noisy):

@@ -53,7 +53,8 @@ def test_format_version_1_still_opens():
     assert (result.fitter, result.seed, result.options) == ("bm_langevin", 1, {"target_ess": 50})
     assert result.readout == qbt.ReadoutModel([[0.01, 0.03]], shots=1000)
     np.testing.assert_allclose(result.state.data.view(float), expected["state"], atol=1e-12)
-    assert result.purity().value == pytest.approx(expected["purity"], abs=1e-12)
+    purities = [draw.purity().real for draw in result.draws()]
+    assert np.mean(purities) == pytest.approx(expected["purity"], abs=1e-12)
 
 
 def test_pickles_and_qiskit_json_of_version_1_still_open():

@@ -1,0 +1,127 @@
+"""What the counts say of any observable, also where the settings measure only part of it.
+
+The measured part is estimated without the prior, and the rest is taken from the posterior. If the
+settings are a fair sample, each measured Pauli also stands in for the unmeasured ones of its
+length, as in Horvitz and Thompson's estimator, so that the posterior's error on those is removed.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
+from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._results.debias import Debiaser
+from qiskit_bayes_tomo._results.design import is_fair_sample, pauli_lengths, unsampled_share
+from qiskit_bayes_tomo._results.tangents import Debiased
+
+_NEGLIGIBLE = 1e-9
+# Paulis of one length are vouched for if the measured ones have at least this much of their due
+# part of the observable; those that are not may make up this much of it.
+_SMALL_SHARE = 0.1
+# Draws that are formed as matrices, by qubits; beyond the list, the last.
+_DRAWS = (128, 128, 128, 128, 96, 64, 64, 48, 24, 12)
+_MOST_REPLICATES = 48
+
+
+class Evidence:
+    """The `LinearEstimator` of a state. `flat` keeps linear inversion's weights."""
+
+    def __init__(
+        self, data: Data, readout: ReadoutModel | None, fit: Fit, *, inflation: float, flat: bool
+    ) -> None:
+        self.data, self.readout, self.fit = data, readout, fit
+        self.inflation, self._flat = inflation, flat
+
+    @cached_property
+    def debiaser(self) -> Debiaser:
+        return Debiaser(self.data, self.readout, None if self._flat else self.fit.coefficients)
+
+    @cached_property
+    def draws(self) -> np.ndarray:
+        """As many of the posterior's draws as an interval needs."""
+        posterior, num_qubits = self.fit.draws, self.data.num_qubits
+        assert isinstance(posterior, Ensemble)
+        require_memory(
+            160.0 * self._num_draws * 4**num_qubits,
+            job=f"This quantity on {num_qubits} qubits",
+            advice="Take `reduced` first. Fidelity to a pure target and purity need far less.",
+        )
+        return np.concatenate(list(posterior.thinned(self._num_draws).matrix_batches()))
+
+    def measures(self, observable: np.ndarray) -> bool:
+        """Whether the settings measure all of the observable."""
+        if self.data.complete:
+            return True
+        weights = to_coefficients(observable)
+        unmeasured = weights[~self.debiaser.moments.measured]
+        return bool(np.linalg.norm(unmeasured) <= _NEGLIGIBLE * np.linalg.norm(weights[1:]))
+
+    def leaves_open(self, observable: np.ndarray | None = None) -> bool:
+        """Whether part of the observable, or of any, is neither measured nor fairly sampled."""
+        if self.data.complete or not self._fair or observable is None:
+            return not (self.data.complete or self._fair)
+        squares, lengths = to_coefficients(observable)[1:] ** 2, self._lengths[1:]
+        total = np.bincount(lengths, squares)
+        represented = np.bincount(lengths, squares * self._multiplicities[1:])
+        return bool(total[represented < _SMALL_SHARE * total].sum() > _SMALL_SHARE * total.sum())
+
+    def debias(self, observable: np.ndarray, *, quick: bool = False) -> Debiased:
+        """Of tr(observable rho). What is left open adds to the value, but not to the variance."""
+        weights = to_coefficients(observable) / len(observable)
+        if self.data.complete:
+            return self.debiaser.estimate(weights, flat=quick).debiased(self.inflation)
+        sampled = not (self.measures(observable) or self.leaves_open(observable))
+        counted = weights * (self._multiplicities if sampled else self.debiaser.moments.measured)
+        value, variance, third = self.debiaser.estimate(counted, flat=quick).debiased(
+            self.inflation, unsampled=unsampled_share(self.data) if sampled else 0.0
+        )
+        if sampled:
+            variance += self.inflation * np.var(self._coefficients @ (weights - counted), ddof=1)
+        return Debiased(value + (weights - counted) @ self.fit.coefficients, variance, third)
+
+    def replicates(self) -> tuple[np.ndarray, np.ndarray]:
+        """The matrix whose traces `debias` gives, and a stack of simulated errors of it."""
+        return self._replicates
+
+    @cached_property
+    def _replicates(self) -> tuple[np.ndarray, np.ndarray]:
+        rng, count = np.random.default_rng(0), min(_MOST_REPLICATES, self._num_draws)
+        errors = np.array(
+            [self.debiaser.simulated_error(self.inflation, rng) for _ in range(count)]
+        )
+        unbiased, fitted = self.debiaser.coefficients(), self.fit.coefficients
+        if not self.data.complete:
+            times = self._multiplicities if self._fair else self.debiaser.moments.measured
+            unbiased, errors = fitted + times * (unbiased - fitted), times * errors
+            if self._fair:
+                draws = self._coefficients[rng.integers(len(self.draws), size=count)]
+                errors += np.sqrt(self.inflation) * (1 - times) * (draws - fitted)
+        return to_matrix(unbiased), to_matrix(errors)
+
+    @property
+    def _num_draws(self) -> int:
+        return _DRAWS[min(self.data.num_qubits, len(_DRAWS)) - 1]
+
+    @cached_property
+    def _coefficients(self) -> np.ndarray:
+        return to_coefficients(self.draws)
+
+    @cached_property
+    def _fair(self) -> bool:
+        return is_fair_sample(self.data)
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        return pauli_lengths(self.data.num_qubits)
+
+    @cached_property
+    def _multiplicities(self) -> np.ndarray:
+        """How many Paulis each stands for: itself and its share of the unmeasured, or none."""
+        measured, lengths = self.debiaser.moments.measured, self._lengths
+        ratios = np.bincount(lengths) / np.maximum(np.bincount(lengths, measured), 1)
+        return np.asarray(measured * ratios[lengths])
