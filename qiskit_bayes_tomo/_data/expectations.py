@@ -8,9 +8,12 @@ from numpy.typing import ArrayLike
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import PAULIS, as_label_list, check_count, encode_labels, frozen
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 
 _ROUNDING = 1e-9
+# How far beyond 1 mitigation may plausibly have pushed a mean, and how far goes without a warning.
+_MOST_EXCESS = 0.15
+_QUIET_STANDARD_ERRORS = 2
 
 
 class PauliExpectations:
@@ -18,6 +21,12 @@ class PauliExpectations:
 
     Each value is the mean of its own `shots` outcomes of +1 or -1; `shots` is one integer or one
     per label. Values worked out from shared shots are not independent: give those as counts.
+
+    Args:
+        labels: The observables, with qubit 0 rightmost.
+        values: Their means. A mitigated mean up to 0.15 beyond +1 or -1 is taken as +1 or -1, with
+            a warning if it is more than 2 / sqrt(shots) beyond.
+        shots: The shots behind each mean.
 
     >>> PauliExpectations(["ZZ", "XI"], [0.9, -0.1], shots=100).shots.tolist()
     [100, 100]
@@ -29,8 +38,17 @@ class PauliExpectations:
         self._labels = tuple(as_label_list(labels, name="labels"))
         codes = encode_labels(self._labels, letters=PAULIS, noun="observable")
         self._indices = frozen(codes.astype(np.int64) @ 4 ** np.arange(codes.shape[1]))
-        self._values = frozen(self._checked_values(values))
+        means = self._checked_values(values)
+        self._values = frozen(np.clip(means, -1.0, 1.0))
         self._shots = frozen(self._checked_shots(shots))
+        excess = (np.abs(means) - 1) * np.sqrt(self._shots)
+        if excess[row := int(excess.argmax())] > _QUIET_STANDARD_ERRORS:
+            text = (
+                f"The mean of {self._labels[row]!r}, {means[row]:g}, is further outside [-1, 1] "
+                "than shot noise explains, and was clipped. The mitigation may be too strong; raw "
+                "counts with readout= carry its uncertainty."
+            )
+            warn_caller(Caution(text, "clipped"))
         if not self._indices.any():
             raise DataError("only the identity was given, which says nothing about the state")
 
@@ -42,15 +60,15 @@ class PauliExpectations:
             raise DataError(f"{expected}, got a ragged array") from error
         if means.shape != (len(self._labels),) or means.dtype.kind not in "iuf":
             raise DataError(f"{expected}, got shape {means.shape} of type {means.dtype}")
-        lowest = np.where(self._indices == 0, 1.0, -1.0)
-        valid = (means >= lowest - _ROUNDING) & (means <= 1 + _ROUNDING)
+        identity = np.abs(means - 1.0) <= _ROUNDING
+        valid = np.where(self._indices == 0, identity, np.abs(means) <= 1 + _MOST_EXCESS)
         if not valid.all():
             row = int(valid.argmin())
             allowed = "must lie in [-1, 1]" if self._indices[row] else "of the identity must be 1"
             raise DataError(
                 f"observable {self._labels[row]!r}: the mean {allowed}, got {means[row]}"
             )
-        return np.clip(means.astype(float), -1.0, 1.0)
+        return means.astype(float)
 
     def _checked_shots(self, shots: ArrayLike) -> np.ndarray:
         given = np.asarray(shots, dtype=object)
