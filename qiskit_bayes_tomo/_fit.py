@@ -1,18 +1,18 @@
 """`fit` and `fit_many`."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import Any
+from numbers import Real
+from typing import Any, TypeVar, overload
 
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.blas import single_threaded_blas
-from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
+from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning, warn
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._options import check_integer
@@ -24,6 +24,8 @@ from qiskit_bayes_tomo._version import __version__
 
 Seed = int | np.random.Generator | None
 DataLike = Data | Mapping[str, Mapping[str, int]]
+Readouts = ReadoutModel | Iterable[ReadoutModel | None] | Mapping[Any, ReadoutModel | None] | None
+_Key = TypeVar("_Key")
 
 
 def fit(
@@ -42,10 +44,14 @@ def fit(
         data: Counts, expectations, or a mapping `{"XZ": {"01": 12, ...}, ...}`.
         fitter: The estimator's name.
         seed: The same seed gives the same result.
-        readout: Assignment errors. The result is then the state before readout.
+        readout: Assignment errors. The result is then the state before readout. They are
+            symmetrised, with a warning, for counts loaded from a job with measurement twirling.
         progress: Show a progress bar; by default, for long fits in terminals and notebooks.
         executor: Where the default sampler's chains run; by default, on threads.
         **options: The fitter's options.
+
+    Returns:
+        The state, with its error bars and checks.
 
     >>> counts = {"X": {"0": 50, "1": 50}, "Y": {"0": 50, "1": 50}, "Z": {"0": 90, "1": 10}}
     >>> round(fit(counts, "linear_inversion").expectation("Z").value, 6)
@@ -57,33 +63,65 @@ def fit(
     return result
 
 
+@overload
+def fit_many(  # type: ignore[overload-overlap]
+    datasets: Mapping[_Key, DataLike],
+    fitter: str = ...,
+    *,
+    readout: Readouts = ...,
+    **options: Any,
+) -> dict[_Key, TomographyResult | Exception]: ...
+
+
+@overload
 def fit_many(
-    datasets: Iterable[DataLike],
+    datasets: Iterable[DataLike], fitter: str = ..., *, readout: Readouts = ..., **options: Any
+) -> list[TomographyResult | Exception]: ...
+
+
+def fit_many(
+    datasets: Iterable[DataLike] | Mapping[Any, DataLike],
     fitter: str = "bm_langevin",
     *,
     seed: Seed = None,
-    readout: ReadoutModel | Iterable[ReadoutModel | None] | None = None,
+    readout: Readouts = None,
     progress: bool | None = None,
     executor: Executor | None = None,
     **options: Any,
-) -> list[TomographyResult | Exception]:
-    """Fit each data set, on `executor` if one is given, and return the results in order.
+) -> list[TomographyResult | Exception] | dict[Any, TomographyResult | Exception]:
+    """Fit each of several data sets.
 
-    A data set that fails has its exception in its place, with a warning that names it.
-    `readout` is one model for all or one for each. The other arguments are those of `fit`.
+    Args:
+        datasets: A sequence of what `fit` takes, or a mapping of them as `load_many` returns.
+        fitter: The estimator's name.
+        seed: The same seed gives the same results, on any executor.
+        readout: One model for all, or one for each: in order, or under the same keys.
+        progress: Show a progress bar; by default, in terminals and notebooks.
+        executor: Where the fits run; by default, one after another.
+        **options: The fitter's options.
+
+    Returns:
+        The results in order, or under the same keys. A data set that fails has its exception in
+        its place, with a warning that names it.
+
+    >>> counts = {"X": {"0": 50, "1": 50}, "Y": {"0": 50, "1": 50}, "Z": {"0": 90, "1": 10}}
+    >>> list(fit_many({"theta=0": counts}, "linear_inversion"))
+    ['theta=0']
     """
-    if isinstance(datasets, Mapping | Data | str) or not isinstance(datasets, Iterable):
-        raise DataError("datasets must be a sequence of data sets; for a single one, call fit")
-    datasets = list(datasets)
-    readouts = list(readout) if isinstance(readout, Iterable) else [readout] * len(datasets)
-    if len(readouts) != len(datasets):
-        raise DataError(f"got {len(readouts)} readout models for {len(datasets)} data sets")
-    outcomes = fit_each(datasets, readouts, fitter, options, seed, progress, executor)
-    for index, outcome in enumerate(outcomes):
-        failed = isinstance(outcome, Exception)
-        for message in [f"not fitted: {outcome}"] if failed else getattr(outcome, "warnings", ()):
-            warnings.warn(f"Data set {index}: {message}", TomographyWarning, stacklevel=2)
-    return outcomes
+    if _is_one_data_set(datasets) or not isinstance(datasets, Iterable):
+        raise DataError(
+            "datasets must be a sequence or a mapping of data sets; for a single one, call fit"
+        )
+    keyed = dict(datasets) if isinstance(datasets, Mapping) else dict(enumerate(datasets))
+    readouts = _each_readout(readout, list(keyed))
+    fitted = fit_each(list(keyed.values()), readouts, fitter, options, seed, progress, executor)
+    for key, outcome in zip(keyed, fitted, strict=True):
+        if isinstance(outcome, Exception):
+            warn(Caution(f"Data set {key}: not fitted: {outcome}", "failed"), stacklevel=2)
+        else:
+            for caution in record_of(outcome).warnings:
+                warn(caution.prefixed(f"Data set {key}: "), stacklevel=2)
+    return dict(zip(keyed, fitted, strict=True)) if isinstance(datasets, Mapping) else fitted
 
 
 def fit_each(
@@ -131,12 +169,13 @@ def fit_quietly(
     estimator = find_fitter(fitter, options)
     data = _as_data(data)
     _check_readout(readout, data)
+    readout, doubts = _as_the_job_saw(readout, data)
     seed = as_seed(seed)
     with single_threaded_blas():
         problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
         fitted = estimator(problem, **options)
         diagnostics, cautions = diagnose(problem, fitted)
-    messages = (*fitted.warnings, *cautions)
+    messages = (*fitted.warnings, *cautions, *doubts)
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in options.items()}
     return TomographyResult(
         Record(data, readout, fitter, plain, seed, fitted, diagnostics, messages, __version__)
@@ -161,6 +200,44 @@ def _as_data(data: DataLike) -> Data:
         "data must be a PauliCounts, a PauliExpectations or a mapping of settings to counts, got "
         f"{type(data).__name__}; load_counts reads files and Qiskit results"
     )
+
+
+def _is_one_data_set(given: Any) -> bool:
+    if not isinstance(given, Mapping):
+        return isinstance(given, Data | str)
+    rows = [row for row in given.values() if isinstance(row, Mapping)]
+    return any(isinstance(next(iter(row.values()), None), Real) for row in rows)
+
+
+def _each_readout(readout: Readouts, keys: list[Any]) -> list[ReadoutModel | None]:
+    if isinstance(readout, Mapping):
+        if missing := [key for key in keys if key not in readout]:
+            raise DataError(f"readout has no model, or None, for the data set {missing[0]!r:.60}")
+        return [readout[key] for key in keys]
+    readouts = list(readout) if isinstance(readout, Iterable) else [readout] * len(keys)
+    if len(readouts) != len(keys):
+        raise DataError(f"got {len(readouts)} readout models for {len(keys)} data sets")
+    return readouts
+
+
+def _as_the_job_saw(
+    readout: ReadoutModel | None, data: Data
+) -> tuple[ReadoutModel | None, list[Caution]]:
+    """Measurement twirling makes each qubit's two errors equal."""
+    twirling = runs_of(data).twirling if isinstance(data, PauliCounts) else "none"
+    if readout is None or twirling == "none" or not np.ptp(readout.errors, axis=1).any():
+        return readout, []
+    if twirling == "measurements":
+        text = (
+            "The job's measurements were twirled, which makes readout errors symmetric, so the "
+            "fit used readout.symmetrized()."
+        )
+        return readout.symmetrized(), [Caution(text, "calibration")]
+    text = (
+        "The job shows twirling, and the readout errors are asymmetric. If its measurements were "
+        "twirled, fit with readout.symmetrized()."
+    )
+    return readout, [Caution(text, "calibration")]
 
 
 def _check_readout(readout: ReadoutModel | None, data: Data) -> None:
