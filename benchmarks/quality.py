@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, coverage, drift
+from benchmarks import accuracy, coverage, drift, loading
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -16,6 +16,7 @@ if __name__ == "__main__":
         "coverage": coverage.intervals,
         "mitigation": coverage.mitigation,
         "drift": drift.fit_test,
+        "repeats": loading.repeats,
         "incomplete": coverage.incomplete,
     }
     run_sections(parser, sections)

@@ -6,12 +6,13 @@ from benchmarks.report import run_sections
 
 if __name__ == "__main__":
     # Imported here, so that the processes whose memory is measured do without them.
-    from benchmarks import kernels, scale, timing
+    from benchmarks import kernels, loading, scale, timing
 
     sections = {
         "compile": kernels.compilation,
         "kernels": kernels.gradients,
         "analyses": timing.analyses,
+        "loading": loading.files,
         "growth": scale.growth,
         "scale": scale.large,
     }

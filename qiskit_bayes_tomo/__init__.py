@@ -11,7 +11,7 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.settings import random_bases, random_basis_indices
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._fit import fit, fit_many
-from qiskit_bayes_tomo._io.load import load_counts
+from qiskit_bayes_tomo._io.load import load_counts, load_many
 from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.result import TomographyResult, load_result
 from qiskit_bayes_tomo._subsystems import fit_subsystems
@@ -38,6 +38,7 @@ __all__ = [
     "fit_many",
     "fit_subsystems",
     "load_counts",
+    "load_many",
     "load_result",
     "metrics",
     "plotting",

@@ -102,6 +102,63 @@ def test_bad_input_is_one_line(folder, capsys, arguments, message):
     assert message in line
 
 
+def test_every_data_set_is_fitted(folder, capsys):
+    other = qbt.simulate.sample_counts(KET[::-1], 500, seed=2)
+    states = {0: COUNTS, 1.5: other}
+    sweep = [{"theta": t, "counts": c.to_dict()} for t, c in states.items()]
+    (folder / "sweep.json").write_text(json.dumps(sweep))
+    reports = as_json(
+        capsys, *["sweep.json", "--fitter", "mle", "--seed", "3", "--output", "out.npz"]
+    )
+    expected = qbt.fit_many(qbt.load_many(sweep), "mle", seed=3)
+    assert list(reports) == list(expected) == ["theta=0", "theta=1.5"]
+    for key, result in expected.items():
+        assert (reports[key]["purity"]["value"], reports[key]["seed"]) == (
+            result.purity().value,
+            result.seed,
+        )
+        assert qbt.load_result(f"out.{key}.npz").data == result.data
+
+    del sweep[0]["counts"]["XX"]
+    (folder / "sweep.json").write_text(json.dumps(sweep))
+    assert main(["fit", "sweep.json", "--fitter", "rank_truncation"]) == 1
+    printed = capsys.readouterr()
+    assert "theta=1.5" in printed.out and printed.out.count("purity") == 1
+    assert "1 of 2 data sets were not fitted; theta=0" in printed.err
+
+
+def test_a_failed_write_loses_nothing(capsys, monkeypatch):
+    def fail(self, path):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(qbt.TomographyResult, "save", fail)
+    assert main(["fit", "counts.json", "--fitter", "mle", "--output", "out.npz"]) == 1
+    printed = capsys.readouterr()
+    assert "purity" in printed.out and "No space" in printed.err
+
+
+def test_two_qubits_of_a_wide_register(folder, capsys):
+    def widened(text, filler):
+        return filler * 15 + text[1] + text[0] + filler * 3
+
+    records = [
+        {
+            "basis": ["XYZ".index(a) for a in widened(b, "Z")[::-1]],
+            "counts": {widened(k, "0"): n for k, n in c.items()},
+        }
+        for b, c in COUNTS.to_dict().items()
+    ]
+    (folder / "wide.json").write_text(json.dumps(records))
+    zeros, ones = "0" * 20, "1" * 20
+    calibration = {zeros: {zeros: 97, widened("01", "0"): 3}, ones: {ones: 100}}
+    (folder / "calibration.json").write_text(json.dumps(calibration))
+    assert main(["fit", "wide.json"]) == 1 and "--qubits 3,4" in capsys.readouterr().err
+    flags = "--axes XYZ --qubits 4,3 --readout calibration.json --fitter mle --output out.npz"
+    as_json(capsys, "wide.json", *flags.split())
+    result = qbt.load_result("out.npz")
+    assert result.data == COUNTS and result.readout.errors.tolist() == [[0.03, 0], [0, 0]]
+
+
 def test_demo(capsys):
     assert main(["demo"]) == 0
     lines = capsys.readouterr().out.splitlines()

@@ -29,6 +29,8 @@ LAYERS = [
     "__main__",
     "__init__",
 ]
+# `ReadoutModel.from_experiment` is a constructor that reads files.
+EXCEPTION = ("readout.py", "_io", "calibration")
 
 
 def test_imports_run_one_way():
@@ -37,7 +39,7 @@ def test_imports_run_one_way():
         for node in ast.walk(ast.parse(path.read_text())):
             package, *inner = (getattr(node, "module", None) or "").split(".")
             assert package != "qiskit_experiments" or layer == "_experiments", path
-            if package == "qiskit_bayes_tomo" and inner:
+            if package == "qiskit_bayes_tomo" and inner and (path.name, *inner) != EXCEPTION:
                 assert LAYERS.index(inner[0]) <= LAYERS.index(layer), path
 
 

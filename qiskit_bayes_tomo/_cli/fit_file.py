@@ -6,94 +6,112 @@ import json
 import math
 import os
 import re
-import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
-from qiskit_bayes_tomo._fit import fit_quietly
-from qiskit_bayes_tomo._io.load import load_counts
-from qiskit_bayes_tomo._io.notation import try_label
-from qiskit_bayes_tomo._io.targets import load_target
-from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
+from qiskit_bayes_tomo._cli.inputs import Task, read_tasks
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._fit import fit_each, fit_quietly
 from qiskit_bayes_tomo._results.display import as_text, with_interval
 from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, rows_of
 
+_Outcome = TomographyResult | Exception
+
 
 def run_fit(arguments: argparse.Namespace) -> None:
-    _check_destinations(arguments)
-    register = arguments.register
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", TomographyWarning)
-        counts = load_counts(
-            arguments.file,
-            bases=arguments.bases and _bases(arguments.bases),
-            shots=arguments.shots,
-            register=int(register) if register and register.isdecimal() else register,
-            label_order=arguments.label_order,
-            bit_order=arguments.bit_order,
-            outcomes=arguments.outcomes,
-        )
-    notes = [str(warning.message) for warning in caught if warning.category is TomographyWarning]
-    target = load_target(arguments.target, counts.num_qubits) if arguments.target else None
-    readout = _readout(arguments.readout, arguments.bit_order) if arguments.readout else None
     options = dict(map(_option, arguments.option))
-    result = fit_quietly(counts, arguments.fitter, options, arguments.seed, readout, progress=None)
-    if arguments.output:
-        result.save(arguments.output)
-
-    fidelity = None
-    if target is not None:
-        _, fidelity, target_warning = checked_fidelity(result, target)
-        notes += [target_warning] if target_warning else []
-    if arguments.json:
-        print(json.dumps(_as_json(result, fidelity, notes), allow_nan=False))
-    else:
-        rows = rows_of(result) + [("warning", note) for note in notes]
-        if fidelity is not None:
-            rows.insert(3, ("fidelity", with_interval(fidelity)))
-        print(as_text(rows))
-    if arguments.plot:
+    tasks = read_tasks(arguments)
+    outputs, plots = (_destinations(path, tasks) for path in (arguments.output, arguments.plot))
+    _check_destinations(arguments, [*outputs.values(), *plots.values()])
+    outcomes = _fitted(tasks, arguments.fitter, options, arguments.seed)
+    results = {key: o for key, o in outcomes.items() if isinstance(o, TomographyResult)}
+    # Printed first and saved whatever happens, so that neither failure loses the fit.
+    try:
+        print(_report(tasks, outcomes, as_json=arguments.json), flush=True)
+    finally:
+        for key, result in results.items() if outputs else ():
+            result.save(outputs[key])
+    for key, result in results.items() if plots else ():
         from matplotlib.figure import Figure
 
         from qiskit_bayes_tomo._plots.summary import plot_summary
 
-        plot_summary(result, target, figure=Figure()).savefig(arguments.plot, dpi=150)
+        plot_summary(result, tasks[key].target, figure=Figure()).savefig(plots[key], dpi=150)
+    if failed := [key for key in outcomes if key not in results]:
+        raise DataError(
+            f"{len(failed)} of {len(tasks)} data sets were not fitted; {failed[0]}: "
+            f"{outcomes[failed[0]]}"
+        )
 
 
-def _check_destinations(arguments: argparse.Namespace) -> None:
+def _fitted(
+    tasks: dict[str, Task], fitter: str, options: dict[str, Any], seed: int | None
+) -> dict[str, _Outcome]:
+    """A seed gives what it gives to `fit` for one data set, and to `fit_many` for several."""
+    counts, readouts = [t.counts for t in tasks.values()], [t.readout for t in tasks.values()]
+    outcomes: list[_Outcome]
+    if len(tasks) == 1:
+        outcomes = [fit_quietly(counts[0], fitter, options, seed, readouts[0], progress=None)]
+    else:
+        outcomes = fit_each(counts, readouts, fitter, options, seed, None, None)
+    return dict(zip(tasks, outcomes, strict=True))
+
+
+def _report(tasks: dict[str, Task], outcomes: dict[str, _Outcome], *, as_json: bool) -> str:
+    objects, summaries = {}, []
+    for key, outcome in outcomes.items():
+        rows = [("data set", key)] if len(tasks) > 1 else []
+        if isinstance(outcome, Exception):
+            objects[key] = {"error": str(outcome)}
+            summaries.append(as_text([*rows, ("not fitted", str(outcome))]))
+            continue
+        fidelity, notes, target = None, tasks[key].notes, tasks[key].target
+        if target is not None:
+            _, fidelity, target_warning = checked_fidelity(outcome, target)
+            notes = [*notes, target_warning] if target_warning else notes
+        if as_json:
+            objects[key] = _as_json(outcome, fidelity, notes)
+            continue
+        own = rows_of(outcome) + [("warning", note) for note in notes]
+        if fidelity is not None:
+            own.insert(3, ("fidelity", with_interval(fidelity)))
+        summaries.append(as_text(rows + own))
+    if as_json:
+        return json.dumps(objects if len(tasks) > 1 else objects[key], allow_nan=False)
+    return "\n\n".join(summaries)
+
+
+def _destinations(path: str | None, tasks: dict[str, Task]) -> dict[str, str]:
+    """With several data sets, out.npz becomes out.theta=180.npz and so on."""
+    if not path or len(tasks) == 1:
+        return dict.fromkeys(tasks, path) if path else {}
+    stem, suffix = os.path.splitext(path)
+    parts = [re.sub(r"[^\w=.+-]+", "_", key)[:100] for key in tasks]
+    if len({part.casefold() for part in parts}) < len(parts):
+        parts = [f"{k}.{part}" for k, part in enumerate(parts)]
+    return {key: f"{stem}.{part}{suffix}" for key, part in zip(tasks, parts, strict=True)}
+
+
+def _check_destinations(arguments: argparse.Namespace, paths: Iterable[str]) -> None:
     """Fail before the fit rather than after it, and never write over an input."""
     inputs = [arguments.file, arguments.target, arguments.readout, *(arguments.bases or ())]
     taken = {os.path.realpath(path) for path in inputs if path}
-    for path in filter(None, (arguments.output, arguments.plot)):
+    folder = Path(os.path.realpath(arguments.file))
+    for path in paths:
         if Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK):
             raise DataError(f"{path}: cannot write there")
-        if os.path.realpath(path) in taken:
+        real = os.path.realpath(path)
+        if real in taken or (folder in Path(real).parents and os.path.exists(real)):
             raise DataError(f"{path}: this would overwrite another file of the same command")
-        taken.add(os.path.realpath(path))
+        taken.add(real)
     if arguments.plot:
         from matplotlib.backend_bases import FigureCanvasBase
 
         formats = FigureCanvasBase.get_supported_filetypes()
         if Path(arguments.plot).suffix[1:].lower() not in formats:
             raise DataError(f"{arguments.plot}: end the name in .png, .pdf or .svg")
-
-
-def _bases(words: list[str]) -> Any:
-    text = " ".join(words)
-    if len(words) == 1 and not try_label(text) and not looks_like_json(text):
-        with naming_file(text):
-            text = decode(read_bytes(text))
-    return parse_json(text) if looks_like_json(text) else re.findall(r"[^\s,;]+", text)
-
-
-def _readout(path: str, bit_order: str) -> ReadoutModel:
-    with naming_file(path):
-        model = ReadoutModel.from_counts(parse_json(decode(read_bytes(path))))
-    assert model.shots is not None
-    return model if bit_order == "qiskit" else ReadoutModel(model.errors[::-1], model.shots[::-1])
 
 
 def _option(text: str) -> tuple[str, Any]:

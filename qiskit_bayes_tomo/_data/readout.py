@@ -65,6 +65,8 @@ class ReadoutModel:
         flips, shots = np.zeros((2, len(qubits), 2))
         for bits, (label, counts) in zip(prepared, calibration.items(), strict=True):
             _, values = parse_outcomes(counts, len(qubits), place=f"prepared state {label!r:.60}")
+            if not any(values):
+                raise DataError(f"prepared state {label!r:.60} is empty: it has no shots")
             misread = _bit_rows(list(counts)) != bits
             flips[qubits, bits] += np.einsum("o,oq->q", np.array(values), misread)
             shots[qubits, bits] += sum(values)
@@ -136,6 +138,32 @@ class ReadoutModel:
         # assignment_matrix() takes a physical qubit for a position in some releases.
         matrices = [mitigator.settings["assignment_matrices"][known.index(q)] for q in chosen]
         return cls([(matrix[1][0], matrix[0][1]) for matrix in matrices], shots)
+
+    @classmethod
+    def from_experiment(
+        cls, source: Any, *, measurement_indices: Sequence[int] | None = None
+    ) -> "ReadoutModel":
+        """From the calibration circuits of a mitigated experiment, with their shots.
+
+        Args:
+            source: The `ExperimentData`, job, result or saved file of a `MitigatedStateTomography`
+                or of a `LocalReadoutError`.
+            measurement_indices: The experiment's option of that name. Only a result needs it,
+                which unlike the `ExperimentData` and the job does not say where its bits came from.
+
+        Returns:
+            The model in the order of the tomography's bits, symmetrised if the job shows that its
+            measurements were twirled.
+
+        >>> zeros = {"counts": {"0": 98, "1": 2}, "metadata": {"state_label": "0"}}
+        >>> ones = {"counts": {"0": 5, "1": 95}, "metadata": {"state_label": "1"}}
+        >>> ReadoutModel.from_experiment([zeros, ones]).errors
+        array([[0.02, 0.05]])
+        """
+        # The one import against the order of the layers, which is why it waits until here.
+        from qiskit_bayes_tomo._io.calibration import experiment_readout
+
+        return experiment_readout(source, measurement_indices)
 
     def symmetrized(self) -> "ReadoutModel":
         """The errors as a job with measurement twirling sees them.

@@ -10,9 +10,8 @@ from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 from qiskit_bayes_tomo._data.labels import AXES, encode_labels
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import bit_positions
-from qiskit_bayes_tomo._io.load import circuit_labels
 from qiskit_bayes_tomo._io.sources import circuits_of
-from qiskit_bayes_tomo._io.tables import count_table
+from qiskit_bayes_tomo._io.tables import circuit_labels, count_table
 
 Record = dict[str, Any]
 
@@ -70,7 +69,7 @@ def conditional_tables(
     axes = encode_labels(circuit_labels(circuits), letters=AXES, noun="setting")
     given = bit_positions(conditional_clbits, "conditional_circuit_clbits")
     conditions = sorted(given or circuits[0].conditions)
-    table = count_table(circuits, axes.shape[1], conditions=conditions)
+    table = count_table(circuits, conditions=conditions)
     return table.reshape(len(circuits), 2 ** len(conditions), -1).swapaxes(0, 1), axes
 
 

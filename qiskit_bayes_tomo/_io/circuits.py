@@ -1,77 +1,156 @@
-"""The form that every reader produces: one circuit's raw outcomes, and what is known of them."""
+"""The form that every reader produces: one circuit's raw outcomes, and all that labels them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
-from qiskit_bayes_tomo._errors import DataError
+import numpy as np
 
-MAX_CLBITS = 4096
-_BASIS_KEYS = ("basis", "bases", "setting", "label", "pauli")
+from qiskit_bayes_tomo._data.counts import Twirling
+from qiskit_bayes_tomo._data.labels import MAX_WIDTH
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io import names
+from qiskit_bayes_tomo._io.bases import find_setting
+
+MAX_CLBITS = 2 * MAX_WIDTH
+# Tags that readers make up. A file's or key's name has a NAME for each level of nesting.
+NAME, TITLE, BLOCK, PART, QUBITS = "/", "title", "block", "part", "qubits"
+EXPERIMENT, COMPONENT = "experiment", "component"
+# What metadata hold besides labels.
+_NOT_TAGS = {
+    *("counts", "probabilities", "probs", "memory", "metadata", "measlevel", "measreturn"),
+    *("clbits", "condclbits", "pidx", "statelabel", *names.TOTAL),
+}
+_LONGEST_LIST = 64
 
 
 @dataclass(frozen=True)
 class Circuit:
-    """Raw outcomes of one setting.
+    """Raw outcomes of one run of one setting.
 
     Attributes:
         place: Where this came from, for messages.
-        counts: Outcomes in any notation, with counts or probabilities.
+        counts: Counts or probabilities by outcome, in any notation; or a list of counts or shots.
         basis: A label in any notation, or an `m_idx`; None if the source has none.
+        tags: Everything else that labels the circuit, such as {"theta": "180"}.
+        preparation: For process tomography, a `p_idx` or a label such as "ZpXm".
+        prepared: For a readout calibration, the bitstring that was prepared.
+        shots: Every total that the source states for it.
         clbits: The bit that holds each qubit's outcome, if the source says.
         conditions: The bits that the experiment conditions on.
         registers: Each classical register's name and bits, if the source says.
-        shots: The shots that the source states.
-        calibration: A readout calibration circuit, not a setting.
+        ordered: The format fixes the order of the bits, so `bit_order` does not apply.
+        qubits: The physical qubit behind each of the outcome's qubits, if the source says.
+        component: Its index at each level of a batch or parallel experiment.
+        twirling: What its job shows.
     """
 
     place: str
-    counts: Mapping[Any, Any]
+    counts: Any
     basis: Any = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+    preparation: Any = None
+    prepared: str | None = None
+    shots: tuple[Any, ...] = ()
     clbits: tuple[int, ...] | None = None
     conditions: tuple[int, ...] = ()
     registers: Mapping[str, range] = field(default_factory=dict)
-    shots: Any = None
-    calibration: bool = False
+    ordered: bool = False
+    qubits: tuple[int, ...] | None = None
+    component: tuple[int, ...] = ()
+    twirling: Twirling = "none"
 
 
-def described(circuit: Circuit, metadata: Any) -> Circuit:
-    """`circuit` with what its metadata say, in the terms of Qiskit Experiments or plain ones."""
+# What a format calls for the sources inside its own, with their place.
+Reader = Callable[[Any, str], list[Circuit]]
+
+
+class NoCountsError(DataError):
+    """The source is intact, but is no form of counts."""
+
+
+def described(circuit: Circuit, metadata: Any) -> list[Circuit]:
+    """`circuit` with what its metadata say, once for each experiment that it runs in parallel."""
     if not isinstance(metadata, Mapping):
-        return circuit
-    metadata, positions = _component(metadata, circuit.place)
-    if metadata.get("p_idx"):
-        raise DataError(f"{circuit.place} has p_idx: process tomography is not supported")
-    clbits, conditions = (
-        bit_positions(metadata.get(key), f"{circuit.place}, {key}", positions)
-        for key in ("clbits", "cond_clbits")
-    )
-    basis = next((metadata[key] for key in ("m_idx", *_BASIS_KEYS) if key in metadata), None)
-    return replace(
-        circuit,
-        basis=circuit.basis if basis is None else basis,
-        clbits=clbits or circuit.clbits,
-        conditions=conditions or circuit.conditions,
-        calibration=circuit.calibration or ("state_label" in metadata and basis is None),
-    )
+        return [circuit]
+    return [
+        _described(replace(circuit, component=circuit.component + path), own, positions)
+        for own, path, positions in _components(metadata, circuit.place, None)
+    ]
 
 
-def bit_positions(given: Any, place: str, within: Sequence[int] | None = None) -> tuple[int, ...]:
-    """Distinct bit positions, counted `within` a component's own bits if those are given."""
+def labelled(circuits: list[Circuit], about: Mapping[Any, Any]) -> list[Circuit]:
+    """The circuits with the tags and the totals that stand beside them all."""
+    tags = tags_of(about)
+    circuits = [replace(c, tags={**tags, **c.tags}) for c in circuits] if tags else circuits
+    for stated in _stated_totals(about):
+        if not isinstance(stated, list | tuple | np.ndarray):
+            # One number is each circuit's total, unless it is that of them all.
+            if len(circuits) > 1 and stated == _total(circuits):
+                continue
+            stated = [stated] * len(circuits)
+        if len(stated) != len(circuits):
+            raise DataError(f"there are {len(stated)} numbers of shots for {len(circuits)} counts")
+        circuits = [replace(c, shots=(*c.shots, n)) for c, n in zip(circuits, stated, strict=True)]
+    return circuits
+
+
+def named(circuits: list[Circuit], name: Any) -> list[Circuit]:
+    """The circuits under a key, file or sheet, whose name may hold the basis that they lack."""
+    setting = find_setting(name)
+    found = []
+    for circuit in circuits:
+        tags = {key + NAME * (not key.strip(NAME)): text for key, text in circuit.tags.items()}
+        if setting and (circuit.basis is None or not setting.remark):
+            own = find_setting(circuit.basis)
+            if own and own.label not in (setting.label, setting.label[::-1]):
+                raise DataError(f"{circuit.place} says that its basis is {own.label}, not {name}")
+            basis = circuit.basis if own and circuit.component else name
+            found.append(replace(circuit, basis=basis, tags=tags))
+        else:
+            found.append(replace(circuit, tags={NAME: str(name), **tags}))
+    return found
+
+
+def tags_of(about: Mapping[Any, Any], prefix: str = "") -> dict[str, str]:
+    """The plain values in `about` as text, with dotted names for those in inner mappings."""
+    tags = {}
+    for key, value in about.items():
+        if isinstance(value, np.ndarray) and value.size <= _LONGEST_LIST:
+            value = value.tolist()
+        if key == "metadata" and isinstance(value, Mapping):
+            tags.update(tags_of(value, prefix))
+        elif names.plain(key) in _NOT_TAGS or value is None:
+            continue
+        elif isinstance(value, Mapping):
+            tags.update(tags_of(value, f"{prefix}{key}.") if len(value) <= _LONGEST_LIST else {})
+        elif isinstance(value, str | Real) or (
+            isinstance(value, list | tuple) and len(value) <= _LONGEST_LIST
+        ):
+            tags[f"{prefix}{key}".strip(NAME) or "index"] = str(value)
+    return tags
+
+
+def within(place: str, part: str) -> str:
+    return f"{place}, {part}" if place else part
+
+
+def bit_positions(given: Any, place: str, among: Sequence[int] | None = None) -> tuple[int, ...]:
+    """Distinct bit positions, counted `among` a component's own bits if those are given."""
     if given is None:
         return ()
-    limit = MAX_CLBITS if within is None else len(within)
+    limit = MAX_CLBITS if among is None else len(among)
     if (
         not isinstance(given, list | tuple | range)
         or not all(isinstance(bit, Integral) and 0 <= int(bit) < limit for bit in given)
         or len(set(given)) < len(given)
     ):
         raise DataError(f"{place}: expected distinct bit positions, got {given!r:.60}")
-    return tuple(int(bit) if within is None else within[bit] for bit in given)
+    return tuple(int(bit) if among is None else among[bit] for bit in given)
 
 
-def register_ranges(sizes: Sequence[tuple[Any, Any]], place: str) -> dict[str, range]:
+def register_ranges(sizes: Iterable[tuple[Any, Any]], place: str) -> dict[str, range]:
     """From (name, size) pairs, the first register lowest."""
     ranges, start = {}, 0
     for name, size in sizes:
@@ -81,18 +160,62 @@ def register_ranges(sizes: Sequence[tuple[Any, Any]], place: str) -> dict[str, r
     return ranges
 
 
-def _component(
-    metadata: Mapping[str, Any], place: str
-) -> tuple[Mapping[str, Any], tuple[int, ...] | None]:
-    """The innermost metadata of a batch or parallel experiment, and where its bits lie."""
-    positions = None
-    while "composite_metadata" in metadata:
-        if len(metadata["composite_metadata"]) != 1:
-            raise DataError(
-                f"{place} runs several experiments in parallel; pass the child data of one, as "
-                "ParallelExperiment(..., flatten_results=False) keeps it"
-            )
-        if metadata.get("composite_clbits"):
-            positions = bit_positions(metadata["composite_clbits"][0], place, positions)
-        metadata = metadata["composite_metadata"][0]
-    return metadata, positions
+def _described(
+    circuit: Circuit, metadata: Mapping[str, Any], positions: tuple[int, ...] | None
+) -> Circuit:
+    clbits, conditions = (
+        bit_positions(metadata.get(key), f"{circuit.place}, {key}", positions)
+        for key in ("clbits", "cond_clbits")
+    )
+    keys = {names.plain(key): key for key in metadata}
+    basis_key = next((keys[name] for name in names.BASIS if name in keys), None)
+    basis = metadata.get(basis_key) if basis_key else None
+    tags = tags_of({key: value for key, value in metadata.items() if key != basis_key})
+    prepared = metadata.get("state_label") if basis is None and circuit.basis is None else None
+    if "state_label" in metadata and prepared is None:
+        tags["state"] = str(metadata["state_label"])
+    return replace(
+        circuit,
+        basis=circuit.basis if basis is None else basis,
+        tags={**circuit.tags, **tags},
+        preparation=metadata.get("p_idx") or circuit.preparation,
+        prepared=circuit.prepared if prepared is None else str(prepared),
+        clbits=clbits or positions or circuit.clbits,
+        conditions=conditions or circuit.conditions,
+    )
+
+
+def _components(
+    metadata: Mapping[str, Any], place: str, positions: tuple[int, ...] | None
+) -> Iterator[tuple[Mapping[str, Any], tuple[int, ...], tuple[int, ...] | None]]:
+    """Each innermost experiment's metadata, its index at every level, and where its bits lie."""
+    if "composite_metadata" not in metadata:
+        yield metadata, (), positions
+        return
+    inner = metadata["composite_metadata"]
+    indices = metadata.get("composite_index", range(len(inner)))
+    clbits = metadata.get("composite_clbits") or [None]
+    for index, own, bits in zip(indices, inner, clbits, strict=True):
+        narrowed = positions if bits is None else bit_positions(bits, place, positions)
+        for innermost, path, lying in _components(own, place, narrowed):
+            yield innermost, (int(index), *path), lying
+
+
+def _stated_totals(about: Mapping[Any, Any]) -> Iterator[Any]:
+    for key, value in about.items():
+        if key == "metadata" and isinstance(value, Mapping):
+            yield from _stated_totals(value)
+        elif names.plain(key) in names.TOTAL:
+            if isinstance(value, str) and value.isdecimal():
+                yield int(value[:20])
+            elif isinstance(value, Real | list | tuple | np.ndarray):
+                yield value
+
+
+def _total(circuits: Sequence[Circuit]) -> float | None:
+    """Of counts by outcome or in a list; None if they are in another form."""
+    try:
+        each = (c.counts.values() if isinstance(c.counts, Mapping) else c.counts for c in circuits)
+        return sum(sum(map(float, counts)) for counts in each)
+    except (TypeError, ValueError, OverflowError):
+        return None

@@ -1,24 +1,18 @@
-"""`load_counts`."""
+"""`load_counts` and `load_many`."""
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.labels import AXES, encode_labels
-from qiskit_bayes_tomo._errors import DataError, TomographyWarning, naming_file
-from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.notation import parse_label, try_label
-from qiskit_bayes_tomo._io.sources import circuits_of
-from qiskit_bayes_tomo._io.spreadsheet import csv_circuits
-from qiskit_bayes_tomo._io.tables import count_table
-from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
-from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._data.labels import AXES
+from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, warn_caller
+from qiskit_bayes_tomo._io.hints import Hints, Register
+from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
+from qiskit_bayes_tomo._results.diagnostics import repeat_warnings
 
-ORDERS = ("qiskit", "qubit0-first")
-NOTATIONS = ("binary", "decimal")
+_SHOWN_KEYS = 3
 
 
 def load_counts(
@@ -26,97 +20,107 @@ def load_counts(
     *,
     bases: Iterable[Any] | None = None,
     shots: int | Sequence[int] | None = None,
-    register: str | int | None = None,
+    register: Register = None,
     label_order: str = "qiskit",
     bit_order: str = "qiskit",
     outcomes: str | None = None,
+    axes: str = AXES,
 ) -> PauliCounts:
-    """Read Pauli-basis counts from a JSON or CSV file, a Qiskit result or job, or plain values.
+    """Read one data set of Pauli-basis counts from a file, a Qiskit object or plain values.
+
+    A source with several data sets is refused: `load_many` reads those. Repeats of a setting are
+    pooled, with a warning if they disagree.
 
     Args:
-        source: A path, `ExperimentData`, `Result`, `PrimitiveResult`, job, mapping or list.
+        source: A file or folder, an `ExperimentData`, a job or its result, a `DataFrame`, an
+            array, a mapping or a list.
         bases: Each circuit's label or `m_idx`, in order, where the source has none.
         shots: The shots behind probabilities: one number, or one for each circuit.
-        register: The classical register that holds the outcomes, by name or position.
+        register: The classical register that holds the outcomes, by name or position; or a list
+            of them, whose first holds qubit 0.
         label_order: "qiskit" if qubit 0 is the last letter of a label, else "qubit0-first".
         bit_order: The same for outcomes.
         outcomes: "binary" or "decimal", where a file does not settle what 10 means.
+        axes: What the integers 0, 1 and 2 stand for in a basis. PennyLane's order is "XYZ".
+
+    Returns:
+        The counts, of any width.
 
     >>> load_counts([{"0x1": 7}], bases=["xz"], label_order="qubit0-first").to_dict()
     {'ZX': {'01': 7}}
     """
-    flip_labels = check_choice("label_order", label_order, ORDERS) != "qiskit"
-    flip_bits = check_choice("bit_order", bit_order, ORDERS) != "qiskit"
-    check_choice("outcomes", outcomes, (None, *NOTATIONS))
-    if isinstance(source, PauliCounts):
-        source = source.to_dict()
-    path = source if isinstance(source, str | os.PathLike) else None
-    with naming_file(path):
-        circuits = _settings_only(circuits_of(source) if path is None else _file_circuits(path))
-        labels = circuit_labels(circuits, bases, qubit0_first=flip_labels)
-        if shots is not None:
-            each = _one_each("shots", shots, circuits) if isinstance(shots, Iterable) else None
-            circuits = [
-                replace(c, shots=each[k] if each else shots) for k, c in enumerate(circuits)
-            ]
-        table = count_table(
-            circuits, len(labels[0]), register=register, notation=outcomes, qubit0_first=flip_bits
-        )
-        return PauliCounts(labels, table)
+    hints = Hints(bases, shots, register, label_order, bit_order, outcomes, axes)
+    with naming_source(source):
+        data_sets = read_data_sets(source, hints, by_delivery=False)
+        if len(data_sets) > 1:
+            raise several_data_sets(data_sets, "load_many reads them all, and fit_many fits them")
+        (counts,) = _unmitigated(data_sets).values()
+        return counts
 
 
-def circuit_labels(
-    circuits: Sequence[Circuit], bases: Iterable[Any] | None = None, *, qubit0_first: bool = False
-) -> list[str]:
-    """Each circuit's label in Qiskit's order, all of one length."""
-    given = [None] * len(circuits) if bases is None else _one_each("bases", bases, circuits)
-    labels = []
-    for circuit, basis in zip(circuits, given, strict=True):
-        # With `bases`, metadata that only happen to have a "label" are no conflict.
-        own = circuit.basis if basis is None or try_label(circuit.basis) else None
-        known = [b for b in (basis, own) if b is not None]
-        if not known:
+def load_many(source: Any, **hints: Any) -> dict[str, PauliCounts]:
+    """Read every data set of a sweep, a batch or parallel experiment, or a folder of runs.
+
+    Args:
+        source: Anything that `load_counts` takes.
+        **hints: As for `load_counts`. `bases` and `shots` may be those of one data set, if all
+            have the same.
+
+    Returns:
+        The data sets in the source's order, under keys that say which each is, such as
+        "theta=180". A source with a single data set gives the key "counts".
+
+    >>> sweep = [{"theta": t, "counts": {"Z": {bit: 9}}} for t, bit in [(0, "0"), (180, "1")]]
+    >>> {key: counts.to_dict() for key, counts in load_many(sweep).items()}
+    {'theta=0': {'Z': {'0': 9}}, 'theta=180': {'Z': {'1': 9}}}
+    """
+    given = Hints(**hints)
+    with naming_source(source):
+        return _unmitigated(read_data_sets(source, given, by_delivery=True))
+
+
+@contextmanager
+def naming_source(source: Any) -> Iterator[None]:
+    with naming_file(source if isinstance(source, str | os.PathLike) else None):
+        yield
+
+
+def several_data_sets(data_sets: Sequence[DataSet], remedy: str) -> DataError:
+    keys = [f"{data_set.key:.60}" for data_set in data_sets[:_SHOWN_KEYS]]
+    kind = "experiments" if data_sets[0].circuits[0].component else "data sets"
+    tag, equals, _ = keys[0].partition("=")
+    apart = f", each with another {tag!r}" if equals and "," not in keys[0] else ""
+    return DataError(
+        f"this holds several {kind}, {len(data_sets)} in all{apart} "
+        f"({'; '.join(keys)}{'; ...' * (len(data_sets) > _SHOWN_KEYS)}): {remedy}"
+    )
+
+
+def state_counts(data_set: DataSet) -> PauliCounts:
+    for circuit in data_set.circuits:
+        if circuit.preparation is not None:
             raise DataError(
-                f"{circuit.place} does not say in which basis it was measured; pass bases= with "
-                "one label for each circuit (--bases on the command line)"
+                f"{circuit.place} has a preparation (p_idx), so this is process tomography; "
+                "load_process_counts reads it"
             )
-        parsed = [parse_label(b, circuit.place, qubit0_first=qubit0_first) for b in known]
-        if parsed[0] != parsed[-1]:
-            raise DataError(
-                f"{circuit.place} says that its basis is {parsed[-1]}, but bases= says {parsed[0]}"
-            )
-        labels.append(parsed[0])
-    encode_labels(labels, letters=AXES, noun="setting")
-    return labels
-
-
-def _file_circuits(path: str | os.PathLike[str]) -> list[Circuit]:
-    text = decode(read_bytes(path))
-    return circuits_of(parse_json(text)) if looks_like_json(text) else csv_circuits(text)
-
-
-def _settings_only(circuits: list[Circuit]) -> list[Circuit]:
-    settings = [circuit for circuit in circuits if not circuit.calibration]
-    messages = []
-    if len(settings) < len(circuits):
-        messages.append(
-            f"{len(circuits) - len(settings)} readout calibration circuits were left out. To "
-            "mitigate, give their counts to ReadoutModel.from_counts."
-        )
-    if any(circuit.conditions for circuit in settings):
-        messages.append(
+    if any(circuit.conditions for circuit in data_set.circuits):
+        text = (
             "The circuits condition on classical bits, and the counts of all their outcomes were "
             "pooled. BayesianTomographyAnalysis gives one state for each."
         )
-    for message in messages:
-        warnings.warn(message, TomographyWarning, stacklevel=3)
-    return settings
+        warn_caller(Caution(text, "input"))
+    return data_set.counts()
 
 
-def _one_each(name: str, values: Any, circuits: Sequence[Circuit]) -> list[Any]:
-    if isinstance(values, str | Mapping | set) or not isinstance(values, Iterable):
-        raise DataError(f"{name} must be a sequence in the circuits' order, got {values!r:.60}")
-    listed = list(values)
-    if len(listed) != len(circuits):
-        raise DataError(f"got {len(listed)} {name} for {len(circuits)} circuits")
-    return listed
+def _unmitigated(data_sets: Sequence[DataSet]) -> dict[str, PauliCounts]:
+    loaded = {data_set.key: state_counts(data_set) for data_set in data_sets}
+    if calibrations := {id(c) for data_set in data_sets for c in data_set.calibrations}:
+        text = (
+            f"{len(calibrations)} readout calibration circuits were left out. To mitigate, fit "
+            "with readout=ReadoutModel.from_experiment(source)."
+        )
+        warn_caller(Caution(text, "input"))
+    for key, counts in loaded.items():
+        for caution in repeat_warnings(counts):
+            warn_caller(caution.prefixed(f"Data set {key}: " if len(loaded) > 1 else ""))
+    return loaded

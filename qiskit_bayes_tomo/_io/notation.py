@@ -1,50 +1,35 @@
-"""Labels and outcomes, in the notations that people use."""
+"""Outcomes, in the notations that people use."""
 
 import re
-from collections.abc import Iterable, Mapping
-from numbers import Integral
+from collections.abc import Mapping
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import MAX_CLBITS
+from qiskit_bayes_tomo._io.polarisation import projector
 
-_LABEL_PUNCTUATION = re.compile(r"""[\s,;_'"()\[\]\u2297-]""")
-_INDEX_LIST = re.compile(r"\s*[(\[][\d\s,]+[)\]]\s*")
 # What keeps zeros alive in a spreadsheet, ket brackets, and the ".0" of a column of floats.
 _OUTCOME = re.compile(r"""(?:=?["'|])?(0x[0-9a-f]+|0b[01]+|[0-9][0-9 _]*)(?:[.,]0+)?["'>\u27e9]?""")
-_AXIS_OF = {f"{index}{end}": axis for index, axis in enumerate(AXES) for end in ("", ".0")}
+_SYMBOL = re.compile(r"([+-]?[01]|[+-])(?:\.0+)?")
+_SEPARATORS = re.compile(r"""[\s,;=|>'"()\[\]\u27e9]""")
+# Python converts no more than 4300.
+_MOST_DIGITS = 4000
+_SIGN_BITS = {"+": "0", "+1": "0", "1": "0", "-": "1", "-1": "1"}
 _HINT = "pass outcomes='binary' or outcomes='decimal' (--outcomes on the command line)"
 
 
-def try_label(given: Any, *, qubit0_first: bool = False) -> str | None:
-    """The label in Qiskit's order, or None. An `m_idx` always has qubit 0 first."""
-    if isinstance(given, str) and _INDEX_LIST.fullmatch(given):
-        given = [int(digit) for digit in re.findall(r"\d{1,9}", given)]
-    if isinstance(given, np.ndarray):
-        given = given.tolist()
-    if isinstance(given, list | tuple) and given:
-        axes = [_AXIS_OF.get(str(index)) for index in reversed(given)]
-        if all(axes):
-            return "".join(map(str, axes))
-        given = "".join(given) if all(isinstance(part, str) for part in given) else None
-    if not isinstance(given, str):
-        return None
-    label = _LABEL_PUNCTUATION.sub("", given).upper()
-    if not label or label.strip(AXES):
-        return None
-    return label[::-1] if qubit0_first else label
+def is_outcome(given: Any) -> bool:
+    return bool(
+        isinstance(given, Integral) or outcome_text(given) or _symbols(given) or projector(given)
+    )
 
 
-def parse_label(given: Any, place: str, *, qubit0_first: bool = False) -> str:
-    if (label := try_label(given, qubit0_first=qubit0_first)) is None:
-        raise DataError(
-            f"{place}: the basis {given!r:.60} is neither letters X, Y and Z nor a list of the "
-            "indices 0, 1 and 2"
-        )
-    return label
+def is_listed(given: Any) -> bool:
+    """Whether an outcome is a tuple, or a tuple as text."""
+    return isinstance(given, tuple) or (isinstance(given, str) and given.startswith(("(", "[")))
 
 
 def outcome_text(given: Any) -> str | None:
@@ -66,7 +51,10 @@ class OutcomeReader:
 
     def __init__(self, places: Mapping[Any, str], width: int | None, notation: str | None) -> None:
         self._places, self._width = places, width
-        self._texts = {key: self._text(key, notation) for key in places}
+        texts: dict[Any, Any] = {key: _plain_text(key, notation) for key in places}
+        if None in texts.values():
+            texts, notation = self._from_symbols(notation), "binary"
+        self._texts = texts
         digits = {key: text for key, text in self._texts.items() if text[:2] not in ("0x", "0b")}
         self._binary = self._is_binary(digits) if notation is None else notation == "binary"
         if notation is None and self._binary:
@@ -75,7 +63,7 @@ class OutcomeReader:
     def value(self, key: Any) -> int:
         text = _joined(self._texts[key])
         prefixed = text[:2] in ("0x", "0b")
-        if not prefixed and (text.strip("01") if self._binary else len(text) > 1000):
+        if not prefixed and (text.strip("01") if self._binary else len(text) > _MOST_DIGITS):
             raise self._error(key, "is not a bitstring like the others")
         value = int(text, 0 if prefixed else 2 if self._binary else 10)
         bits = len(text) if self._binary and not prefixed else value.bit_length()
@@ -87,12 +75,28 @@ class OutcomeReader:
             )
         return value
 
-    def _text(self, key: Any, notation: str | None) -> str:
-        if isinstance(key, Integral) and not isinstance(key, bool) and int(key) >= 0:
-            return str(key) if notation == "binary" else hex(int(key))
-        if (text := outcome_text(key)) is None:
-            raise self._error(key, "is not a bitstring, a hexadecimal number or an integer")
-        return text
+    def _from_symbols(self, notation: str | None) -> dict[Any, str]:
+        """Bitstrings from tuples and signs. A 1 is the eigenvalue +1 in a source with any sign."""
+        symbols = {key: _symbols(key) or [] for key in self._places}
+        for key, own in symbols.items():
+            if not own and _plain_text(key, notation) is None:
+                raise self._error(key, "is not a bitstring, an integer, a tuple of bits or signs")
+        used = set().union(*symbols.values())
+        signed = bool(used - {"0", "1"})
+        for key, own in symbols.items():
+            if not own or (signed and not _SIGN_BITS.keys() >= set(own)):
+                odd = next(other for other in symbols if _plain_text(other, notation) is None)
+                raise self._error(odd, f"is not in the notation of outcome {key!r:.60}")
+            if self._width not in (None, len(own)):
+                raise self._error(key, f"has {len(own)} bits where {self._width} were expected")
+        if used == {"1"} and notation != "binary":
+            raise self._error(
+                next(iter(symbols)),
+                "is ambiguous, since no outcome has a 0 or a -1: for bits pass outcomes='binary', "
+                "and write eigenvalues as '+'",
+            )
+        bits = _SIGN_BITS if signed else {"0": "0", "1": "1"}
+        return {key: "".join(map(bits.__getitem__, own)) for key, own in symbols.items()}
 
     def _is_binary(self, digits: Mapping[Any, str]) -> bool:
         texts, width = digits.values(), self._width
@@ -126,9 +130,24 @@ class OutcomeReader:
         return DataError(f"{self._places[key]}: outcome {key!r:.60} {problem}")
 
 
-def gather_bits(value: int, positions: Iterable[int]) -> int:
-    """The integer whose bit k is bit `positions[k]` of `value`."""
-    return sum((value >> position & 1) << k for k, position in enumerate(positions))
+def _plain_text(key: Any, notation: str | None) -> str | None:
+    if isinstance(key, Integral) and not isinstance(key, bool) and int(key) >= 0:
+        return str(key) if notation == "binary" else hex(int(key))
+    return outcome_text(key)
+
+
+def _symbols(given: Any) -> list[str] | None:
+    """Each qubit's 0, 1 or sign, from a tuple or a text of them."""
+    if isinstance(given, tuple):
+        given = ",".join(f"{v:g}" if isinstance(v, Real | np.bool_) else str(v) for v in given)
+    elif isinstance(given, Integral):
+        given = str(given)
+    if not isinstance(given, str) or len(given) > 4 * MAX_CLBITS:
+        return None
+    parts = _SEPARATORS.split(given.replace("\u2212", "-"))
+    if any(_SYMBOL.sub("", part) for part in parts):
+        return None
+    return [symbol for part in parts for symbol in _SYMBOL.findall(part)] or None
 
 
 def _joined(text: str) -> str:
@@ -136,4 +155,4 @@ def _joined(text: str) -> str:
 
 
 def _only_binary(text: str, width: int) -> bool:
-    return not text.strip("01") and (len(text) > width or int(text[:1000]) >= 2**width)
+    return not text.strip("01") and (len(text) > width or int(text[:_MOST_DIGITS]) >= 2**width)

@@ -1,155 +1,197 @@
-"""From circuits' raw outcomes to a table of counts."""
+"""From circuits' raw outcomes to a tally of the qubits' bits."""
 
-import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
-from typing import Any
+from functools import cache, cached_property
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.labels import MAX_SHOTS, check_count
-from qiskit_bayes_tomo._data.tally import require_table_memory
+from qiskit_bayes_tomo._data.counts import report_empty
+from qiskit_bayes_tomo._data.labels import AXES, encode_labels
+from qiskit_bayes_tomo._data.tally import Tally, pack_integers, select_bits, tally_runs
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io.amounts import by_outcome, whole_counts
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
-from qiskit_bayes_tomo._io.notation import OutcomeReader, gather_bits, outcome_text
+from qiskit_bayes_tomo._io.hints import Hints, Register, settled
+from qiskit_bayes_tomo._io.notation import OutcomeReader, is_listed, outcome_text
 
-# Probabilities typed to two or three digits add up to one this closely.
-_SUM_TOLERANCE = 0.02
 _TOMOGRAPHY_REGISTER = "c_tomo"
 
 
-def count_table(
-    circuits: Sequence[Circuit],
-    num_qubits: int,
-    *,
-    register: str | int | None = None,
-    notation: str | None = None,
-    qubit0_first: bool = False,
-    conditions: Sequence[int] = (),
-) -> np.ndarray:
-    """Shape (circuits, 2^n * 2^conditions); the conditions' bits lie above the qubits'."""
-    require_table_memory(len(circuits), num_qubits + len(conditions))
-    layouts = defaultdict(list)
-    for row, circuit in enumerate(circuits):
-        layouts[_layout(circuit, num_qubits, register)].append(row)
-    table = np.zeros((len(circuits), 2 ** (num_qubits + len(conditions))), dtype=np.int64)
-    for (bits, width), rows in layouts.items():
-        places: dict[Any, str] = {}
-        for row in reversed(rows):
-            places.update(dict.fromkeys(circuits[row].counts, circuits[row].place))
-        reader = OutcomeReader(places, None if conditions else width, notation)
-        positions = [*(bits[::-1] if qubit0_first else bits), *conditions]
-        if len(set(positions)) < len(positions):
+class _Layout(NamedTuple):
+    """Where a circuit's bits lie.
+
+    Attributes:
+        positions: The bits to keep, qubit 0's first.
+        width: The bits of a whole outcome, if they are known.
+        family: Equal for circuits whose outcomes should be written alike.
+    """
+
+    positions: tuple[int, ...]
+    width: int | None
+    family: Hashable
+
+
+class _Vocabulary(NamedTuple):
+    """The distinct outcomes of a family of circuits: each one's row in `packed`."""
+
+    rows: dict[Any, int]
+    packed: np.ndarray
+
+
+class Tallier:
+    """Reads circuits whose bases are `Setting`s. Each distinct outcome is parsed once.
+
+    The bits of `conditions` are kept too, above the qubits'.
+    """
+
+    def __init__(
+        self, circuits: Sequence[Circuit], hints: Hints, conditions: Sequence[int] = ()
+    ) -> None:
+        self.circuits = [by_outcome(circuit, len(circuit.basis.label)) for circuit in circuits]
+        self._hints, self._conditions = hints, tuple(conditions)
+        # The experiments of a parallel circuit share its counts.
+        self._shared_rows: dict[tuple[int, Hashable], np.ndarray] = {}
+
+    def tally(self, rows: Sequence[int]) -> Tally:
+        """A run for each of the circuits at `rows`, which have one number of qubits."""
+
+        @cache
+        def selected(layout: _Layout) -> np.ndarray:
+            return select_bits(self._vocabularies[layout.family].packed, layout.positions)
+
+        def run(row: int) -> tuple[np.ndarray, np.ndarray]:
+            circuit, layout = self.circuits[row], self._layouts[row]
+            outcomes = selected(layout)[self._vocabulary_rows(circuit, layout.family)]
+            if circuit.basis.negated:
+                outcomes ^= pack_integers([circuit.basis.negated], len(layout.positions))
+            return outcomes, whole_counts(circuit, lambda: self._has_probabilities)
+
+        sizes = [len(self.circuits[row].counts) for row in rows]
+        return tally_runs(len(self._layouts[rows[0]].positions), sizes, map(run, rows))
+
+    def _vocabulary_rows(self, circuit: Circuit, family: Hashable) -> np.ndarray:
+        key, known = (id(circuit.counts), family), self._vocabularies[family].rows
+        if (rows := self._shared_rows.get(key)) is None:
+            rows = np.fromiter(map(known.__getitem__, circuit.counts), np.intp, len(circuit.counts))
+            if circuit.component:
+                self._shared_rows[key] = rows
+        return rows
+
+    @cached_property
+    def _layouts(self) -> list[_Layout]:
+        return [self._layout(circuit) for circuit in self.circuits]
+
+    def _layout(self, circuit: Circuit) -> _Layout:
+        bits, width = _qubit_bits(circuit, self._hints.register)
+        if set(bits) & set(self._conditions):
             raise DataError(
-                f"the conditions {list(conditions)} overlap the qubits' bits {list(bits)}"
+                f"the conditions {list(self._conditions)} overlap the qubits' bits {list(bits)}"
             )
-        if notation is None and (width is None or conditions):
-            _check_reach(places, positions)
-        plain = positions == list(range(width or 0))
-        values = {key: reader.value(key) for key in places}
-        columns = values if plain else {k: gather_bits(v, positions) for k, v in values.items()}
-        for row in rows:
-            outcomes = circuits[row].counts
-            indices = np.fromiter(map(columns.__getitem__, outcomes), np.intp, len(outcomes))
-            table[row] = np.bincount(indices, _whole_counts(circuits[row]), table.shape[1])
+        example = next(iter(circuit.counts), None)
+        reverse = self._hints.bit_order != "qiskit" and not circuit.ordered
+        # A tuple of outcomes lines up with a basis that lists its qubits.
+        reverse |= circuit.basis.zero_first and is_listed(example)
+        positions = (*(bits[::-1] if reverse else bits), *self._conditions)
+        if width is not None and not self._conditions:
+            return _Layout(positions, width, (width, circuit.ordered))
+        return _Layout(positions, None, len(str(example)) if circuit.component else str(bits))
+
+    @cached_property
+    def _vocabularies(self) -> dict[Hashable, _Vocabulary]:
+        families = defaultdict(list)
+        for row, layout in enumerate(self._layouts):
+            families[layout.family].append(row)
+        return {family: self._vocabulary(rows) for family, rows in families.items()}
+
+    def _vocabulary(self, rows: list[int]) -> _Vocabulary:
+        places: dict[Any, str] = {}
+        for circuit in {id(self.circuits[k].counts): self.circuits[k] for k in rows[::-1]}.values():
+            places.update(dict.fromkeys(circuit.counts, circuit.place))
+        width = self._layouts[rows[0]].width
+        reader = OutcomeReader(places, width, self._hints.outcomes)
+        reach = 1 + max(max(self._layouts[row].positions) for row in rows)
+        if width is None and self._hints.outcomes is None:
+            _check_reach(places, reach)
+        values = [reader.value(key) & (1 << reach) - 1 for key in places]
+        return _Vocabulary({key: k for k, key in enumerate(places)}, pack_integers(values, reach))
+
+    @cached_property
+    def _has_probabilities(self) -> bool:
+        values = (value for circuit in self.circuits for value in circuit.counts.values())
+        return self._hints.shots is not None or any(isinstance(value, float) for value in values)
+
+
+def circuit_labels(circuits: Sequence[Circuit]) -> list[str]:
+    """Each circuit's label in Qiskit's order, all of one length."""
+    labels = [circuit.basis.label for circuit in settled(circuits, Hints())]
+    encode_labels(labels, letters=AXES, noun="setting")
+    return labels
+
+
+def count_table(circuits: Sequence[Circuit], *, conditions: Sequence[int] = ()) -> np.ndarray:
+    """Shape (circuits, 2^n * 2^conditions), for the records of one experiment.
+
+    Their stated shots are not checked, since Qiskit's analyses take postselected records.
+    """
+    circuits = settled([replace(circuit, shots=()) for circuit in circuits], Hints())
+    table = Tallier(circuits, Hints(), conditions).tally(range(len(circuits))).table()
+    if empty := [c.basis.label for c, row in zip(circuits, table, strict=True) if not row.any()]:
+        report_empty(empty, others=len(empty) < len(circuits))
     return table
 
 
-def _check_reach(places: dict[Any, str], positions: list[int]) -> None:
+def _check_reach(places: dict[Any, str], reach: int) -> None:
     """Bitstrings of one length that end before the bits asked for are not missing zeros."""
     texts = [(outcome_text(key) or "x").replace(" ", "") for key in places]
     lengths = {len(text) for text in texts}
-    if len(lengths) == 1 and all(map(str.isdigit, texts)) and max(positions) >= max(lengths):
+    if len(lengths) == 1 and all(map(str.isdigit, texts)) and reach > max(lengths):
         raise DataError(
             f"{next(iter(places.values()))}: the outcomes have {max(lengths)} bits, but bit "
-            f"{max(positions)} is asked for"
+            f"{reach - 1} is asked for"
         )
 
 
-def _layout(
-    circuit: Circuit, num_qubits: int, register: str | int | None
-) -> tuple[tuple[int, ...], int | None]:
+def _qubit_bits(circuit: Circuit, register: Register) -> tuple[tuple[int, ...], int | None]:
     """The bit of each qubit, and the bits of a whole outcome if they are known."""
-    registers = circuit.registers
+    registers, num_qubits = circuit.registers, len(circuit.basis.label)
+    if not circuit.counts:
+        return tuple(range(num_qubits)), num_qubits
+    chosen = register if isinstance(register, list | tuple) else [register]
     if not registers and register is not None:
-        groups = (outcome_text(next(iter(circuit.counts), "")) or "").split()
-        if len(groups) < 2 or not isinstance(register, Integral):
+        groups = (outcome_text(next(iter(circuit.counts))) or "").split()
+        if len(groups) < 2 or not all(isinstance(one, Integral) for one in chosen):
             raise DataError(
                 f"{circuit.place} does not name its registers. For outcomes with spaces, give "
                 "register= as a position, 0 for the rightmost"
             )
-        sizes = [(index, len(group)) for index, group in enumerate(reversed(groups))]
-        registers = register_ranges(sizes, circuit.place)
+        registers = register_ranges(enumerate(map(len, reversed(groups))), circuit.place)
     width = sum(map(len, registers.values())) if registers else None
     bits: Sequence[int]
     if register is not None:
-        by_position: dict[Any, range] = dict(enumerate(registers.values()))
-        if register not in registers and register not in by_position:
-            raise DataError(
-                f"{circuit.place} has the registers {list(registers)}, not {register!r}"
-            )
-        bits = {**by_position, **registers}[register]
+        known: dict[Any, range] = dict(enumerate(registers.values()))
+        known.update(registers)
+        for one in chosen:
+            if not isinstance(one, str | Integral) or one not in known:
+                raise DataError(f"{circuit.place} has the registers {list(registers)}, not {one!r}")
+        bits = [bit for one in chosen for bit in known[one]]
     elif _TOMOGRAPHY_REGISTER in registers:
         bits = registers[_TOMOGRAPHY_REGISTER]
     elif circuit.clbits is not None:
         bits = circuit.clbits
     elif len(registers) > 1:
         raise DataError(
-            f"{circuit.place} has the registers {list(registers)}; choose one with register="
+            f"{circuit.place} has the registers {list(registers)}; choose one with register=, or "
+            "give a list of them, whose first holds qubit 0"
         )
     else:
         bits, width = range(width or num_qubits), width or num_qubits
-    if len(bits) != num_qubits or (width is not None and max(bits) >= width):
+    if not len(bits) == len(set(bits)) == num_qubits or (width is not None and max(bits) >= width):
         raise DataError(
             f"{circuit.place}: the basis has {num_qubits} qubits, which does not fit the "
             f"classical bits {list(bits)!r:.60}"
         )
     return tuple(bits), width
-
-
-def _whole_counts(circuit: Circuit) -> np.ndarray:
-    """Counts as they are, and probabilities times their shots."""
-    given = circuit.counts.values()
-    kinds = set(map(type, given))
-    if str in kinds and all(re.fullmatch("[0-9]{1,15}", str(count)) for count in given):
-        return _whole_counts(
-            replace(circuit, counts={k: int(v) for k, v in circuit.counts.items()})
-        )
-    numeric = all(issubclass(kind, Real) and kind is not bool for kind in kinds)
-    if not numeric or not 0 <= min(given, default=0) <= max(given, default=0) <= MAX_SHOTS:
-        _refuse_first_bad_count(circuit, fractions=True)
-    values = np.fromiter(given, float, len(given))
-    if not (total := values.sum()):
-        raise DataError(f"{circuit.place} is empty: it has no shots")
-    whole = np.array_equal(values, np.floor(values))
-    normalised = abs(total - 1) <= _SUM_TOLERANCE
-    if circuit.shots is None:
-        if normalised and not all(issubclass(kind, Integral) for kind in kinds):
-            raise DataError(
-                f"{circuit.place} holds probabilities, which have no error bars without their "
-                "shots; pass shots= (--shots on the command line)"
-            )
-        if not whole:
-            _refuse_first_bad_count(circuit, fractions=False)
-        return values
-    shots = check_count(circuit.shots, place=f"{circuit.place}, shots")
-    if whole and total == shots:
-        return values
-    if not normalised or not shots:
-        raise DataError(
-            f"{circuit.place} adds up to {total:g}, so it holds neither probabilities nor "
-            f"counts of {shots} shots"
-        )
-    # Largest remainders, so that rounded probabilities still give exactly the shots.
-    exact = values * (shots / total)
-    counts = np.floor(exact)
-    counts[np.argsort(counts - exact, kind="stable")[: shots - int(counts.sum())]] += 1
-    return counts
-
-
-def _refuse_first_bad_count(circuit: Circuit, *, fractions: bool) -> None:
-    for outcome, count in circuit.counts.items():
-        if not (fractions and isinstance(count, float) and 0 <= count <= MAX_SHOTS):
-            check_count(count, place=f"{circuit.place}, outcome {outcome!r:.60}")

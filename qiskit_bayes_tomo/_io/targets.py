@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import MissingOptionalLibraryError
 
 from qiskit_bayes_tomo._errors import DataError, naming_file
-from qiskit_bayes_tomo._io.spreadsheet import csv_rows
+from qiskit_bayes_tomo._io.formats.delimited import csv_rows
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 from qiskit_bayes_tomo._results.operands import as_state
 

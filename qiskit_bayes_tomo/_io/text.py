@@ -4,6 +4,8 @@ import codecs
 import json
 import os
 import re
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from qiskit_bayes_tomo._errors import DataError
 
 MAX_BYTES = 2**29
 MAX_NESTING = 64
+_CHUNK_BYTES = 2**16
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,16 +28,35 @@ _JSON_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+(?:"|\\?\Z)', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 
 
+@dataclass(frozen=True)
+class File:
+    """A file's content, as a source. Its format is told from that, never from its name."""
+
+    content: bytes
+
+    @cached_property
+    def text(self) -> str:
+        return decode(self.content)
+
+
+class InvalidJSONError(DataError):
+    """The text breaks JSON's grammar."""
+
+
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    chunks = []
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            content = b"" if too_large else file.read(MAX_BYTES + 1)
+            # A pipe has no size, so it is read until it ends or passes the limit.
+            size, left = os.fstat(file.fileno()).st_size, MAX_BYTES
+            while size <= MAX_BYTES and left >= 0 and (chunk := file.read(max(size, _CHUNK_BYTES))):
+                chunks.append(chunk)
+                left -= len(chunk)
     except (OSError, ValueError) as error:
         raise DataError(f"cannot be read: {getattr(error, 'strerror', error)}") from error
-    if too_large or len(content) > MAX_BYTES:
+    if size > MAX_BYTES or left < 0:
         raise DataError(f"the file is larger than the limit of {MAX_BYTES // 2**20} MiB")
-    return content
+    return b"".join(chunks)
 
 
 def decode(content: bytes) -> str:
@@ -48,9 +70,11 @@ def decode(content: bytes) -> str:
             raise DataError(f"the file is cut short, or is not {encoding} text") from error
         # Labels and numbers are ASCII, so the code page matters only to titles and notes.
         text = content.decode("cp1252", errors="replace")
+    if content.startswith(b"\x80") and content.endswith(b"."):
+        raise DataError("this is a pickle, which is never opened; pass the object that it holds")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
-        raise DataError("this is not a text file; save it as JSON or CSV")
+        raise DataError("this is not a text file or an intact .xlsx; save it as JSON or CSV")
     if not text.strip():
         raise DataError("the file is empty")
     return text
@@ -66,7 +90,7 @@ def parse_json(text: str) -> Any:
     opening = np.isin(np.frombuffer(brackets, dtype=np.uint8), list(b"[{"))
     if np.cumsum(2 * opening.astype(np.int32) - 1).max(initial=0) > MAX_NESTING:
         raise DataError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")
-    decoder, space = json.JSONDecoder(object_pairs_hook=_without_duplicates), re.compile(r"\S")
+    decoder, space = json.JSONDecoder(object_pairs_hook=without_duplicates), re.compile(r"\S")
     documents, end = [], 0
     while start := space.search(text, end):
         try:
@@ -74,19 +98,19 @@ def parse_json(text: str) -> Any:
         except DataError:
             raise
         except ValueError as error:
-            raise DataError(f"the JSON is invalid or cut short: {error}") from error
+            raise InvalidJSONError(f"the JSON is invalid or cut short: {error}") from error
         documents.append(document)
     return documents[0] if len(documents) == 1 else documents
 
 
-def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def without_duplicates(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):
         seen = set()
         for key, _ in pairs:
             if key in seen:
                 raise DataError(
-                    f"the key {key!r:.60} is a duplicate within one JSON object; to pool repeated "
+                    f"the key {key!r:.60} is a duplicate within one object; to pool repeated "
                     "settings, use a list of records"
                 )
             seen.add(key)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
+_NO_VARIANCE = 1e-9
+
 
 class ChiSquare(NamedTuple):
     """Pearson's statistic, and its first three cumulants given the tables' margins.
@@ -25,19 +27,19 @@ class ChiSquare(NamedTuple):
         return float(self.statistic / self.mean) if self.mean else 1.0
 
     def upper_tail(self) -> float:
-        return self._tail(gammaincc, self.statistic)
-
-    def lower_tail(self) -> float:
-        """Whole counts can agree exactly by chance, which `rounding` corrects for."""
-        return self._tail(gammainc, self.statistic + self.rounding)
-
-    def _tail(self, function: np.ufunc, value: float) -> float:
         """Of the shifted gamma distribution with these cumulants."""
-        if self.variance <= 1e-9:
+        if self.variance <= _NO_VARIANCE:
             return 1.0
         scale = self.third / (2 * self.variance)
         shape = self.variance / scale**2
-        return float(function(shape, max(shape + (value - self.mean) / scale, 0)))
+        return float(gammaincc(shape, max(shape + (self.statistic - self.mean) / scale, 0)))
+
+    def lower_tail(self) -> float:
+        """Of the unshifted one. Whole counts can agree exactly by chance, hence `rounding`."""
+        if self.variance <= _NO_VARIANCE:
+            return 1.0
+        scale = self.variance / self.mean
+        return float(gammainc(self.mean / scale, (self.statistic + self.rounding) / scale))
 
 
 class Scatter(NamedTuple):

@@ -17,16 +17,6 @@ RECORDS = [
 ]
 
 
-@pytest.fixture
-def load(tmp_path):
-    def load(content, **hints):
-        path = tmp_path / "counts"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return qbt.load_counts(path, **hints)
-
-    return load
-
-
 @pytest.mark.parametrize(
     "content",
     [

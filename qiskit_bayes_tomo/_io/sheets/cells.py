@@ -15,15 +15,16 @@ _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
 class NumberReader:
     """Reads cells, having settled from all of them whether 1,234 has a decimal mark.
 
-    Attributes:
-        fractions: Some cell is plainly a probability.
+    Args:
+        cells: Each with its place.
+        typed: The cells were numbers before they were text, so a point is a decimal mark.
     """
 
-    def __init__(self, cells: Sequence[tuple[str, str]]) -> None:
+    def __init__(self, cells: Sequence[tuple[str, str]], *, typed: bool = False) -> None:
         texts = {text for _, text in cells}
-        self.fractions = any(map(_FRACTION.fullmatch, texts))
+        fractions = any(map(_FRACTION.fullmatch, texts)) or (typed and any("." in t for t in texts))
         padded = any(re.fullmatch(r"0[.,]000", text) for text in texts)
-        self._grouped = not self.fractions and not padded
+        self._grouped = not fractions and not padded
         if self._grouped and texts and all(map(_GROUPED.fullmatch, texts)):
             unclear = [cell for cell in cells if cell[1].endswith("000")]
             if len(unclear) == len(cells):

@@ -1,0 +1,109 @@
+"""What `qiskit-bayes-tomo fit` reads: the data sets, each with its readout model and target."""
+
+import argparse
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
+from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
+from qiskit_bayes_tomo._errors import Caution, DataError, TomographyWarning, naming_file, warn
+from qiskit_bayes_tomo._io.bases import is_setting
+from qiskit_bayes_tomo._io.calibration import data_set_readout
+from qiskit_bayes_tomo._io.hints import Hints
+from qiskit_bayes_tomo._io.load import state_counts
+from qiskit_bayes_tomo._io.notation import outcome_text
+from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
+from qiskit_bayes_tomo._io.targets import load_target
+from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
+
+
+class Task(NamedTuple):
+    """One data set to fit. `notes` are the warnings that reading it raised."""
+
+    counts: PauliCounts
+    readout: ReadoutModel | None
+    target: np.ndarray | None
+    notes: list[str]
+
+
+def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
+    with recorded_warnings() as shared:
+        hints = _hints(arguments)
+        with naming_file(arguments.file):
+            data_sets = read_data_sets(arguments.file, hints, by_delivery=False)
+        given = _given_readout(arguments) if arguments.readout else None
+    tasks = {}
+    for data_set in data_sets:
+        with recorded_warnings() as notes:
+            with naming_file(arguments.file):
+                counts = state_counts(data_set)
+                readout = given or _own_readout(data_set, arguments.measurement_indices)
+                if arguments.qubits:
+                    width, counts = counts.num_qubits, counts.marginal(arguments.qubits)
+                    if readout is not None and readout.num_qubits == width:
+                        readout = readout_on(readout, arguments.qubits)
+                require_narrow(counts, job="a fit")
+            target = load_target(arguments.target, counts.num_qubits) if arguments.target else None
+        tasks[data_set.key] = Task(counts, readout, target, shared + notes)
+    return tasks
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """A list that, after the block, holds the text of our warnings."""
+    notes: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TomographyWarning)
+        yield notes
+    notes += [str(warning.message) for warning in caught if warning.category is TomographyWarning]
+
+
+def _hints(arguments: argparse.Namespace) -> Hints:
+    names = arguments.register.split(",") if arguments.register else []
+    registers = [int(name) if name.isdecimal() else name for name in names]
+    return Hints(
+        bases=arguments.bases and _bases(arguments.bases),
+        shots=arguments.shots,
+        register=registers or None,
+        label_order=arguments.label_order,
+        bit_order=arguments.bit_order,
+        outcomes=arguments.outcomes,
+        axes=arguments.axes,
+    )
+
+
+def _bases(words: list[str]) -> Any:
+    text = " ".join(words)
+    if len(words) == 1 and not is_setting(text) and not looks_like_json(text):
+        with naming_file(text):
+            text = decode(read_bytes(text))
+    return parse_json(text) if looks_like_json(text) else re.findall(r"[^\s,;]+", text)
+
+
+def _given_readout(arguments: argparse.Namespace) -> ReadoutModel:
+    """From counts by prepared bitstring, or from a saved job with calibration circuits."""
+    with naming_file(arguments.readout):
+        saved = parse_json(decode(read_bytes(arguments.readout)))
+        if isinstance(saved, dict) and (not saved or any(map(outcome_text, saved))):
+            model = ReadoutModel.from_counts(saved)
+            order = range(model.num_qubits)
+            return readout_on(model, order if arguments.bit_order == "qiskit" else order[::-1])
+        indices = arguments.measurement_indices
+        return ReadoutModel.from_experiment(saved, measurement_indices=indices)
+
+
+def _own_readout(data_set: DataSet, indices: list[int] | None) -> ReadoutModel | None:
+    if not data_set.calibrations and indices is None:
+        return None
+    try:
+        return data_set_readout(data_set, indices)
+    except DataError as error:
+        if indices is not None:
+            raise
+        warn(Caution(f"The readout is not mitigated, since {error}.", "calibration"))
+        return None

@@ -1,0 +1,115 @@
+"""A circuit's raw values as whole counts by outcome, checked against the totals that it states."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.labels import MAX_SHOTS, check_count
+from qiskit_bayes_tomo._data.per_shot import shot_bits
+from qiskit_bayes_tomo._data.tally import distinct_rows, pack_bits
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io.circuits import Circuit
+
+# Probabilities typed to two or three digits add up to one this closely.
+SUM_TOLERANCE = 0.02
+
+
+def by_outcome(circuit: Circuit, num_qubits: int) -> Circuit:
+    """With a mapping in place of a list of counts or of shots."""
+    given, place = circuit.counts, circuit.place
+    if isinstance(given, Mapping):
+        return circuit
+    if len(given) and isinstance(given[0], list | tuple | np.ndarray):
+        try:
+            bits = shot_bits(given)
+        except DataError as error:
+            raise DataError(f"{place}: {error}") from error
+        if bits.shape[1] != num_qubits:
+            raise DataError(
+                f"{place}: shots of {num_qubits} qubits must have shape (shots, {num_qubits}), "
+                f"got {bits.shape}"
+            )
+        return replace(circuit, counts=count_shots(pack_bits(bits)), ordered=True)
+    values = given.tolist() if isinstance(given, np.ndarray) else list(given)
+    if all(isinstance(value, str) for value in values):
+        return replace(circuit, counts=Counter(values))
+    if len(values) == 2**num_qubits:
+        return replace(circuit, counts={hex(k): value for k, value in enumerate(values)})
+    # A list of counts that is a little too long is a mistake, not a few shots.
+    if len(values) > 2 ** (num_qubits + 1) and all(isinstance(v, Integral) for v in values):
+        shots = Counter(map(int, values))
+        if max(shots) < 2**num_qubits:
+            return replace(circuit, counts=shots)
+    raise DataError(
+        f"{place} is a list of {len(values)} numbers, but its basis has 2^{num_qubits} outcomes to "
+        "count; PauliCounts.from_shots takes arrays with a row for each shot"
+    )
+
+
+def count_shots(packed: np.ndarray) -> dict[str, int]:
+    """Counts by hexadecimal outcome, from each shot's bytes with the lowest first."""
+    if not packed.size:
+        return {}
+    first, ranks = distinct_rows(packed)
+    digits, size = packed[first, ::-1].tobytes().hex(), 2 * packed.shape[1]
+    outcomes = ("0x" + digits[start : start + size] for start in range(0, len(digits), size))
+    return dict(zip(outcomes, np.bincount(ranks).tolist(), strict=True))
+
+
+def whole_counts(circuit: Circuit, has_probabilities: Callable[[], bool]) -> np.ndarray:
+    """Counts as they are, and probabilities times their shots.
+
+    `has_probabilities` tells whether a lone 1 is a certainty, or a single shot.
+    """
+    given = circuit.counts.values()
+    kinds = set(map(type, given))
+    if str in kinds and all(re.fullmatch("[0-9]{1,15}", str(count)) for count in given):
+        counts = {outcome: int(count) for outcome, count in circuit.counts.items()}
+        return whole_counts(replace(circuit, counts=counts), has_probabilities)
+    numeric = all(issubclass(kind, Real) and kind is not bool for kind in kinds)
+    if not numeric or not 0 <= min(given, default=0) <= max(given, default=0) <= MAX_SHOTS:
+        _refuse_first_bad_count(circuit, fractions=True)
+    values = np.fromiter(given, float, len(given))
+    total, whole = values.sum(), np.array_equal(values, np.floor(values))
+    normalised = abs(total - 1) <= SUM_TOLERANCE
+    stated = [check_count(n, place=f"{circuit.place}, shots") for n in circuit.shots]
+    if not stated and normalised and not all(issubclass(kind, Integral) for kind in kinds):
+        raise DataError(
+            f"{circuit.place} holds probabilities, which have no error bars without their "
+            "shots; pass shots= (--shots on the command line)"
+        )
+    if normalised and len(set(stated)) == 1 and stated[0] and (not whole or has_probabilities()):
+        return _apportioned(values, stated[0])
+    if wrong := [shots for shots in stated if shots != total]:
+        raise DataError(
+            f"{circuit.place} adds up to {total:.15g}, so it holds neither probabilities nor "
+            f"counts of the stated {wrong[0]} shots. If shots were dropped on purpose, as by "
+            "postselection, correct or remove the stated number"
+        )
+    if not whole:
+        _refuse_first_bad_count(circuit, fractions=False)
+    return values
+
+
+def _apportioned(probabilities: np.ndarray, shots: int) -> np.ndarray:
+    """By largest remainders, so that rounded probabilities still give exactly the shots."""
+    exact = probabilities * (shots / probabilities.sum())
+    counts = np.floor(exact)
+    counts[np.argsort(counts - exact, kind="stable")[: shots - int(counts.sum())]] += 1
+    return np.asarray(counts)
+
+
+def _refuse_first_bad_count(circuit: Circuit, *, fractions: bool) -> None:
+    for outcome, count in circuit.counts.items():
+        place = f"{circuit.place}, outcome {outcome!r:.60}"
+        if isinstance(count, float) and (count < 0 or (count % 1 > 0 and not fractions)):
+            raise DataError(
+                f"{place}: a count must be a whole number from 0 up, got {count}. For mitigated "
+                "values, pass the raw counts instead, and fit them with readout="
+            )
+        if not (fractions and isinstance(count, float) and 0 <= count <= MAX_SHOTS):
+            check_count(count, place=place)

@@ -1,0 +1,140 @@
+"""The one place that decides which circuits are one data set.
+
+A tag separates data sets if some setting was run under two of its values, unless it only numbers
+the circuits. Circuits that no tag separates are repeats, and are tested against each other.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from qiskit_bayes_tomo._errors import Caution, warn_caller
+from qiskit_bayes_tomo._io.circuits import (
+    BLOCK,
+    COMPONENT,
+    EXPERIMENT,
+    NAME,
+    PART,
+    QUBITS,
+    TITLE,
+    Circuit,
+)
+from qiskit_bayes_tomo._io.names import is_bookkeeping, is_derived, names_a_data_set
+
+Key = tuple[tuple[str, str], ...]
+# The settings, each with its preparation, that were run under each value of a tag.
+_Spread = dict[str | None, set[tuple[str, str]]]
+# These tell apart only how the circuits were submitted or saved.
+_DELIVERY = (PART, "job_id", BLOCK)
+
+
+def split(circuits: Sequence[Circuit], *, by_delivery: bool) -> dict[Key, list[int]]:
+    """The positions of each data set's circuits, whose bases are `Setting`s, in their order.
+
+    With `by_delivery`, jobs, files joined in one and entries of a list count as data sets too.
+    """
+    tags = [all_tags(circuit) for circuit in circuits]
+    settings = [(c.basis.label, str(c.preparation)) for c in circuits]
+
+    def spreads(name: str) -> list[_Spread]:
+        found: list[_Spread] = [defaultdict(set) for _ in groups]
+        for spread, rows in zip(found, groups.values(), strict=True):
+            for row in rows:
+                spread[tags[row].get(name)].add(settings[row])
+        return [spread for spread in found if len(spread) > 1]
+
+    groups: dict[Key, list[int]] = {(): list(range(len(circuits)))}
+    names = sorted(dict.fromkeys(name for own in tags for name in own), key=_precedence)
+    names = [name for name in names if by_delivery or name not in _DELIVERY]
+    for name in names:
+        if any(_separates(name, spread) for spread in spreads(name)):
+            refined = defaultdict(list)
+            for key, rows in groups.items():
+                for row in rows:
+                    value = tags[row].get(name)
+                    refined[key if value is None else (*key, (name, value))].append(row)
+            groups = dict(sorted(refined.items(), key=lambda group: group[1][0]))
+    for name in names:
+        if doubtful := [spread for spread in spreads(name) if _is_doubtful(name, spread)]:
+            shown = [key_text(((name, str(value)),)) for value in list(doubtful[0])[:2]]
+            text = (
+                f"The circuits of {shown[0]:.60} and {shown[1]:.60} share no setting, and were "
+                "taken as parts of one data set. If they are different states, load them apart."
+            )
+            warn_caller(Caution(text, "input"))
+    return groups
+
+
+def all_tags(circuit: Circuit) -> dict[str, str]:
+    levels = (EXPERIMENT, COMPONENT, *(f"{COMPONENT}{k}" for k in range(2, len(circuit.component))))
+    return {**circuit.tags, **dict(zip(levels, map(str, circuit.component), strict=False))}
+
+
+def key_text(key: Key) -> str:
+    """Such as "theta=180" or "run1.json, experiment=0"."""
+    shown = (value if _is_name(name) or name == TITLE else f"{name}={value}" for name, value in key)
+    return ", ".join(shown)
+
+
+def _is_name(name: str) -> bool:
+    return not name.strip(NAME)
+
+
+def _is_structural(name: str) -> bool:
+    return name in (EXPERIMENT, QUBITS) or name.rstrip("0123456789") == COMPONENT
+
+
+def _precedence(name: str) -> tuple[int, int]:
+    """A key is made of the most telling tags that suffice."""
+    if _is_name(name):
+        return 0, len(name)
+    if _is_structural(name):
+        return 2, 0
+    return (
+        5 if name in _DELIVERY else 1 if names_a_data_set(name) else 3 + is_bookkeeping(name)
+    ), 0
+
+
+def _separates(name: str, spread: _Spread) -> bool:
+    settings, runs = set().union(*spread.values()), sum(map(len, spread.values()))
+    if _is_structural(name) and (name != EXPERIMENT or runs > len(spread) or runs > len(settings)):
+        return True
+    spanning = runs > len(spread)
+    if runs == len(settings):
+        widths = {len(label) for label, _ in settings}
+        own_widths = all(len({len(label) for label, _ in own}) == 1 for own in spread.values())
+        if len(widths) > 1:
+            return own_widths and (spanning or _is_name(name) or names_a_data_set(name))
+        return spanning and _is_doubtful(name, spread) and not _is_complete(settings)
+    if names_a_data_set(name):
+        return True
+    if not _is_name(name) and (is_bookkeeping(name) or is_derived(name)):
+        # A time is a sweep only if most settings were run at each of its values.
+        return spanning and 2 * runs > len(settings) * len(spread)
+    return spanning or len(settings) == 1
+
+
+def _is_doubtful(name: str, spread: _Spread) -> bool:
+    """Whether a tag suggests several states, though no setting was run under two of its values."""
+    settings, runs = set().union(*spread.values()), sum(map(len, spread.values()))
+    if runs > len(settings) or not (_is_name(name) or names_a_data_set(name)):
+        return False
+    if runs > len(spread) and not _follows_an_axis(name, spread):
+        return True
+    return not _is_name(name) and not _is_complete(settings)
+
+
+def _follows_an_axis(name: str, spread: _Spread) -> bool:
+    """As the angle of one qubit's analyser does."""
+    width = min(len(label) for own in spread.values() for label, _ in own)
+    if _is_name(name) and width == 1:
+        return False
+    for qubit in range(width):
+        axes = [{label[qubit] for label, _ in own} for own in spread.values()]
+        if sum(map(len, axes)) == len(set().union(*axes)):
+            return True
+    return False
+
+
+def _is_complete(settings: set[tuple[str, str]]) -> bool:
+    labels = {label for label, _ in settings}
+    return len(labels) == 3 ** max(map(len, labels))

@@ -1,0 +1,123 @@
+"""Results of backends and samplers, as objects or as the JSON that they are saved to."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import BitArray, PrimitiveResult, PubResult
+from qiskit.result import Result
+
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io.circuits import (
+    Circuit,
+    Reader,
+    described,
+    labelled,
+    register_ranges,
+    within,
+)
+from qiskit_bayes_tomo._io.encoded import decompressed, npy_array, untagged
+from qiskit_bayes_tomo._io.samples import sampled_circuits, twirling_of
+
+
+def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
+    if isinstance(source, Result):
+        source = source.to_dict()
+    elif isinstance(source, PrimitiveResult):
+        source = {"pub_results": list(source), "metadata": source.metadata}
+    if isinstance(source, PubResult):
+        return entry_circuits(source, place or "the result")
+    if isinstance(source, BitArray):
+        return entry_circuits({"data": {"bits": source}}, place or "the bits")
+    if not isinstance(source, Mapping):
+        return None
+    for key in ("results", "pub_results"):
+        if isinstance(source.get(key), list):
+            entries = [untagged(entry) for entry in source[key]]
+            if not all(map(_is_entry, entries)):
+                about = {name: value for name, value in source.items() if name != key}
+                return labelled(inner(entries, place), about)
+            found = (entry_circuits(e, within(place, f"result {k}")) for k, e in enumerate(entries))
+            twirling = twirling_of(untagged(source.get("metadata")))
+            return [replace(c, twirling=twirling or c.twirling) for own in found for c in own]
+    return entry_circuits(source, place or "the result") if _is_entry(source) else None
+
+
+def entry_circuits(entry: Any, place: str, metadata: Any = None) -> list[Circuit]:
+    """One entry of "results" or "pub_results". `metadata` stands in for a lost circuit's."""
+    if isinstance(entry, PubResult):
+        entry = {"data": {"fields": dict(entry.data.items())}, "metadata": entry.metadata}
+    if entry.get("success") is False:
+        raise DataError(f"{place} did not succeed: {entry.get('status')!r:.80}")
+    data, header, about = (
+        untagged(entry["data"]),
+        entry.get("header") or {},
+        entry.get("metadata") or {},
+    )
+    registers = register_ranges(header.get("creg_sizes") or (), place)
+    if "counts" in data and not _is_register(data["counts"]):
+        circuits = [Circuit(place, dict(data["counts"]), registers=registers)]
+    elif isinstance(data.get("memory"), list):
+        circuits = [Circuit(place, Counter(data["memory"]), registers=registers)]
+    else:
+        fields = data.get("fields", data)
+        names = data.get("field_names", list(fields))
+        if not names or not all(_is_register(fields[name]) for name in names):
+            raise DataError(f"{place} holds no measured bits")
+        samples = {
+            name: _samples(fields[name], f"{place}, register {name!r:.60}") for name in names
+        }
+        circuits = sampled_circuits(samples, place)
+    if about.get("num_randomizations"):
+        circuits = [replace(circuit, twirling="unspecified") for circuit in circuits]
+    else:
+        _check_shots(circuits[0], entry.get("shots", about.get("shots")))
+    saved = header.get("metadata") or about.get("circuit_metadata") or metadata
+    beside = {key: value for key, value in entry.items() if key not in _ENTRY_KEYS}
+    return [
+        part for c in circuits for own in described(c, beside) for part in described(own, saved)
+    ]
+
+
+_ENTRY_KEYS = {"data", "header", "metadata", "status", "success", "time_taken", "seed_simulator"}
+
+
+def _is_entry(entry: Any) -> bool:
+    if not isinstance(entry, Mapping):
+        return isinstance(entry, PubResult)
+    data = untagged(entry.get("data"))
+    if not isinstance(data, Mapping):
+        return False
+    if "header" in entry or "success" in entry or "fields" in data or "memory" in data:
+        return True
+    counts = data.get("counts")
+    flat = isinstance(counts, Mapping) and not isinstance(next(iter(counts.values()), 0), Mapping)
+    return flat or any(map(_is_register, data.values()))
+
+
+def _check_shots(circuit: Circuit, stated: Any) -> None:
+    """Only a warning, since Qiskit's own postselection leaves a result's shots as they were."""
+    if isinstance(stated, int) and (found := sum(map(float, circuit.counts.values()))) != stated:
+        text = f"{circuit.place} holds {found:.15g} of the {stated} shots that it states."
+        warn_caller(Caution(text, "input"))
+
+
+def _is_register(value: Any) -> bool:
+    value = untagged(value)
+    return isinstance(value, BitArray) or (isinstance(value, Mapping) and "num_bits" in value)
+
+
+def _samples(register: Any, place: str) -> BitArray:
+    register = untagged(register)
+    if isinstance(register, BitArray):
+        return register
+    (size,) = map(len, register_ranges([("", register["num_bits"])], place).values())
+    if "samples" not in register:
+        return BitArray(npy_array(decompressed(untagged(register["array"]), place), place), size)
+    samples = np.array(register["samples"], dtype=object)
+    values = [int(s, 16) if isinstance(s, str) else s for s in samples.ravel()]
+    if not values or min(values) < 0 or max(values) >> size:
+        raise DataError(f"{place} is empty, or has a sample of more than {size} bits")
+    return BitArray(BitArray.from_samples(values, size).array.reshape(*samples.shape, -1), size)

@@ -1,0 +1,52 @@
+"""What the name of a column or of a key says about its values."""
+
+import re
+from typing import Any
+
+# In each, the first name that a source has wins: "shots" is the count only if nothing else is.
+BASIS = ("midx", "basis", "bases", "setting", "measurementbasis", "pauli", "label")
+OUTCOME = (
+    *("outcome", "outcomes", "bitstring", "bits", "result", "projector", "projection"),
+    *("polarisation", "polarization", "state"),
+)
+COUNT = (
+    *("count", "counts", "coincidences", "coincidence", "probability", "prob", "frequency"),
+    *("occurrences", "n", "value", "shots"),
+)
+TOTAL = (
+    *("total", "totals", "grandtotal", "sum", "totalcounts"),
+    *("shots", "nshots", "numshots", "totalshots", "shotspersetting", "shotsperbasis"),
+)
+
+_DATA_SET = re.compile(
+    r"(run|state|theta|phi|angle|phase|trial|rep|repeat|repetition|sweep|point|step|depth|delay"
+    r"|dataset|set|sample|experiment|param|parameter|axis|\u03b8|\u03c6)(id|no|number|index|name|deg|rad|\d*)"
+)
+_BOOKKEEPING = re.compile(
+    r"|unnamed\d*|level\d|i|id|idx|index|row|no|nr|number|shot|line|circuit(id|index|name)?"
+    r"|seed.*|time.*|date.*|duration|elapsed|created"
+)
+_DERIVED = re.compile(
+    r"p|.*(prob|freq|percent|fraction|std|sigma|uncertainty).*|(count|counts)?(err|error|rate)"
+    r"|parity|eigenvalue|sign|notes?|comments?|remarks?"
+)
+
+
+def plain(name: Any) -> str:
+    """A name without its case, punctuation and unit."""
+    return re.sub(r"\(.*\)|[\W_]", "", name.lower()[:100]) if isinstance(name, str) else "?"
+
+
+def names_a_data_set(name: str) -> bool:
+    """Such as `run` or `theta`."""
+    return _DATA_SET.fullmatch(plain(name.rpartition(".")[2])) is not None
+
+
+def is_bookkeeping(name: str) -> bool:
+    """Such as an index or a time, which differs between any two circuits."""
+    return _BOOKKEEPING.fullmatch(plain(name.rpartition(".")[2] or name)) is not None
+
+
+def is_derived(name: str) -> bool:
+    """Such as a probability or a note, which describes one count."""
+    return _DERIVED.fullmatch(plain(name)) is not None

@@ -1,0 +1,96 @@
+"""From any source to its data sets: list the circuits, settle their bases, and sort them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs
+from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
+from qiskit_bayes_tomo._data.tally import Tally
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io.circuits import Circuit
+from qiskit_bayes_tomo._io.data_sets import Key, all_tags, key_text, split
+from qiskit_bayes_tomo._io.formats.paths import as_paths
+from qiskit_bayes_tomo._io.hints import Hints, settled
+from qiskit_bayes_tomo._io.sources import circuits_of
+from qiskit_bayes_tomo._io.tables import Tallier
+
+_ONLY_KEY = "counts"
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """The circuits of one state or process.
+
+    Attributes:
+        key: Says which of the source's data sets it is.
+        calibrations: The readout calibration circuits that were run with it.
+        tallier: Shared by the whole source, which has one notation for its outcomes.
+        rows: The positions of its circuits among the tallier's.
+    """
+
+    key: str
+    calibrations: list[Circuit]
+    tallier: Tallier
+    rows: list[int]
+
+    @cached_property
+    def circuits(self) -> list[Circuit]:
+        """Each has a `Setting` for its basis."""
+        return [self.tallier.circuits[row] for row in self.rows]
+
+    @property
+    def twirling(self) -> Twirling:
+        shown = {circuit.twirling for circuit in self.circuits}
+        return shown.pop() if len(shown) == 1 else "unspecified"
+
+    def tally(self) -> Tally:
+        """A run for each circuit."""
+        return self.tallier.tally(self.rows)
+
+    def counts(self) -> PauliCounts:
+        labels = [circuit.basis.label for circuit in self.circuits]
+        axes = encode_labels(labels, letters=AXES, noun="setting", limit=MAX_WIDTH)
+        return counts_of_runs(axes, self.tally(), self.twirling)
+
+
+def read_data_sets(source: Any, hints: Hints, *, by_delivery: bool) -> list[DataSet]:
+    """At least one. For `by_delivery`, see `split`."""
+    return data_sets_of(circuits_of(as_paths(source)), hints, by_delivery=by_delivery)
+
+
+def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -> list[DataSet]:
+    calibrations = [circuit for circuit in found if circuit.prepared is not None]
+    circuits = _tomography_only([circuit for circuit in found if circuit.prepared is None])
+    if not circuits:
+        only = ", only readout calibration circuits" if calibrations else ""
+        raise DataError(f"no settings were given{only}")
+    circuits = settled(circuits, hints)
+    groups, tallier = split(circuits, by_delivery=by_delivery), Tallier(circuits, hints)
+    own = {key: [c for c in calibrations if _belongs(c, key)] for key in groups}
+    data_sets: dict[str, DataSet] = {}
+    for key, rows in groups.items():
+        text = key_text(key) or _ONLY_KEY
+        while text in data_sets:
+            text += "'"
+        # A calibration that belongs to none of the data sets serves them all.
+        data_sets[text] = DataSet(
+            text, own[key] if any(own.values()) else calibrations, tallier, rows
+        )
+    return list(data_sets.values())
+
+
+def _belongs(calibration: Circuit, key: Key) -> bool:
+    tags = all_tags(calibration)
+    return all(tags.get(name, value) == value for name, value in key)
+
+
+def _tomography_only(circuits: list[Circuit]) -> list[Circuit]:
+    """Without the other kinds of experiment that a batch may hold."""
+    measured = {circuit.component for circuit in circuits if circuit.basis is not None}
+    kept = [c for c in circuits if not measured or not c.component or c.component in measured]
+    if len(kept) < len(circuits):
+        text = f"{len(circuits) - len(kept)} circuits of experiments without bases were left out."
+        warn_caller(Caution(text, "input"))
+    return kept

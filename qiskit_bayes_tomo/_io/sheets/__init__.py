@@ -1,0 +1,1 @@
+"""Tables of text cells, from CSV, workbooks and data frames, in each of their layouts."""

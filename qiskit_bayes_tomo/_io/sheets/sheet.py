@@ -1,0 +1,177 @@
+"""What the layouts share: a header with the rows below it, and the blocks that those form."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io import names
+from qiskit_bayes_tomo._io.amounts import SUM_TOLERANCE
+from qiskit_bayes_tomo._io.circuits import BLOCK, NAME, TITLE, Circuit
+from qiskit_bayes_tomo._io.sheets.cells import NumberReader
+
+# A spreadsheet's errors, such as #REF!, also start with #.
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]$|N/A$)")
+# Shots are whole numbers even beside probabilities, so the other cells have no say.
+SHOTS = NumberReader([])
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table whose header has been found.
+
+    Attributes:
+        first: The first row below the header that holds anything.
+        rows: All rows below the header, not yet stripped.
+        start: The number of the first of `rows`.
+        noun: What a row is called in messages.
+        title: The text above the header.
+        typed: The cells were numbers before they were text.
+    """
+
+    header: list[str]
+    first: list[str]
+    rows: Iterator[Sequence[str]]
+    start: int
+    noun: str
+    title: str
+    typed: bool
+
+    def place(self, row: int) -> str:
+        return f"{self.noun} {self.start + row}"
+
+    def column(self, known: Sequence[str]) -> int | None:
+        """The column with the first of the `known` names that the header has."""
+        plain = [names.plain(cell) for cell in self.header]
+        name = next((name for name in known if name in plain), None)
+        if name is not None and plain.count(name) > 1:
+            raise DataError(f"the header has the column {self.header[plain.index(name)]!r} twice")
+        return None if name is None else plain.index(name)
+
+    def totals(self) -> list[int]:
+        return [k for k, cell in enumerate(self.header) if is_total(cell)]
+
+    def tag_name(self, column: int) -> str:
+        """A name of its own for each column."""
+        name = self.header[column].strip(NAME)
+        return (
+            name if name and self.header.index(self.header[column]) == column else f"level{column}"
+        )
+
+    def padded(self, place: str, cells: Sequence[str], needed: int) -> list[str]:
+        width = len(self.header)
+        if len(cells) < needed or any(cells[width:]):
+            raise DataError(
+                f"{place} has {len(cells)} cells where the header has {width}: it is cut short, is "
+                "a note without a leading #, or has an unquoted separator"
+            )
+        return [*cells[:width], *[""] * (width - len(cells))]
+
+    def data_rows(self, needed: int) -> Iterator[tuple[str, list[str], dict[str, str]]]:
+        """Each row's place, cells and block, without blanks, comments and repeats of the header."""
+        blocks, empty = Blocks(self), True
+        for row, raw in enumerate(self.rows):
+            place, cells = self.place(row), [cell.strip() for cell in raw]
+            if not blocks.takes(place, cells, may_be_title=needed > 1):
+                empty = False
+                yield place, self.padded(place, cells, needed), blocks.tags()
+        blocks.finish(empty=empty)
+
+
+class Blocks:
+    """Follows the comments, titles and repeated headers that divide a sheet."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._header = _trimmed(sheet.header)
+        self._number, self._title, self._filled = 0, sheet.title, False
+        self._stray: tuple[str, str] | None = None
+
+    def takes(self, place: str, cells: list[str], *, may_be_title: bool = True) -> bool:
+        """Whether a row is one of those, or blank."""
+        filled = [cell for cell in cells if cell]
+        if not filled:
+            return True
+        if _trimmed(cells) == self._header:
+            self._stray, text = None, ""
+        elif is_comment(cells[0]):
+            text = title_text(cells)
+        elif may_be_title and len(filled) == 1:
+            self._stray, text = self._stray or (place, filled[0]), filled[0]
+        else:
+            return False
+        if self._filled:
+            self._number, self._title, self._filled = self._number + 1, "", False
+        self._title = f"{self._title} {text}".strip()[:200]
+        return True
+
+    def tags(self) -> dict[str, str]:
+        """Those of the counts that come next."""
+        self.finish(empty=False)
+        self._filled = True
+        return {TITLE: self._title, BLOCK: str(self._number)}
+
+    def finish(self, *, empty: bool) -> None:
+        # Without a # or a header below it, a lone cell may be what is left of a row of counts.
+        if self._stray is not None:
+            place, text = self._stray
+            raise DataError(
+                f"{place} holds only {text!r:.60}: it is cut short, or a note without a leading #"
+            )
+        if empty:
+            raise DataError("the file has a header but no counts")
+
+
+def tagged(circuit: Circuit, tags: dict[str, str]) -> Circuit:
+    """With a row's other cells, of which "p_idx" is a preparation."""
+    preparation = next((text for name, text in tags.items() if names.plain(name) == "pidx"), None)
+    kept = {name: text for name, text in tags.items() if text and names.plain(name) != "pidx"}
+    return replace(circuit, tags=kept, preparation=preparation or None)
+
+
+def is_comment(cell: str) -> bool:
+    return _COMMENT.match(cell) is not None
+
+
+def is_total(cell: str) -> bool:
+    return names.plain(cell) in names.TOTAL
+
+
+def title_text(cells: Sequence[str]) -> str:
+    return " ".join(cell for cell in cells if cell).lstrip("# ")
+
+
+def cell_text(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return "" if value is None else str(value)
+
+
+def check_total(place: str, stated: float, *found: float) -> None:
+    """A total may cover any one of several spans."""
+    if all(
+        abs(sum_ - stated) > (0 if sum_ % 1 == stated % 1 == 0 else 1e-6 * stated) for sum_ in found
+    ):
+        raise DataError(
+            f"{place} gives a total of {stated:.15g}, but the counts add up to {found[0]:.15g}"
+        )
+
+
+def stated_shots(place: str, cells: Sequence[str], found: float) -> tuple[int | float, ...]:
+    """The totals beside a circuit. One of probabilities is checked here, and is no shots."""
+    totals = [SHOTS.read(place, cell) for cell in cells if cell]
+    for total in totals:
+        if total < 1.5 and abs(total - found) > SUM_TOLERANCE:
+            check_total(place, total, found)
+    return tuple(total for total in totals if total >= 1.5)
+
+
+def not_an_outcome(place: str, cell: str) -> DataError:
+    rounded = "; a spreadsheet rounded it, so save that column as text" * ("e+" in cell.lower())
+    return DataError(f"{place}: {cell!r:.60} is not an outcome{rounded}")
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]

@@ -1,0 +1,168 @@
+"""Composite and mitigated experiments, and custom bases, on Aer."""
+
+import json
+
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.primitives import StatevectorSampler
+from qiskit.quantum_info import Statevector
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError
+from qiskit_experiments.framework import (
+    BatchExperiment,
+    ExperimentData,
+    ExperimentEncoder,
+    ParallelExperiment,
+)
+from qiskit_experiments.library import LocalReadoutError, MitigatedStateTomography, StateTomography
+from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
+from qiskit_ibm_runtime import RuntimeEncoder
+
+import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._cli.main import main
+from tests.circuits import aer, lopsided
+
+ERRORS = np.array([[0.01, 0.05], [0.10, 0.15], [0.20, 0.02], [0.0, 0.3]])
+
+
+def run(experiment, backend=None, **options):
+    options = {"backend_run": True, "shots": 2000, **options}
+    return experiment.run(backend or aer(), analysis=None, **options).block_for_results()
+
+
+def misreading():
+    noise = NoiseModel()
+    for qubit, (up, down) in enumerate(ERRORS):
+        noise.add_readout_error(ReadoutError([[1 - up, up], [down, 1 - down]]), [qubit])
+    return AerSimulator(noise_model=noise, seed_simulator=1)
+
+
+def fidelity(counts, circuit):
+    return qbt.fit(counts, "linear_inversion").fidelity(circuit).value
+
+
+def rotated(angle):
+    circuit = QuantumCircuit(1)
+    circuit.u(angle, 0.7, 0, 0)
+    return circuit
+
+
+@pytest.fixture(scope="module", params=[True, False], ids=["backend", "sampler"])
+def permuted(request):
+    experiment = MitigatedStateTomography(
+        lopsided(3), physical_qubits=[1, 2, 0], measurement_indices=[2, 0, 1]
+    )
+    return run(experiment, misreading(), backend_run=request.param)
+
+
+def test_nested_experiments_come_apart():
+    circuits = [lopsided(2), rotated(1), rotated(2.5)]
+    parts = [
+        StateTomography(c, physical_qubits=q)
+        for c, q in zip(circuits, ([2, 0], [1], [0]), strict=True)
+    ]
+    data = run(BatchExperiment([ParallelExperiment(parts[:2]), parts[2]]))
+    loaded = qbt.load_many(data)
+    assert list(loaded) == [
+        "experiment=0, component=0",
+        "experiment=0, component=1",
+        "experiment=1",
+    ]
+    assert qbt.load_many(data.jobs()[0].result()) == loaded
+    for counts, circuit in zip(loaded.values(), circuits, strict=True):
+        assert fidelity(counts, circuit) == pytest.approx(1, abs=0.04)
+
+
+def test_a_sweep_in_one_pub():
+    angle, pubs = Parameter("angle"), []
+    for basis in "ZX":
+        circuit = QuantumCircuit(1)
+        circuit.ry(angle - np.pi / 2 * (basis == "X"), 0)
+        pubs.append((circuit.measure_all(inplace=False), [[0], [np.pi]]))
+    result = StatevectorSampler(seed=1).run(pubs, shots=50).result()
+    loaded = qbt.load_many(result, bases=["Z", "X"])
+    assert {key: c.to_dict()["Z"] for key, c in loaded.items()} == {
+        "point=0": {"0": 50},
+        "point=1": {"1": 50},
+    }
+    # Where the parameters set the basis, the sweep is one data set.
+    assert qbt.load_counts(result[0], bases=["Z", "X"]).to_dict() == {
+        "Z": {"0": 50},
+        "X": {"1": 50},
+    }
+
+
+def test_the_calibration_follows_the_measured_qubits(permuted, written):
+    model = qbt.ReadoutModel.from_experiment(permuted)
+    np.testing.assert_allclose(model.errors, ERRORS[:3], atol=0.025)
+    assert (model.shots == 2000).all()
+    (job,) = permuted.jobs()
+    retrieved = ExperimentData()
+    retrieved.add_jobs(job)
+    for source in (job, retrieved, written(json.dumps(permuted, cls=ExperimentEncoder))):
+        assert qbt.ReadoutModel.from_experiment(source) == model
+    result = job.result()
+    path = written(
+        json.dumps(getattr(result, "to_dict", lambda: list(result))(), cls=RuntimeEncoder)
+    )
+    assert qbt.ReadoutModel.from_experiment(path, measurement_indices=[2, 0, 1]) == model
+    with pytest.warns(qbt.TomographyWarning, match="measurement_indices"):
+        assumed = qbt.ReadoutModel.from_experiment(path)
+    assert np.array_equal(assumed.errors[[2, 0, 1]], model.errors)
+
+
+def test_the_command_line_mitigates_a_saved_job(written, capsys):
+    data = run(MitigatedStateTomography(lopsided(2), physical_qubits=[2, 1]), misreading())
+    path = written(json.dumps(data.jobs()[0].result(), cls=RuntimeEncoder))
+    target = written(json.dumps([[z.real, z.imag] for z in Statevector(lopsided(2)).data]), "ket")
+    command = ["fit", str(path), "--target", str(target), "--fitter", "projected", "--json"]
+    for extra in ([], ["--readout", str(path)], ["--measurement-indices", "0,1"]):
+        assert main(command + extra) == 0
+        report = json.loads(capsys.readouterr().out)
+        assert report["fidelity"]["value"] == pytest.approx(1, abs=0.04)
+    assert not report["warnings"]
+
+
+def test_a_saved_result_does_not_say_which_qubits_were_left_out():
+    data = run(MitigatedStateTomography(lopsided(3), measurement_indices=[2]), misreading())
+    np.testing.assert_allclose(
+        qbt.ReadoutModel.from_experiment(data).errors, ERRORS[[2]], atol=0.025
+    )
+    with pytest.raises(qbt.DataError, match="measures 1 qubits and the calibration 3"):
+        qbt.ReadoutModel.from_experiment(data.data())
+
+
+def test_each_of_several_experiments_keeps_its_own_calibration(written, capsys):
+    parts = [MitigatedStateTomography(rotated(2), physical_qubits=[q]) for q in (3, 2)]
+    data = run(ParallelExperiment(parts), misreading())
+    with pytest.raises(qbt.DataError, match="calibrations differ"):
+        qbt.ReadoutModel.from_experiment(data)
+    path = written(json.dumps(data.data()))
+    assert main(["fit", str(path), "--fitter", "projected", "--output", f"{path}.npz"]) == 0
+    for index, qubit in enumerate((3, 2)):
+        readout = qbt.load_result(f"{path}.experiment={index}.npz").readout
+        np.testing.assert_allclose(readout.errors, ERRORS[[qubit]], atol=0.025)
+
+
+def test_a_calibration_alone_and_none_at_all():
+    model = qbt.ReadoutModel.from_experiment(run(LocalReadoutError([3, 0]), misreading()))
+    np.testing.assert_allclose(model.errors, ERRORS[[3, 0]], atol=0.025)
+    with pytest.raises(qbt.DataError, match="no readout calibration"):
+        qbt.ReadoutModel.from_experiment({"Z": {"0": 1}})
+
+
+def test_a_custom_basis_is_read_rightly_or_refused(written):
+    minus_x, y, z = (QuantumCircuit(1) for _ in range(3))
+    minus_x.ry(np.pi / 2, 0)
+    y.rx(np.pi / 2, 0)
+    basis = LocalMeasurementBasis("reordered", [minus_x, y, z])
+    data = run(StateTomography(lopsided(2), measurement_basis=basis))
+    assert fidelity(qbt.load_counts(data), lopsided(2)) == pytest.approx(1, abs=0.04)
+    with pytest.raises(qbt.DataError, match="custom measurement_basis"):
+        qbt.load_counts(written(json.dumps(data, cls=ExperimentEncoder)))
+    tilted = LocalMeasurementBasis("tilted", [z, rotated(1), y])
+    data = run(BatchExperiment([StateTomography(rotated(1), measurement_basis=tilted)]))
+    with pytest.raises(qbt.DataError, match=r"element 1 .*'tilted' measures none"):
+        qbt.load_counts(data)
