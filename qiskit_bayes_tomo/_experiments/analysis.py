@@ -12,12 +12,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData
+from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
 from qiskit_experiments.library.tomography import StateTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 from uncertainties import Variable
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
@@ -25,7 +25,12 @@ from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
 from qiskit_bayes_tomo._experiments.basis import EXACT_READOUT, pauli_errors, readout_of
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
 from qiskit_bayes_tomo._experiments.fitter import NO_PROCESSES, seeded_fitter, warn_of
-from qiskit_bayes_tomo._experiments.records import Record, conditional_tables, tomography_of
+from qiskit_bayes_tomo._experiments.records import (
+    Record,
+    conditional_tables,
+    data_set_of,
+    tomography_of,
+)
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
@@ -42,6 +47,7 @@ from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
 from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps
 from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.estimate import clipping_of
 from qiskit_bayes_tomo._results.operands import as_state, without_circuit
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 
@@ -97,18 +103,22 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
 
     def _run_analysis(self, experiment_data: ExperimentData) -> _Outputs:
         try:
-            tomography, options = tomography_of(experiment_data), self.options
+            tomography = tomography_of(experiment_data)
             if tomography.first_metadata.get("p_idx"):
                 raise DataError(NO_PROCESSES)
+            analysis, cautions = self, subject_cautions(self._subject)
+            if tomography.calibrated:
+                analysis, doubts = self._with_calibration(experiment_data)
+                cautions += doubts
+            options = analysis.options
             qubits = options.measurement_qubits or tomography.metadata.get("m_qubits")
             qubits = list(qubits or range(len(tomography.first_metadata.get("m_idx", ()))))
-            ours = isinstance(options.fitter, str) and options.fitter in FITTERS
-            if options.fitter == "linear_inversion":
-                # The one name that both packages have. Qiskit's takes any basis, and has `atol`.
-                ours = pauli_errors(options.measurement_basis, qubits) is not None
-                ours = ours and "atol" not in options.fitter_options
-            run = self._run_ours if ours else self._run_qiskits
-            return run(tomography.records, qubits, subject_cautions(self._subject))
+            if not _runs_our_fitter(options, qubits):
+                return analysis._run_qiskits(tomography.records, qubits, cautions)
+            # Refuse another basis before its outcomes are misread as bits.
+            readout_of(options.measurement_basis, qubits, None)
+            twirling = data_set_of(experiment_data).twirling
+            return analysis._run_ours(tomography.records, qubits, cautions, twirling)
         except DataError as error:
             raise AnalysisError(str(error)) from error
 
@@ -149,11 +159,9 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         return results, figures
 
     def _run_ours(
-        self, records: list[Record], qubits: list[int], cautions: list[Caution]
+        self, records: list[Record], qubits: list[int], cautions: list[Caution], twirling: Twirling
     ) -> _Outputs:
         options, started = self.options, time.perf_counter()
-        # Refuse another basis before its outcomes are misread as bits.
-        readout_of(options.measurement_basis, qubits, None)
         counts, axes = conditional_tables(records, options.conditional_circuit_clbits)
         qubits = qubits or list(range(axes.shape[1]))
         if len(qubits) != axes.shape[1]:
@@ -163,7 +171,7 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             cautions = [*cautions, EXACT_READOUT]
         conditioned = options.conditional_measurement_indices
         conditioned = range(len(qubits)) if conditioned is True else conditioned or ()
-        fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed)
+        fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed, twirling)
         branches = fit_branches(counts, axes, conditioned, readout, fitter)
         states = self._state_results(branches, cautions, time.perf_counter() - started)
         artifacts = _artifacts(branches, states)
@@ -232,10 +240,20 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             frequencies, values = data.counts / data.shots[:, None], []
             for _ in range(samples):
                 resampled = PauliCounts(data.bases, rng.multinomial(data.shots, frequencies))
-                values.append(checked_fidelity(fitter(resampled, result.readout), target)[1].value)
+                sample = checked_fidelity(fitter(resampled, result.readout), target)[1]
+                # Clipping would halve the spread of a state near its target.
+                values.append(clipped[0] if (clipped := clipping_of(sample)) else sample.value)
             row.value = Variable(estimate.value, float(np.std(values)))
             row.extra["bootstrap_samples"] = values
         return row, doubts
+
+
+def _runs_our_fitter(options: Options, qubits: list[int]) -> bool:
+    if options.fitter == "linear_inversion":
+        # The one name that both packages have. Qiskit's takes any basis, and has `atol`.
+        is_pauli = pauli_errors(options.measurement_basis, qubits) is not None
+        return is_pauli and "atol" not in options.fitter_options
+    return isinstance(options.fitter, str) and options.fitter in FITTERS
 
 
 def _artifacts(branches: list[Branch], states: list[AnalysisResultData]) -> list[ArtifactData]:

@@ -8,12 +8,16 @@ from qiskit_experiments.framework import ExperimentData, Options
 from qiskit_experiments.library.tomography import TomographyAnalysis, TomographyExperiment
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._experiments.basis import check_same_measurements
+from qiskit_bayes_tomo._experiments.basis import check_same_measurements, mitigating_basis
 from qiskit_bayes_tomo._experiments.callers import (
     calibration_in_progress,
     experiments_under_construction,
 )
-from qiskit_bayes_tomo._experiments.records import calibration_shots_of
+from qiskit_bayes_tomo._experiments.records import (
+    calibrated_readout,
+    calibration_shots_of,
+    data_set_of,
+)
 from qiskit_bayes_tomo._experiments.subject import (
     Subject,
     asks_for_default_target,
@@ -119,12 +123,7 @@ class BaseTomographyAnalysis(TomographyAnalysis):
         names = list(dict.fromkeys([*self._our_fitters, *self._builtin_fitters]))
         if not callable(fitter := fields.get("fitter", names[0])) and fitter not in names:
             raise DataError(f"unknown fitter {fitter!r:.60}; choose from {', '.join(names)}")
-        known = self._default_options()
-        if unknown := [name for name in fields if not hasattr(known, name)]:
-            raise DataError(
-                f"there is no analysis option {unknown[0]!r}; a fitter's own options go in "
-                "fitter_options={...}"
-            )
+        check_option_names(fields, self._default_options())
 
     def _default_target(self, experiment: TomographyExperiment) -> Any:
         """What the experiment's circuit should give, or None if that is not known."""
@@ -218,6 +217,21 @@ class BaseTomographyAnalysis(TomographyAnalysis):
         analysis._store(free, by_experiment=True)
         return analysis
 
+    def _with_calibration(self, experiment_data: ExperimentData) -> tuple[Self, list[Caution]]:
+        """The analysis that mitigates with the calibration circuits among the data."""
+        if self._set_by_user("measurement_basis"):
+            return self, []
+        measured = None if self._subject is None else self._subject["measured"]
+        readout, cautions = calibrated_readout(data_set_of(experiment_data), measured)
+        analysis: Self = self.copy()
+        analysis.set_options(
+            measurement_basis=mitigating_basis(readout),
+            measurement_qubits=list(range(readout.num_qubits)),
+            calibration_shots=readout.shots,
+            extra={**(self.options.extra or {}), "mitigated": True},
+        )
+        return analysis, cautions
+
     def _warn_if_shared(self, options: Mapping[str, Any]) -> None:
         if self._experiments_served > 1 and self._set_by_experiment - set(options):
             text = (
@@ -226,3 +240,11 @@ class BaseTomographyAnalysis(TomographyAnalysis):
                 "experiment.analysis instead."
             )
             warn(Caution(text, "target"), stacklevel=3)
+
+
+def check_option_names(fields: Mapping[str, Any], known: Options) -> None:
+    if unknown := [name for name in fields if not hasattr(known, name)]:
+        raise DataError(
+            f"there is no analysis option {unknown[0]!r}; a fitter's own options go in "
+            "fitter_options={...}"
+        )

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
+from qiskit_experiments.data_processing import LocalReadoutMitigator
+from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
 
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
@@ -63,6 +64,12 @@ def readout_of(
     if mitigator is None and not errors.any():
         return None
     return ReadoutModel(errors, calibration_shots)
+
+
+def mitigating_basis(readout: ReadoutModel) -> PauliMeasurementBasis:
+    """The inverse of `readout_of`, on the qubits 0, 1, 2, ..."""
+    matrices = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in readout.errors]
+    return PauliMeasurementBasis(LocalReadoutMitigator(matrices))
 
 
 def check_same_measurements(analysed: Any, measured: Any, qubits: Sequence[int]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs, runs_of
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
@@ -82,7 +82,9 @@ class QiskitFitter:
         return cls(**value)
 
 
-def seeded_fitter(name: str, options: Mapping[str, Any], seed: Seed) -> Fitter:
+def seeded_fitter(
+    name: str, options: Mapping[str, Any], seed: Seed, twirling: Twirling = "none"
+) -> Fitter:
     """Its first fit equals `fit(..., seed=seed)`, and later ones take seeds derived from that."""
     options = dict(options)
     progress, executor = options.pop("progress", None), options.pop("executor", None)
@@ -92,6 +94,8 @@ def seeded_fitter(name: str, options: Mapping[str, Any], seed: Seed) -> Fitter:
     def fitter(counts: PauliCounts, readout: ReadoutModel | None) -> TomographyResult:
         nonlocal next_seed
         own_seed, next_seed = next_seed, as_seed(np.random.default_rng([next_seed, 1]))
+        settings, tally, _ = runs_of(counts)
+        counts = counts_of_runs(counts.basis_indices[settings], tally, twirling)
         return fit_quietly(counts, name, options, own_seed, readout, progress, executor)
 
     return fitter

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 
 from qiskit_bayes_tomo._data.labels import AXES, encode_labels
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.circuits import bit_positions
+from qiskit_bayes_tomo._io.hints import Hints
+from qiskit_bayes_tomo._io.load import several_data_sets
+from qiskit_bayes_tomo._io.reading import DataSet, data_sets_of
 from qiskit_bayes_tomo._io.sources import circuits_of
 from qiskit_bayes_tomo._io.tables import circuit_labels, count_table
 
@@ -47,6 +53,43 @@ def tomography_of(experiment_data: ExperimentData) -> Tomography:
         )
     calibrated = any(_calibrates(record) for records, _ in parts for record in records)
     return Tomography(*settings[0], calibrated)
+
+
+def data_set_of(experiment_data: ExperimentData) -> DataSet:
+    """As the readers see it, with what its jobs show: twirling, and the qubit behind each bit."""
+    # The data cannot be waited for from within their own analysis. Stated shots are left out,
+    # since Qiskit's analyses take postselected records.
+    records = [{k: v for k, v in r.items() if k != "shots"} for r in experiment_data.data()]
+    finished = SimpleNamespace(
+        block_for_results=lambda: SimpleNamespace(data=lambda: records),
+        metadata=experiment_data.metadata,
+        jobs=experiment_data.jobs,
+        experiment=None,
+    )
+    data_sets = data_sets_of(circuits_of(finished), Hints(), by_delivery=False)
+    if len(data_sets) > 1:
+        raise several_data_sets(data_sets, "analyse each alone, or use fit_many(load_many(data))")
+    return data_sets[0]
+
+
+def calibrated_readout(
+    data_set: DataSet, measured: Sequence[int] | None
+) -> tuple[ReadoutModel, list[Caution]]:
+    """From the calibration among the data; `measured` is `measurement_indices`, if known."""
+    first, calibrations = data_set.circuits[0], data_set.calibrations
+    if first.qubits and all(circuit.qubits for circuit in calibrations):
+        return data_set_readout(data_set), []
+    width = len(first.basis.label)
+    if measured is not None or width == len(calibrations[0].prepared or "") == 1:
+        return data_set_readout(data_set, measured or [0]), []
+    remedy = "use ReadoutModel.from_experiment(data, measurement_indices=...) with fit"
+    if width != len(calibrations[0].prepared or ""):
+        raise DataError(f"these records do not say which calibrated qubits were measured; {remedy}")
+    text = (
+        "These records do not say in which order the qubits were measured, and the calibration's "
+        f"was assumed. If the experiment had measurement_indices, {remedy}."
+    )
+    return data_set_readout(data_set, range(width)), [Caution(text, "calibration")]
 
 
 def calibration_shots_of(records: list[Record]) -> list[int] | None:

@@ -208,6 +208,22 @@ def test_each_conditional_artifact_says_which_outcome_it_is():
     ] == [(axis, outcome) for axis in range(3) for outcome in range(2)]
 
 
+def test_bootstrap_samples_are_not_clipped():
+    data = run(StateTomography(lopsided(2), analysis=quick(fitter="linear_inversion")))
+    options = {"target_bootstrap_samples": 80, "target_bootstrap_seed": 1}
+    (row,) = rows(data.experiment.analysis.run(data, **options), "state_fidelity")
+    assert max(row.bootstrap_samples) > 1 >= row.value.n
+    assert row.value.s == pytest.approx(value(data, "state_fidelity").s, rel=0.2)
+
+
+def test_a_calibration_that_is_too_strong_is_named():
+    analysis = quick(measurement_basis=mitigating([0, 1]), calibration_shots=4000)
+    with pytest.warns(qbt.TomographyWarning, match="calibration most likely") as caught:
+        (row,) = rows(run(StateTomography(lopsided(2), analysis=analysis)), "state_fidelity")
+    assert "clipped" in {getattr(warning.message, "kind", None) for warning in caught}
+    assert row.value.n == 1 and row.quality == "unknown" and "clipped to 1" in row.warnings[-1]
+
+
 def test_a_batch_is_not_pooled():
     data = run(BatchExperiment([StateTomography(rotation(angle)) for angle in (0, 3)]))
     assert "hold 2 experiments" in quick().run(data).block_for_results().errors()
