@@ -21,6 +21,7 @@ if _typing.TYPE_CHECKING:
     from qiskit_bayes_tomo import plotting
     from qiskit_bayes_tomo._experiments.analysis import BayesianTomographyAnalysis
     from qiskit_bayes_tomo._experiments.fitter import QiskitFitter
+    from qiskit_bayes_tomo._experiments.subsystem_experiment import SubsystemTomography
 
 __all__ = [
     "BayesianTomographyAnalysis",
@@ -30,6 +31,7 @@ __all__ = [
     "PauliExpectations",
     "QiskitFitter",
     "ReadoutModel",
+    "SubsystemTomography",
     "TomographyResult",
     "TomographyWarning",
     "__version__",
@@ -56,6 +58,7 @@ for _name in __all__:
 _LAZY = {
     "BayesianTomographyAnalysis": "._experiments.analysis",
     "QiskitFitter": "._experiments.fitter",
+    "SubsystemTomography": "._experiments.subsystem_experiment",
 }
 
 

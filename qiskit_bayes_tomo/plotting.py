@@ -1,11 +1,13 @@
 """Plots of a `TomographyResult`. Each draws on the axes given, and returns the figure."""
 
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals, plot_traces
+from qiskit_bayes_tomo._plots.device import plot_device
 from qiskit_bayes_tomo._plots.state import plot_bloch, plot_eigenvalues, plot_state
 from qiskit_bayes_tomo._plots.summary import plot_summary
 
 __all__ = [
     "plot_bloch",
+    "plot_device",
     "plot_eigenvalues",
     "plot_posterior",
     "plot_residuals",

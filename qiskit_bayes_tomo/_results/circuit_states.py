@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, PauliList
 
 from qiskit_bayes_tomo._errors import Caution, DataError
@@ -70,9 +69,7 @@ def circuit_target(
     """
     states = CircuitStates(circuit)
     measured = list(dict.fromkeys(states.final_measurements.values()))
-    unmeasured = [list(range(circuit.num_qubits))]
-    if circuit.layout is not None:
-        unmeasured.insert(0, circuit.layout.final_index_layout())
+    unmeasured = [logical_wires(circuit), list(range(circuit.num_qubits))]
     size = num_qubits or len(unmeasured[0])
     readings = [qubits for qubits in (measured, *unmeasured) if len(qubits) == size]
     if not readings:
@@ -88,6 +85,13 @@ def circuit_target(
         )
         cautions.append(Caution(text, "target"))
     return states.of(qubits), tuple(cautions)
+
+
+def logical_wires(circuit: QuantumCircuit) -> list[int]:
+    """Where a circuit leaves each of the qubits that it had before any transpiling."""
+    if circuit.layout is None:
+        return list(range(circuit.num_qubits))
+    return list(circuit.layout.final_index_layout())
 
 
 def _with_finished_wires(cone: list[Step], kept: list[int]) -> Iterator[tuple[Step, list[int]]]:
@@ -164,15 +168,14 @@ class _Factor:
 
 def _clifford(steps: list[Step]) -> tuple[Clifford, dict[int, int]] | None:
     """The steps as one Clifford, with each wire's qubit in it, if they are one."""
+    if not all(step.is_clifford for step in steps):
+        return None
     wires = dict.fromkeys(wire for step in steps for wire in step.wires)
     position = {wire: qubit for qubit, wire in enumerate(wires)}
     circuit = QuantumCircuit(len(position))
-    try:
-        for step in steps:
-            circuit.append(step.operation, [position[wire] for wire in step.wires], copy=False)
-        return Clifford(circuit), position
-    except (QiskitError, TypeError, ValueError):
-        return None
+    for step in steps:
+        circuit.append(step.operation, [position[wire] for wire in step.wires], copy=False)
+    return Clifford(circuit), position
 
 
 def _stabilizer_state(clifford: Clifford, position: dict[int, int], wires: list[int]) -> np.ndarray:

@@ -42,6 +42,16 @@ class Step:
         return len(_PROJECTORS) if self.operation.name == "measure" else 1
 
     @cached_property
+    def is_clifford(self) -> bool:
+        if not isinstance(self.operation, Gate):
+            return False
+        try:
+            Clifford.from_circuit(self.operation)
+        except (QiskitError, TypeError, ValueError):
+            return False
+        return True
+
+    @cached_property
     def kraus(self) -> np.ndarray:
         """Shape (operators, outputs, inputs). A measurement's outcome is forgotten."""
         operation = self.operation

@@ -244,11 +244,7 @@ class TomographyResult:
         >>> round(fit(counts, "mle").negativity([0]).value, 2)
         0.48
         """
-        side = check_qubits(qubits, self.num_qubits)
-        if not (smaller := min(len(side), self.num_qubits - len(side))):
-            raise DataError(f"qubits {side} are the whole register; a cut leaves some on each side")
-        functional, bounds = functionals.signed_negativity(side), (0.0, (2**smaller - 1) / 2)
-        return self._checked("negativity", self._quantities.nonlinear(functional, bounds))
+        return self._checked("negativity", negativity_of(self, qubits))
 
     def concurrence(self) -> Estimate:
         """Wootters' max(0, s1 - s2 - s3 - s4) for two qubits, as Qiskit defines it.
@@ -424,6 +420,15 @@ def rows_of(result: TomographyResult) -> Rows:
 
 def record_of(result: TomographyResult) -> Record:
     return result._record
+
+
+def negativity_of(result: TomographyResult, qubits: Iterable[int]) -> Estimate:
+    """`TomographyResult.negativity`, without its warning."""
+    side = check_qubits(qubits, result.num_qubits)
+    if not (smaller := min(len(side), result.num_qubits - len(side))):
+        raise DataError(f"qubits {side} are the whole register; a cut leaves some on each side")
+    functional, bounds = functionals.signed_negativity(side), (0.0, (2**smaller - 1) / 2)
+    return result._quantities.nonlinear(functional, bounds)
 
 
 def checked_fidelity(

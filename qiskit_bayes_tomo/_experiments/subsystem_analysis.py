@@ -1,0 +1,186 @@
+"""The analysis of `SubsystemTomography`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+from qiskit import QuantumCircuit
+from qiskit_experiments.database_service.device_component import Qubit
+from qiskit_experiments.exceptions import AnalysisError
+from qiskit_experiments.framework import (
+    AnalysisResultData,
+    ArtifactData,
+    BaseAnalysis,
+    ExperimentData,
+    Options,
+)
+
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._data.subsystems import Subsystem
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._estimators.table import find_fitter
+from qiskit_bayes_tomo._experiments.base import check_option_names
+from qiskit_bayes_tomo._experiments.records import Record
+from qiskit_bayes_tomo._experiments.reporting import (
+    fit_fields,
+    labelled_artifact,
+    reported,
+    reported_estimate,
+)
+from qiskit_bayes_tomo._io.load import load_counts
+from qiskit_bayes_tomo._plots.device import plot_device
+from qiskit_bayes_tomo._results.circuit_states import CircuitStates, logical_wires
+from qiskit_bayes_tomo._results.clipping import clipping_warning
+from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, negativity_of
+from qiskit_bayes_tomo._subsystems import beyond_chance, fit_marginals, summarised
+
+# For each subsystem's target: a fraction of a second.
+_MOST_WORK = 2**24
+
+
+class SubsystemAnalysis(BaseAnalysis):
+    """Fits each subsystem's marginal, and compares it with the state that its circuit should give.
+
+    Its experiment sets `subsystems`, as the user numbers them; `subsystem_wires`, the same as
+    wires of the experiment's circuit; and `logical_wires`, where that circuit leaves the qubits
+    that it had before any transpiling.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(fitter="bm_langevin", fitter_options={}, seed=None, plot=False)
+        options.update_options(target=None, subsystems=(), subsystem_wires=(), logical_wires=())
+        return options
+
+    def set_options(self, **fields: Any) -> None:
+        """Set analysis options. Mistakes that can be seen now fail now, before any job is run."""
+        fields.pop("broadcast", None)
+        check_option_names(fields, self._default_options())
+        find_fitter(fields.get("fitter", self.options.fitter), ())
+        if not isinstance(fields.get("target"), QuantumCircuit | None):
+            raise DataError("the target of subsystems must be a circuit of the whole, or None")
+        super().set_options(**fields)
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
+        try:
+            outputs, cautions = self._analyse(experiment_data.data())
+        except DataError as error:
+            raise AnalysisError(str(error)) from error
+        for caution in summarised(cautions):
+            warn(caution)
+        if not self.options.plot:
+            return outputs, []
+        artifacts = [output for output in outputs if isinstance(output, ArtifactData)]
+        fits = {tuple(a.data.details["device_qubits"]): a.data for a in artifacts}
+        drawn = {qubits: result for qubits, result in fits.items() if len(qubits) <= 2}
+        quantity = "negativity" if any(len(qubits) == 2 for qubits in drawn) else "purity"
+        axes = Figure((10, 8), layout="constrained").add_subplot()
+        return outputs, [plot_device(drawn, quantity, ax=axes)] if drawn else []
+
+    def _analyse(self, records: list[Record]) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
+        settings = [record for record in records if "m_idx" in record.get("metadata", ())]
+        if not settings or "wires" not in (about := settings[0]["metadata"]):
+            raise DataError("the data are not those of a SubsystemTomography")
+        place = {wire: bit for bit, wire in enumerate(about["wires"])}
+        wires = [tuple(own) for own in self.options.subsystem_wires]
+        if missing := sorted({wire for own in wires for wire in own} - set(place)):
+            raise DataError(f"these data did not measure the circuit's qubits {missing}")
+        bits = [tuple(place[wire] for wire in own) for own in wires]
+
+        options = dict(self.options.fitter_options)
+        progress, executor = options.pop("progress", None), options.pop("executor", None)
+        seed, readout_of = options.pop("seed", self.options.seed), _calibration(records)
+        counts = load_counts(settings)
+        fitter = self.options.fitter
+        fits = fit_marginals(counts, bits, fitter, options, seed, readout_of, progress, executor)
+
+        ideal_state, standing = self._ideal_states(), beyond_chance(fits)
+        outputs: list[Any] = []
+        cautions = {}
+        for qubits, own_wires, own_bits in zip(self.options.subsystems, wires, bits, strict=True):
+            device_qubits = tuple(about["m_qubits"][bit] for bit in own_bits)
+            labels: dict[str, Any] = {"qubits": tuple(qubits), "device_qubits": device_qubits}
+            result, found = fits[own_bits], standing[own_bits]
+            if isinstance(result, Exception):
+                rows, artifacts = [reported("state", None, found, usable=False)], []
+            else:
+                rows, found = _rows(result, found, ideal_state, own_wires)
+                artifacts = [labelled_artifact(result, {k: list(v) for k, v in labels.items()})]
+                labels["artifact_id"] = artifacts[0].artifact_id
+            for row in rows:
+                row.extra.update(labels, mitigated=readout_of is not None)
+            for output in [*rows, *artifacts]:
+                output.device_components = [Qubit(qubit) for qubit in device_qubits]
+                outputs.append(output)
+            cautions[tuple(qubits)] = found
+        return outputs, cautions
+
+    def _ideal_states(self) -> Callable[[Subsystem], Any] | None:
+        """From wires of the experiment's circuit to their state under `target`."""
+        if (target := self.options.target) is None:
+            return None
+        states, logical = CircuitStates(target, most_work=_MOST_WORK), self.options.logical_wires
+        own = logical_wires(target)
+        if len(own) != len(logical):
+            raise DataError(f"the target has {len(own)} qubits, and the circuit {len(logical)}")
+        wire_in_target = dict(zip(logical, own, strict=True))
+        if own == list(logical):  # With the same layout, the device's spare qubits match too.
+            wire_in_target = {wire: wire for wire in range(target.num_qubits)}
+
+        def ideal_state(wires: Subsystem) -> Any:
+            if not set(wires) <= set(wire_in_target):
+                raise DataError("the target circuit has no such qubits")
+            return states.of([wire_in_target[wire] for wire in wires])
+
+        return ideal_state
+
+
+def _calibration(records: list[Record]) -> Callable[[Subsystem], ReadoutModel] | None:
+    """Each subsystem's model is made alone, so that a dead qubit spoils only its own."""
+    calibration = {}
+    for record in records:
+        if label := (about := record.get("metadata", {})).get("state_label"):
+            as_setting = {"clbits": about["clbits"], "m_idx": [0] * len(label)}
+            calibration[label[0]] = load_counts([{**record, "metadata": as_setting}])
+
+    def readout_of(bits: Subsystem) -> ReadoutModel:
+        return ReadoutModel.from_counts(
+            {
+                prepared * len(bits): counts.marginal(bits).to_dict()["Z" * len(bits)]
+                for prepared, counts in calibration.items()
+            }
+        )
+
+    return readout_of if calibration else None
+
+
+def _rows(
+    result: TomographyResult,
+    cautions: list[Caution],
+    ideal_state: Callable[[Subsystem], Any] | None,
+    wires: Subsystem,
+) -> tuple[list[AnalysisResultData], list[Caution]]:
+    """One subsystem's rows, and all of their warnings."""
+    usable = result.diagnostics.converged
+    fields: Mapping[str, Any] = fit_fields(result, {"fitter": result.fitter})
+    rows, doubts = [reported("state", result.state, cautions, usable=usable, **fields)], []
+    if ideal_state is not None:
+        try:
+            target = ideal_state(wires)
+        except DataError as error:
+            doubts = [Caution(f"There is no fidelity: {error}.", "target")]
+            rows[0].extra["warnings"].append(str(doubts[0]))
+        else:
+            _, fidelity, caution = checked_fidelity(result, target)
+            doubts = [caution] if caution else []
+            rows.append(
+                reported_estimate("state_fidelity", fidelity, cautions + doubts, usable=usable)
+            )
+    if result.num_qubits == 2:
+        negativity = negativity_of(result, [0])
+        caution = clipping_warning("negativity", negativity, result.readout)
+        own = [caution] if caution else []
+        rows.append(reported_estimate("negativity", negativity, cautions + own, usable=usable))
+        doubts += own
+    return rows, cautions + doubts
