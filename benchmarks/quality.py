@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, coverage, drift, loading
+from benchmarks import accuracy, coverage, device, drift, loading
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -17,6 +17,7 @@ if __name__ == "__main__":
         "mitigation": coverage.mitigation,
         "drift": drift.fit_test,
         "repeats": loading.repeats,
+        "device": device.coverage,
         "incomplete": coverage.incomplete,
     }
     run_sections(parser, sections)
