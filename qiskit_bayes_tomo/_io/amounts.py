@@ -36,7 +36,9 @@ def by_outcome(circuit: Circuit, num_qubits: int) -> Circuit:
         return replace(circuit, counts=count_shots(pack_bits(bits)), ordered=True)
     values = given.tolist() if isinstance(given, np.ndarray) else list(given)
     if all(isinstance(value, str) for value in values):
-        return replace(circuit, counts=Counter(values))
+        as_counts = len(values) == 2**num_qubits and all(map(str.isdecimal, values))
+        if not as_counts or not "".join(values).strip("01"):
+            return replace(circuit, counts=Counter(values))
     if len(values) == 2**num_qubits:
         return replace(circuit, counts={hex(k): value for k, value in enumerate(values)})
     # A list of counts that is a little too long is a mistake, not a few shots.

@@ -16,7 +16,7 @@ _TRAILING_SIGN = re.compile(r"([XYZ])([+-])")
 _HYPHENATED = re.compile(r"[XYZ]\d*(?:(?:-| - )[XYZ]\d*)+")
 # A minus that follows a letter may be a hyphen, and one in front may belong to the whole product.
 _UNCLEAR_MINUS = re.compile(r"[XYZ\d]-|^[^XYZ,]*-[^,]*$")
-_WORD = re.compile(r"[A-Za-z][a-z]{2,}(?=[XYZ])|[A-Za-z0-9]+")
+_WORD = re.compile(r"[A-Za-z][a-z]{2,}(?=[XYZ])|[^\W_]+")
 _LETTERS = re.compile(r"[XYZ]+|(?:[XYZ]\d+)+", re.IGNORECASE)
 _MINUS_WORD = re.compile(r"(?<![a-z])(minus|neg|negative)(?![a-z])", re.IGNORECASE)
 _LONGEST = 16 * MAX_WIDTH
@@ -152,5 +152,5 @@ def _among_words(text: str, qubit0_first: bool) -> Setting | None:
     remark, minus_words = _MINUS_WORD.subn("", f"{before} {after}")
     sign = leading[0] if leading else "-" * minus_words
     setting = _from_letters(sign + letters + (trailing[0] if trailing else ""), qubit0_first)
-    remark = re.sub(r"[\s_]+", "_", remark).strip("_+-") or "_"
+    remark = re.sub(r"[\s_]+", "_", remark).strip("_+-.:")
     return setting and setting._replace(remark=remark)

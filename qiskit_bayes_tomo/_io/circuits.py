@@ -99,15 +99,19 @@ def labelled(circuits: list[Circuit], about: Mapping[Any, Any]) -> list[Circuit]
 def named(circuits: list[Circuit], name: Any) -> list[Circuit]:
     """The circuits under a key, file or sheet, whose name may hold the basis that they lack."""
     setting = find_setting(name)
+    # Above several bases, even "X" names a state.
+    if len({str(circuit.basis) for circuit in circuits}) > 1:
+        setting = None
     found = []
     for circuit in circuits:
         tags = {key + NAME * (not key.strip(NAME)): text for key, text in circuit.tags.items()}
         if setting and (circuit.basis is None or not setting.remark):
-            own = find_setting(circuit.basis)
+            own = find_setting(circuit.basis) if isinstance(circuit.basis, str) else None
             if own and own.label not in (setting.label, setting.label[::-1]):
                 raise DataError(f"{circuit.place} says that its basis is {own.label}, not {name}")
-            basis = circuit.basis if own and circuit.component else name
-            found.append(replace(circuit, basis=basis, tags=tags))
+            found.append(
+                replace(circuit, basis=circuit.basis if own and own.negated else name, tags=tags)
+            )
         else:
             found.append(replace(circuit, tags={NAME: str(name), **tags}))
     return found
@@ -201,15 +205,16 @@ def _components(
             yield innermost, (int(index), *path), lying
 
 
-def _stated_totals(about: Mapping[Any, Any]) -> Iterator[Any]:
-    for key, value in about.items():
-        if key == "metadata" and isinstance(value, Mapping):
-            yield from _stated_totals(value)
-        elif names.plain(key) in names.TOTAL:
-            if isinstance(value, str) and value.isdecimal():
-                yield int(value[:20])
-            elif isinstance(value, Real | list | tuple | np.ndarray):
-                yield value
+def _stated_totals(about: Mapping[Any, Any]) -> list[Any]:
+    """Those in "metadata" may be only what was asked for, so any others come first."""
+    totals: list[Any] = []
+    for value in (value for key, value in about.items() if names.plain(key) in names.TOTAL):
+        if isinstance(value, str) and value.isdecimal():
+            totals.append(int(value[:20]))
+        elif isinstance(value, Real | list | tuple | np.ndarray):
+            totals.append(value)
+    metadata = about.get("metadata")
+    return _stated_totals(metadata) if not totals and isinstance(metadata, Mapping) else totals
 
 
 def _total(circuits: Sequence[Circuit]) -> float | None:

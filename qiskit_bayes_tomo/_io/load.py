@@ -52,6 +52,7 @@ def load_counts(
     hints = Hints(bases, shots, register, label_order, bit_order, outcomes, axes)
     with naming_source(source):
         data_sets = read_data_sets(source, hints, by_delivery=False)
+        _refuse_processes(data_sets)
         if len(data_sets) > 1:
             raise several_data_sets(data_sets, "load_many reads them all, and fit_many fits them")
         (counts,) = _unmitigated(data_sets).values()
@@ -96,13 +97,17 @@ def several_data_sets(data_sets: Sequence[DataSet], remedy: str) -> DataError:
     )
 
 
-def state_counts(data_set: DataSet) -> PauliCounts:
-    for circuit in data_set.circuits:
+def _refuse_processes(data_sets: Sequence[DataSet]) -> None:
+    for circuit in (circuit for data_set in data_sets for circuit in data_set.circuits):
         if circuit.preparation is not None:
             raise DataError(
                 f"{circuit.place} has a preparation (p_idx), so this is process tomography; "
                 "load_process_counts reads it"
             )
+
+
+def state_counts(data_set: DataSet) -> PauliCounts:
+    _refuse_processes([data_set])
     if any(circuit.conditions for circuit in data_set.circuits):
         text = (
             "The circuits condition on classical bits, and the counts of all their outcomes were "

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import textwrap
 import warnings
 from typing import Any
 
@@ -24,7 +25,7 @@ def parse_printed(text: str) -> Any:
         raise SyntaxError(f"printed values are read up to {MAX_PRINTED // 2**20} MiB")
     try:
         with warnings.catch_warnings(action="ignore"):  # Of escapes in strings.
-            statements = ast.parse(_FACTORY.sub("None", text.strip())).body
+            statements = ast.parse(_FACTORY.sub("None", textwrap.dedent(text))).body
         if not all(isinstance(statement, ast.Expr | ast.Assign) for statement in statements):
             raise SyntaxError("it holds statements")
         values = [_value(statement.value) for statement in statements]  # type: ignore[attr-defined]

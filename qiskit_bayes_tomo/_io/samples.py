@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from qiskit_bayes_tomo._data.counts import Twirling
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.amounts import count_shots
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
 
@@ -28,6 +28,15 @@ def sampled_circuits(samples: Mapping[str, BitArray], place: str) -> list[Circui
         tags = dict(zip(names, map(str, point), strict=True))
         circuits.append(Circuit(place, count_shots(packed), tags=tags, registers=registers))
     return circuits
+
+
+def warn_of_lost_shots(circuit: Circuit, stated: Any) -> None:
+    """Only a warning, since postselection leaves the shots of Qiskit's results as they were."""
+    if isinstance(stated, int) and isinstance(circuit.counts, Mapping):
+        found = sum(map(float, circuit.counts.values()))
+        if found != stated:
+            text = f"{circuit.place} holds {found:.15g} of the {stated} shots that it states."
+            warn_caller(Caution(text, "input"))
 
 
 def twirling_of(holder: Any) -> Twirling | None:

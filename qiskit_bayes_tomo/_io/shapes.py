@@ -49,11 +49,7 @@ def holds_counts(value: Any) -> bool:
     value = untagged(value)
     if isinstance(value, Mapping):
         if is_flat(value):
-            whole = all(isinstance(count, Real) and count % 1 == 0 for count in value.values())
-            record = "counts" in value or "count" in value
-            return bool(value) and (
-                (whole and all(map(is_outcome, value))) or (record and len(value) > 2)
-            )
+            return _is_tally(value) or (len(value) > 2 and bool({"count", "counts"} & value.keys()))
         return any(
             (key in COUNT_KEYS and not np.isscalar(inner) and inner is not None)
             or (key in _RESULT_KEYS and len(value) > 1)
@@ -68,6 +64,13 @@ def holds_counts(value: Any) -> bool:
     # Objects: counts, tables, jobs, results and their bits.
     marks = ("basis_indices", "iloc", "result", "results", "block_for_results", "get_counts")
     return any(hasattr(value, mark) for mark in marks) or type(value).__name__.endswith("Result")
+
+
+def _is_tally(value: Mapping[Any, Any]) -> bool:
+    """Whole numbers by outcome. Keys such as "a" and "d" are names, and not projectors."""
+    whole = all(isinstance(count, Real) and count % 1 == 0 for count in value.values())
+    words = any(isinstance(key, str) and key.isalpha() and not key.isupper() for key in value)
+    return bool(value) and whole and not words and all(map(is_outcome, value))
 
 
 def _could_be_measured(key: Any, value: Any) -> bool:

@@ -49,7 +49,15 @@ FORMATS: tuple[Callable[[Any, str, Reader], list[Circuit] | None], ...] = (
     keyed.read,
     listed.read,
 )
-_MISFITS = (AttributeError, LookupError, TypeError, ValueError, RecursionError, QiskitError)
+_MISFITS = (
+    OverflowError,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ValueError,
+    RecursionError,
+    QiskitError,
+)
 
 
 def circuits_of(source: Any, place: str = "") -> list[Circuit]:

@@ -84,6 +84,10 @@ def test_a_folder_of_runs(written, tmp_path):
         qbt.load_many(tmp_path / "runs")
 
 
+def test_a_state_may_be_named_like_a_basis():
+    assert qbt.load_many({"XX": FIRST.to_dict(), "ghz_y": SECOND}) == {"XX": FIRST, "ghz_y": SECOND}
+
+
 def test_a_string_in_a_file_is_not_a_path(load, written):
     with pytest.raises(qbt.DataError, match="where counts were expected"):
         load(json.dumps([str(written('{"Z": {"0": 1}}', "other.json"))]))
@@ -97,6 +101,15 @@ def test_other_counts_beside_the_bases_are_left_out_aloud():
         assert qbt.load_counts({"counts": FIRST.to_dict(), "again": SECOND.to_dict()}) == FIRST
     about = {"x_values": [1, 2], "errors": {"0": 0.01}, "notes": ["a"], "total_shots": 4500}
     assert qbt.load_counts({**about, **FIRST.to_dict(), "device": {"name": "a"}}) == FIRST
+
+
+def test_tables_in_memory():
+    stacked = pd.DataFrame(FIRST.to_dict()).T.stack().dropna()
+    long = stacked.rename_axis(["basis", "outcome"]).reset_index(name="count")
+    records = pd.DataFrame(CIRCUITS[:9], columns=["basis", "counts"])
+    rows = list(long.itertuples(index=False, name=None))
+    for source in (stacked, long.to_dict(), long.to_dict("list"), records, rows, CIRCUITS[:9]):
+        assert qbt.load_counts(source) == FIRST
 
 
 def test_a_list_of_registers():
@@ -120,7 +133,7 @@ def test_a_list_of_registers():
         ('{"shots": 9, "Z": {"0": 1}, "X": {"0": 4, "1": 5}}', "adds up to 1, .* 9 shots"),
         ('{"Z": {"0": 1.05, "1": -0.05}}', "raw counts"),
         ('{"Z": {"+": 1, "0": 2}}', "not in the notation"),
-        ("basis,00,01,1O,11\nZZ,1,2,3,4\n", "'1O' holds whole numbers"),
+        ("basis,00,01,1O,11\nZZ,1,2,3,4\n", "'1O' holds numbers"),
         ("outcome,X,Q\n0,1,2\n1,3,4\n", "'Q' holds whole numbers"),
         ("basis,outcome,hits\nZ,0,5\nZ,1,7\nX,0,3\n", "if 'hits' holds the counts"),
         ("basis,outcome,count,count2\nZ,0,5,6\nZ,1,7,8\n", "second column of counts"),

@@ -19,6 +19,7 @@ from qiskit_experiments.framework import (
 from qiskit_experiments.library import LocalReadoutError, MitigatedStateTomography, StateTomography
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 from qiskit_ibm_runtime import RuntimeEncoder
+from qiskit_ibm_runtime.executor_sampler import Sampler
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._cli.main import main
@@ -144,6 +145,20 @@ def test_each_of_several_experiments_keeps_its_own_calibration(written, capsys):
     for index, qubit in enumerate((3, 2)):
         readout = qbt.load_result(f"{path}.experiment={index}.npz").readout
         np.testing.assert_allclose(readout.errors, ERRORS[[qubit]], atol=0.025)
+
+
+def test_a_twirled_job_gives_a_symmetric_calibration():
+    sampler = Sampler(misreading())
+    sampler.options.twirling.enable_measure = True
+    sampler.options.twirling.num_randomizations = 4
+    experiment = MitigatedStateTomography(rotated(1), physical_qubits=[3])
+    data = run(experiment, misreading(), sampler=sampler, backend_run=False)
+    model = qbt.ReadoutModel.from_experiment(data)
+    assert model == model.symmetrized() == qbt.ReadoutModel.from_experiment(data.jobs()[0])
+    with pytest.warns(qbt.TomographyWarning, match="calibration circuits were left out"):
+        counts = qbt.load_counts(data)
+    with pytest.warns(qbt.TomographyWarning, match="were twirled"):
+        qbt.fit(counts, "projected", readout=qbt.ReadoutModel(ERRORS[[3]]))
 
 
 def test_a_calibration_alone_and_none_at_all():

@@ -45,7 +45,8 @@ def csv_rows(text: str, delimiter: str) -> Iterator[tuple[str, list[str]]]:
 def _likeliest_first(text: str) -> list[str]:
     """A separator is in the header too, unlike a decimal comma. Spaces are the last resort."""
     lines = [line for line in text[:_SAMPLE_CHARACTERS].splitlines() if not is_comment(line)]
-    return [*sorted(_DELIMITERS, key=lambda mark: -sum(mark in line for line in lines)), " "]
+    marks = sorted(_DELIMITERS, key=lambda mark: -sum(mark in line for line in lines))
+    return marks if any("{" in line for line in lines) else [*marks, " "]
 
 
 def _reader(content: bytes, delimiter: str) -> Any:

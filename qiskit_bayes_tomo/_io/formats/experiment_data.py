@@ -13,8 +13,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.bases import Setting
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
 from qiskit_bayes_tomo._io.encoded import untagged
-
-_CUSTOM_BASIS = "Qiskit's own fitters, such as 'cvxpy_gaussian_lstsq', take any basis"
+from qiskit_bayes_tomo._io.samples import warn_of_lost_shots
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
@@ -25,7 +24,9 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     if not hasattr(source, "block_for_results"):
         return None
     circuits = inner(source.block_for_results().data(), place)
-    circuits = [_with_qubits(circuit, source.metadata) for circuit in circuits]
+    for circuit in {circuit.place: circuit for circuit in circuits if circuit.shots}.values():
+        warn_of_lost_shots(circuit, circuit.shots[0])
+    circuits = [_with_qubits(replace(c, shots=()), source.metadata) for c in circuits]
     return _in_their_bases(_with_jobs(circuits, source, inner), source.experiment)
 
 
@@ -55,11 +56,11 @@ def _with_qubits(circuit: Circuit, metadata: Any) -> Circuit:
 
 
 def _with_jobs(circuits: list[Circuit], data: Any, inner: Reader) -> list[Circuit]:
-    """The records have lost the twirling, and added to a blank `ExperimentData` their qubits."""
+    """Only the jobs know of twirling, and where routing put each qubit."""
     jobs = [job for job in data.jobs() if job is not None]
-    unplaced = any(circuit.prepared and not circuit.qubits for circuit in circuits)
+    calibrated = any(circuit.prepared for circuit in circuits)
     # Only a provider's jobs, which have inputs, can be twirled.
-    if not jobs or not (unplaced or all(hasattr(type(job), "inputs") for job in jobs)):
+    if not jobs or not (calibrated or all(hasattr(type(job), "inputs") for job in jobs)):
         return circuits
     try:
         known = [circuit for job in jobs for circuit in inner(job, "")]
@@ -116,5 +117,5 @@ def _measured_axis(basis: Any, index: int, qubit: int) -> tuple[str, bool]:
                     return letter, sign < 0
     raise DataError(
         f"element {index} of the experiment's measurement_basis {basis.name!r} measures none of "
-        f"X, Y and Z; {_CUSTOM_BASIS}"
+        "X, Y and Z; Qiskit's own fitters, such as 'cvxpy_gaussian_lstsq', take any basis"
     )

@@ -1,4 +1,4 @@
-"""Tables in memory: a pandas `DataFrame`, a list of rows as mappings, or a mapping of columns."""
+"""Tables in memory: a pandas `DataFrame`, a list of rows, or a mapping of columns."""
 
 import itertools
 import sys
@@ -10,8 +10,12 @@ import numpy as np
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
+from qiskit_bayes_tomo._io.shapes import COUNT_KEYS
 from qiskit_bayes_tomo._io.sheets.layouts import EXPECTED, sheet_circuits
 from qiskit_bayes_tomo._io.sheets.sheet import cell_text
+
+# Where a record, unlike a row, holds all of a circuit's counts.
+_CONTENTS = (*names.COUNT, *COUNT_KEYS, "bits", "data", "results")
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
@@ -20,30 +24,45 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
         if isinstance(source, pandas.Series):
             if source.index.nlevels == 1 and source.index.is_unique:
                 return inner(source.to_dict(), place)
+            if list(source.index.names) == [None, None]:
+                source = source.rename_axis(["basis", "outcome"])
             source = source.to_frame("count")
         if isinstance(source, pandas.DataFrame):
-            return _frame_circuits(source)
-    if isinstance(source, list | tuple) and source and all(map(_is_row, source)):
-        header = list(dict.fromkeys(key for row in source for key in row))
-        return _circuits(header, ([row.get(key) for key in header] for row in source), "entry")
-    if isinstance(source, Mapping) and _has_columns(source):
-        return _circuits(list(source), zip(*source.values(), strict=True), "entry")
+            return _frame_circuits(source, place, inner)
+    if isinstance(source, list | tuple) and source:
+        if all(map(_is_row, source)):
+            header = list(dict.fromkeys(key for row in source for key in row))
+            return _circuits(header, ([row.get(key) for key in header] for row in source), "entry")
+        if all(map(_is_cells, source)) and len(source[0]) > 2 and isinstance(source[0][0], str):
+            return _circuits(source[0], source[1:], "entry", first_number=0)
+    if isinstance(source, Mapping) and (columns := _columns(source)):
+        return _circuits(list(source), zip(*columns, strict=True), "entry")
     return None
 
 
-def _frame_circuits(frame: Any) -> list[Circuit]:
+def _frame_circuits(frame: Any, place: str, inner: Reader) -> list[Circuit]:
     index = frame.index.to_frame(index=False)
     columns = [part.iloc[:, k] for part in (index, frame) for k in range(part.shape[1])]
     cells = [column.astype(object).where(column.notna(), None).tolist() for column in columns]
-    header = [*frame.index.names, *frame.columns]
-    if (circuits := _circuits(header, zip(*cells, strict=True), "row")) is None:
+    header, rows = [*frame.index.names, *frame.columns], zip(*cells, strict=True)
+    if any(
+        name in COUNT_KEYS and isinstance(next(iter(own), 0), Mapping | list)
+        for name, own in zip(header, cells, strict=True)
+    ):
+        return inner(
+            [dict(zip((name or "index" for name in header), row, strict=True)) for row in rows],
+            place,
+        )
+    if (circuits := _circuits(header, rows, "row")) is None:
         raise DataError(f"found no counts in the columns {list(frame.columns)!r:.80}: {EXPECTED}")
     return circuits
 
 
-def _circuits(header: list[Any], rows: Iterable[Sequence[Any]], noun: str) -> list[Circuit] | None:
+def _circuits(
+    header: Sequence[Any], rows: Iterable[Sequence[Any]], noun: str, *, first_number: int = -1
+) -> list[Circuit] | None:
     texts = ([cell_text(cell) for cell in row] for row in itertools.chain([header], rows))
-    return sheet_circuits(texts, noun=noun, typed=True, first_number=-1, header_within=1)
+    return sheet_circuits(texts, noun=noun, typed=True, first_number=first_number, header_within=1)
 
 
 def _is_row(entry: Any) -> bool:
@@ -58,11 +77,17 @@ def _is_row(entry: Any) -> bool:
     return any(name in keys for name in (*names.BASIS, *names.OUTCOME)) and not any(nested)
 
 
-def _has_columns(source: Mapping[Any, Any]) -> bool:
-    if not all(isinstance(column, list | np.ndarray) for column in source.values()):
-        return False
+def _is_cells(entry: Any) -> bool:
+    return isinstance(entry, list | tuple) and all(map(np.isscalar, entry))
+
+
+def _columns(source: Mapping[Any, Any]) -> list[Sequence[Any]] | None:
+    """Those of a long table, as lists or, as `DataFrame.to_dict` gives them, by index."""
+    columns = list(source.values())
+    listed = all(isinstance(column, list | np.ndarray) for column in columns)
+    if not listed and not all(isinstance(c, Mapping) and c.keys() == columns[0].keys() for c in columns):
+        return None
     keys = set(map(names.plain, source))
-    return bool(keys.intersection(names.OUTCOME) and keys.intersection(names.COUNT))
-
-
-_CONTENTS = (*names.COUNT, "probabilities", "probs", "memory", "bits", "data", "results")
+    if not (keys.intersection(names.OUTCOME) and keys.intersection(names.COUNT)):
+        return None
+    return columns if listed else [[column[row] for row in columns[0]] for column in columns]

@@ -8,7 +8,15 @@ import numpy as np
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.bases import find_setting, is_setting, parse_setting
-from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, labelled, named, within
+from qiskit_bayes_tomo._io.circuits import (
+    Circuit,
+    NoCountsError,
+    Reader,
+    described,
+    labelled,
+    named,
+    within,
+)
 from qiskit_bayes_tomo._io.notation import is_outcome
 from qiskit_bayes_tomo._io.shapes import holds_counts, is_flat, is_one_circuit
 
@@ -42,7 +50,10 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
             "other layout, pass the part that holds the counts"
         )
     _refuse_mistyped_bases(source, place)
-    return labelled(_with_bases(parts), about)
+    circuits = _with_bases(parts)
+    if all(circuit.basis is None for circuit in circuits):
+        circuits = [part for circuit in circuits for part in described(circuit, about)]
+    return labelled(circuits, about)
 
 
 def _circuit(counts: Mapping[Any, Any], place: str) -> list[Circuit]:

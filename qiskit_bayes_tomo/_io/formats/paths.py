@@ -11,6 +11,7 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.bases import find_setting
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, named
 from qiskit_bayes_tomo._io.encoded import one_file
+from qiskit_bayes_tomo._io.notation import is_outcome
 from qiskit_bayes_tomo._io.text import File, read_bytes
 
 _SUFFIXES = (".json", ".jsonl", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", "")
@@ -70,11 +71,11 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
 
 
 def _is_path(value: Any) -> bool:
-    return isinstance(value, os.PathLike) or (isinstance(value, str) and os.path.exists(value))
+    return isinstance(value, os.PathLike) or (isinstance(value, str) and not is_outcome(value))
 
 
 def _listing(folder: Path) -> list[Path]:
-    """With run2 before run10, and without links to folders, which could lead in a circle."""
+    """With run2 before run10, and without links that lead in a circle."""
     try:
         paths = [path for path in folder.iterdir() if not path.name.startswith(_HIDDEN)]
     except OSError as error:

@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 from qiskit.result import Result
 
-from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import (
     Circuit,
     Reader,
@@ -19,7 +19,10 @@ from qiskit_bayes_tomo._io.circuits import (
     within,
 )
 from qiskit_bayes_tomo._io.encoded import decompressed, npy_array, untagged
-from qiskit_bayes_tomo._io.samples import sampled_circuits, twirling_of
+from qiskit_bayes_tomo._io.samples import sampled_circuits, twirling_of, warn_of_lost_shots
+
+# The keys of an entry that do not label its circuit.
+_ENTRY_KEYS = {"data", "header", "metadata", "status", "success", "time_taken", "seed_simulator"}
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
@@ -73,15 +76,12 @@ def entry_circuits(entry: Any, place: str, metadata: Any = None) -> list[Circuit
     if about.get("num_randomizations"):
         circuits = [replace(circuit, twirling="unspecified") for circuit in circuits]
     else:
-        _check_shots(circuits[0], entry.get("shots", about.get("shots")))
+        warn_of_lost_shots(circuits[0], entry.get("shots", about.get("shots")))
     saved = header.get("metadata") or about.get("circuit_metadata") or metadata
     beside = {key: value for key, value in entry.items() if key not in _ENTRY_KEYS}
     return [
         part for c in circuits for own in described(c, beside) for part in described(own, saved)
     ]
-
-
-_ENTRY_KEYS = {"data", "header", "metadata", "status", "success", "time_taken", "seed_simulator"}
 
 
 def _is_entry(entry: Any) -> bool:
@@ -95,13 +95,6 @@ def _is_entry(entry: Any) -> bool:
     counts = data.get("counts")
     flat = isinstance(counts, Mapping) and not isinstance(next(iter(counts.values()), 0), Mapping)
     return flat or any(map(_is_register, data.values()))
-
-
-def _check_shots(circuit: Circuit, stated: Any) -> None:
-    """Only a warning, since Qiskit's own postselection leaves a result's shots as they were."""
-    if isinstance(stated, int) and (found := sum(map(float, circuit.counts.values()))) != stated:
-        text = f"{circuit.place} holds {found:.15g} of the {stated} shots that it states."
-        warn_caller(Caution(text, "input"))
 
 
 def _is_register(value: Any) -> bool:

@@ -7,25 +7,27 @@ from qiskit_bayes_tomo._io.circuits import Circuit, Reader
 from qiskit_bayes_tomo._io.printed import parse_printed
 from qiskit_bayes_tomo._io.text import File, InvalidJSONError, looks_like_json, parse_json
 
-_PRINTED_START = re.compile(
-    r"(?:\s|#[^\n]*+)*+(?:\w+ *= *[{\[]|(?:\w+ *= *)?\[?\s*(?:\{|[A-Za-z]+\([{\[<]|\(['\"(]))"
-)
+# Comments above the values, and the fence of a Markdown block around them.
+_PREAMBLE = re.compile(r"(?:\s|(?:#|//|```)[^\n]*+)*+")
+_PRINTED_START = re.compile(r"\w+ *= *[{\[]|(?:\w+ *= *)?\[?\s*(?:\{|[A-Za-z]+\([{\[<]|\(['\"(])")
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     if not isinstance(source, File):
         return None
+    text = source.text
+    if (preamble := _PREAMBLE.match(text)) and preamble[0].strip():
+        # The lines keep their numbers.
+        text = "\n" * preamble[0].count("\n") + text[preamble.end() :].rstrip().removesuffix("```")
     try:
-        if looks_like_json(source.text):
-            return inner(parse_json(source.text), place)
+        if looks_like_json(text):
+            return inner(parse_json(text), place)
     except InvalidJSONError as invalid:
         try:
-            return inner(parse_printed(source.text), place)
+            return inner(parse_printed(text), place)
         except SyntaxError as error:
             raise InvalidJSONError(f"{invalid}; nor is it printed Python: {error}") from error
     try:
-        return (
-            inner(parse_printed(source.text), place) if _PRINTED_START.match(source.text) else None
-        )
+        return inner(parse_printed(text), place) if _PRINTED_START.match(text.lstrip()) else None
     except SyntaxError:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import find_setting, is_setting, parse_setting
+from qiskit_bayes_tomo._io.bases import Setting, find_setting, is_setting, parse_setting
 from qiskit_bayes_tomo._io.circuits import BLOCK, TITLE, Circuit
 from qiskit_bayes_tomo._io.notation import is_outcome
 from qiskit_bayes_tomo._io.polarisation import axes_of, projector
@@ -59,7 +59,7 @@ def read(sheet: Sheet) -> list[Circuit] | None:
     outcomes = columns[roles.outcome]
     photons = roles.basis is None and all(map(projector, outcomes.values))
     if roles.basis is not None:
-        bases = columns[roles.basis]
+        bases = _spelled_alike(columns[roles.basis])
     else:
         bases = outcomes.mapped(lambda text: axes_of(projector(text) or "") if photons else "")
     amounts = _amounts(sheet, None if roles.amount is None else columns[roles.amount], rows)
@@ -154,6 +154,16 @@ def _total(place: str, cells: list[str], roles: _Roles, above: int) -> _Total:
     if basis is not None:
         parse_setting(basis, place)
     raise not_an_outcome(place, outcome)
+
+
+def _spelled_alike(bases: Column) -> Column:
+    """With the first spelling of each setting for all, so that "xz" and "XZ" are one circuit."""
+    first: dict[tuple[Setting | None, ...], str] = {}
+
+    def spelling(text: str) -> str:
+        return first.setdefault((find_setting(text), find_setting(text, qubit0_first=True)), text)
+
+    return bases.mapped(spelling)
 
 
 def _amounts(sheet: Sheet, column: Column | None, rows: np.ndarray) -> np.ndarray:

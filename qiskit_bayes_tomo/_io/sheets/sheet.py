@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._io.circuits import BLOCK, NAME, TITLE, Circuit
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 
 # A spreadsheet's errors, such as #REF!, also start with #.
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]$|N/A$)")
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]$|N/A$)|```)")
 # Shots are whole numbers even beside probabilities, so the other cells have no say.
 SHOTS = NumberReader([])
 
@@ -174,4 +174,5 @@ def not_an_outcome(place: str, cell: str) -> DataError:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
+    end = max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
+    return [cell.lower() for cell in cells[:end]]

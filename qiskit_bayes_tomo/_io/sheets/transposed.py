@@ -21,10 +21,10 @@ _Row = tuple[str, list[str], dict[str, str]]
 
 
 def read(sheet: Sheet) -> list[Circuit] | None:
-    bases = [k for k, cell in enumerate(sheet.header) if k and find_setting(cell)]
+    named = sheet.column(names.OUTCOME)
+    bases = [k for k, cell in enumerate(sheet.header) if (k or named) and find_setting(cell)]
     if not bases:
         return None
-    named = sheet.column(names.OUTCOME)
     outcome = bases[0] - 1 if named is None else named
     if not any(map(is_outcome, sheet.first[outcome : outcome + 1])):
         headings = [cell for cell in sheet.header[bases[0] :] if cell and not is_total(cell)]

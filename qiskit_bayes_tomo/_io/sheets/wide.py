@@ -101,16 +101,16 @@ def _check_column_totals(
 def _refuse_mistyped_outcomes(
     sheet: Sheet, circuits: list[Circuit], outcomes: dict[int, str], others: list[int]
 ) -> None:
-    """Whole numbers beside too few outcomes may be the counts of one that is missing."""
+    """Numbers beside too few outcomes may be the counts of one that is missing."""
     setting = find_setting(circuits[0].basis) if circuits else None
     if setting is None or len(outcomes) >= 2 ** len(setting.label):
         return
     for k in others:
         name, heading = sheet.tag_name(k), sheet.header[k]
         known = names.is_bookkeeping(name) or names.names_a_data_set(name) or names.is_derived(name)
-        near = min(outcomes) < k < max(outcomes) or any(map(str.isdigit, heading[:2]))
-        if near and not known and any(c.tags.get(name, "").isdigit() for c in circuits):
+        numbers = any(circuit.tags.get(name, "")[:1].isdigit() for circuit in circuits)
+        if numbers and not known and (k > min(outcomes) or heading[:1].isdigit()):
             raise DataError(
-                f"the column {heading!r:.60} holds whole numbers among the counts, but its heading "
-                "is not an outcome; correct the heading, or move the column in front of the bases"
+                f"the column {heading!r:.60} holds numbers among the counts, but its heading is "
+                "not an outcome; correct the heading, or move the column in front of the bases"
             )
