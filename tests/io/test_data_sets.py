@@ -137,6 +137,7 @@ def test_a_list_of_registers():
         ("outcome,X,Q\n0,1,2\n1,3,4\n", "'Q' holds whole numbers"),
         ("basis,outcome,hits\nZ,0,5\nZ,1,7\nX,0,3\n", "if 'hits' holds the counts"),
         ("basis,outcome,count,count2\nZ,0,5,6\nZ,1,7,8\n", "second column of counts"),
+        ("basis,0,1" + ",note" * 300 + "\nZ,1,2\n", "256 extra columns"),
         (b"\x80\x04K\x01.", "pickle"),
     ],
     ids=lambda value: repr(value)[:30],

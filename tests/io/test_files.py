@@ -37,6 +37,7 @@ RECORDS = [
         "XZ,outcome,YX\n1200,00,0\n30,01,5\n0,10,7\n",
         "basis,count_00,count_01,count_10\nXZ,1200,30,0\nYX,0,5,7\n",
         LONG.replace(",", "  "),
+        *(table.replace("\n", "," * 1000 + "\n", 1) for table in (LONG, WIDE)),
         LONG.partition("\n")[2],
         LONG.replace(",0", ","),
         LONG.replace(",", ";").replace("1200", "1.200"),

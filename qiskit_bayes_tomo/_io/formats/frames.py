@@ -85,7 +85,9 @@ def _columns(source: Mapping[Any, Any]) -> list[Sequence[Any]] | None:
     """Those of a long table, as lists or, as `DataFrame.to_dict` gives them, by index."""
     columns = list(source.values())
     listed = all(isinstance(column, list | np.ndarray) for column in columns)
-    if not listed and not all(isinstance(c, Mapping) and c.keys() == columns[0].keys() for c in columns):
+    if not listed and not all(
+        isinstance(c, Mapping) and c.keys() == columns[0].keys() for c in columns
+    ):
         return None
     keys = set(map(names.plain, source))
     if not (keys.intersection(names.OUTCOME) and keys.intersection(names.COUNT)):

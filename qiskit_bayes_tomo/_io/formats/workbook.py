@@ -14,6 +14,9 @@ from qiskit_bayes_tomo._io.sheets.layouts import EXPECTED, sheet_circuits
 from qiskit_bayes_tomo._io.sheets.sheet import cell_text
 from qiskit_bayes_tomo._io.text import File
 
+# Empty cells take no room in the file, so its size does not limit theirs.
+_MOST_CELLS = 2**25
+
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     if not isinstance(source, File) or "xl/workbook.xml" not in zip_members(source.content):
@@ -48,6 +51,8 @@ def _sheets(content: bytes) -> dict[str, list[list[str]]]:
             closing(load_workbook(io.BytesIO(content), read_only=True)) as formulas,
         ):
             sheets = {s.title: list(_rows(s, formulas[s.title])) for s in values.worksheets}
+    except DataError:
+        raise
     except Exception as error:  # openpyxl passes on those of its zip and XML parsers.
         raise DataError(f"the workbook is damaged ({type(error).__name__}: {error})") from error
     return {title: rows for title, rows in sheets.items() if any(map(any, rows))}
@@ -57,10 +62,12 @@ def _rows(values: Any, formulas: Any) -> Iterator[list[str]]:
     # The size that a sheet states may be far from the truth.
     values.reset_dimensions()
     formulas.reset_dimensions()
-    width = 0
+    width = size = 0
     for computed, written in zip(values.values, formulas.values, strict=True):
         # A formula that was never computed stays as text, so that it cannot pass for a zero.
         cells = [cell_text(w if c is None else c) for c, w in zip(computed, written, strict=True)]
+        if (size := size + max(len(cells), width, 1)) > _MOST_CELLS:
+            raise DataError(f"sheet {values.title!r} spans more than {_MOST_CELLS:,} cells")
         while cells and not cells[-1]:
             cells.pop()
         width = max(width, len(cells))

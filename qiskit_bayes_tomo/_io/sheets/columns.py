@@ -7,13 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.sheets.sheet import Sheet, is_comment
 
 # Stands for the cells that a short row lacks. No text file holds it.
 MISSING = "\0"
-# Short rows are padded, so the memory would otherwise grow with rows times columns.
-_MOST_COLUMNS = 256
 _CHUNK_ROWS = 512
 
 
@@ -51,10 +48,6 @@ def column_of(cells: Iterable[str]) -> Column:
 
 def read_columns(sheet: Sheet) -> list[Column]:
     width = len(sheet.header)
-    if width > _MOST_COLUMNS:
-        width = max(k for k, name in enumerate(sheet.header) if name) + 1
-    if width > _MOST_COLUMNS:
-        raise DataError(f"a table with a row for each count may have up to {_MOST_COLUMNS} columns")
     coders = [_coder() for _ in range(width)]
     chunks: list[list[np.ndarray]] = [[np.zeros(0, np.int32)] for _ in range(width)]
     done = 0

@@ -49,6 +49,7 @@ class _Total(NamedTuple):
 def read(sheet: Sheet) -> list[Circuit] | None:
     if (roles := _roles(sheet)) is None:
         return None
+    sheet = sheet.narrowed(needed=0)
     columns = read_columns(sheet)
     rows, extras, totals = _rows_of_counts(sheet, columns, roles)
     columns = [column.take(rows).mapped(lambda text: text.strip(MISSING)) for column in columns]

@@ -15,6 +15,8 @@ from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 
 # A spreadsheet's errors, such as #REF!, also start with #.
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]$|N/A$)|```)")
+# Short rows are padded, so the memory would otherwise grow with rows times columns.
+_MOST_OPTIONAL_COLUMNS = 256
 # Shots are whole numbers even beside probabilities, so the other cells have no say.
 SHOTS = NumberReader([])
 
@@ -60,6 +62,14 @@ class Sheet:
         return (
             name if name and self.header.index(self.header[column]) == column else f"level{column}"
         )
+
+    def narrowed(self, *, needed: int) -> "Sheet":
+        """With few columns beyond those that every row needs."""
+        if len(self.header) - needed <= _MOST_OPTIONAL_COLUMNS:
+            return self
+        if (width := len(_trimmed(self.header))) - needed > _MOST_OPTIONAL_COLUMNS:
+            raise DataError(f"the header has more than {_MOST_OPTIONAL_COLUMNS} extra columns")
+        return replace(self, header=self.header[: max(width, needed)])
 
     def padded(self, place: str, cells: Sequence[str], needed: int) -> list[str]:
         width = len(self.header)

@@ -30,9 +30,11 @@ def read(sheet: Sheet) -> list[Circuit] | None:
         headings = [cell for cell in sheet.header[bases[0] :] if cell and not is_total(cell)]
         if not all(map(is_setting, headings)):
             return None
+    needed = max(*bases, outcome) + 1
+    sheet = sheet.narrowed(needed=needed)
     totals = sheet.totals()
     others = [k for k in range(len(sheet.header)) if k not in (outcome, *bases, *totals)]
-    rows = list(sheet.data_rows(needed=max(*bases, outcome) + 1))
+    rows = list(sheet.data_rows(needed))
     filled = [
         (place, cells[k])
         for place, cells, _ in rows

@@ -24,11 +24,13 @@ def read(sheet: Sheet) -> list[Circuit] | None:
     outcomes = {k: outcome for k, outcome in outcomes.items() if k != basis}
     if len(set(outcomes.values())) < len(outcomes):
         raise DataError("the header has an outcome twice")
+    needed = max(*outcomes, basis or 0) + 1
+    sheet = sheet.narrowed(needed=needed)
     totals = sheet.totals()
     others = [
         k for k in range(len(sheet.header)) if k not in outcomes and k not in (basis, *totals)
     ]
-    rows = list(sheet.data_rows(needed=max(*outcomes, basis or 0) + 1))
+    rows = list(sheet.data_rows(needed))
     distinct = {cells[k]: place for place, cells, _ in reversed(rows) for k in outcomes if cells[k]}
     cells_once = [(place, text) for text, place in reversed(distinct.items())]
     reader = NumberReader(cells_once, typed=sheet.typed)
