@@ -103,7 +103,10 @@ class SubsystemTomography(BaseExperiment):
         scheduling = {name: options.pop(name) for name in _SCHEDULING_OPTIONS if name in options}
         prepared, places = self._circuit, self._measured
         if not self._is_transpiled:
-            layout = list(self.physical_qubits)
+            layout: list[int] | None = list(self.physical_qubits)
+            is_uncoupled = getattr(self.backend, "coupling_map", None) is None
+            if is_uncoupled and layout == list(range(self.num_qubits)):
+                layout = None  # Or the circuit is padded to a simulator's thousands of qubits.
             prepared = transpile(prepared, self.backend, initial_layout=layout, **options)
             final = logical_wires(prepared)
             places = [final[wire] for wire in places]
@@ -111,7 +114,7 @@ class SubsystemTomography(BaseExperiment):
             transpile(
                 self._measuring(prepared, places, places),
                 self.backend,
-                initial_layout=list(range(prepared.num_qubits)),
+                layout_method="trivial",
                 routing_method="none",
                 optimization_level=0,
                 **scheduling,
