@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from benchmarks.report import Tables, table
-from qiskit_bayes_tomo._compiled.blas import single_threaded_blas
+from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._measurement.ascent import random_factor
 from qiskit_bayes_tomo._measurement.likelihood import evaluate, make_likelihood
 from qiskit_bayes_tomo._measurement.moments import pauli_moments
@@ -92,7 +92,7 @@ def _repeat_likelihood(
     by_response: np.ndarray,
 ) -> None:
     for _ in range(calls):
-        evaluate(work, factor, response, np.bool_(False), by_factor, by_response)
+        evaluate(work, factor, response, False, by_factor, by_response)
 
 
 @numba.njit

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, overload
 
 import numpy as np
 
-from qiskit_bayes_tomo._compiled.blas import single_threaded_blas
+from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._options import check_integer
-from qiskit_bayes_tomo._progress import progress_bar
+from qiskit_bayes_tomo._progress import Progress
 from qiskit_bayes_tomo._results.diagnostics import diagnose
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
@@ -143,7 +143,7 @@ def fit_each(
     futures = [] if executor is None else [executor.submit(job) for job in jobs]
     outcomes: list[TomographyResult | Exception] = []
     try:
-        with progress_bar(progress, total=len(jobs), name=fitter, unit="fit") as bar:
+        with Progress(progress, total=len(jobs), name=fitter, unit="fit") as bar:
             for finish in [future.result for future in futures] or jobs:
                 try:
                     outcomes.append(finish())

@@ -9,12 +9,12 @@ from typing import Any
 
 from scipy.special import bdtrc
 
+from qiskit_bayes_tomo._compiled.threads import cores
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._data.subsystems import Subsystem, Subsystems, as_subsystems
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._estimators.pilot import cores
 from qiskit_bayes_tomo._fit import Seed, fit_each
 from qiskit_bayes_tomo._results.diagnostics import UNDERDISPERSION_LEVEL
 from qiskit_bayes_tomo._results.goodness import MISFIT_LEVEL

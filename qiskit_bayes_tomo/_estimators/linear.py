@@ -10,7 +10,7 @@ from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnin
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
 from qiskit_bayes_tomo._options import check_choice, check_integer, check_real
-from qiskit_bayes_tomo._progress import progress_bar
+from qiskit_bayes_tomo._progress import Progress
 
 _CHECK_EVERY = 10
 
@@ -82,7 +82,7 @@ def constrained_lstsq(
 
     state = ahead = nearest_state(to_matrix(means), delta)
     speed, gap = 1.0, math.inf
-    with progress_bar(problem.progress, total=None, name="constrained_lstsq", unit="it") as bar:
+    with Progress(problem.progress, total=None, name="constrained_lstsq", unit="it") as bar:
         for iteration in range(max_iterations):
             before, state = (
                 state,

@@ -18,7 +18,7 @@ from qiskit_bayes_tomo._measurement.response import readout_response
 from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
-from qiskit_bayes_tomo._progress import progress_bar
+from qiskit_bayes_tomo._progress import Progress
 
 # Between rounds the columns are rotated and rescaled, which L-BFGS is slow to learn.
 _ROUND_ITERATIONS = 40
@@ -54,7 +54,7 @@ def mle(
     likelihood = make_likelihood(data, per_setting=per_setting)
     response = readout_response(problem.readout, data.num_qubits)
     start = _start(problem, likelihood, response, rank)
-    with progress_bar(problem.progress, total=None, name="mle", unit="it") as bar:
+    with Progress(problem.progress, total=None, name="mle", unit="it") as bar:
         for done in range(0, max_iterations, _ROUND_ITERATIONS):
             factor, _ = ascend(
                 likelihood,

@@ -10,7 +10,7 @@ from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients
 from qiskit_bayes_tomo._options import check_integer, check_real
-from qiskit_bayes_tomo._progress import progress_bar
+from qiskit_bayes_tomo._progress import Progress
 
 DEFAULT_BURN_IN, DEFAULT_AVERAGED = 2000, 8000
 # Neighbouring steps are all but equal, so averaging more of them changes nothing.
@@ -46,7 +46,7 @@ def average_chain(
     stride = max(1, (steps - burn_in) // _MOST_DRAWS)
     stops = [*range(steps, burn_in, -stride)][::-1]
     halves, purities = np.zeros((2, problem.dim, problem.dim), dtype=complex), []
-    with progress_bar(problem.progress, total=steps, name=name, unit="step") as bar:
+    with Progress(problem.progress, total=steps, name=name, unit="step") as bar:
 
         def run(count: int, burning_in: bool) -> np.ndarray:
             # Short calls keep Ctrl-C prompt.

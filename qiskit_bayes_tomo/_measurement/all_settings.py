@@ -5,7 +5,7 @@ the probabilities. The last four qubits are done block by block inside the L1 ca
 last pass is fused with the likelihood and its adjoint: the 6^n probabilities are never stored.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import (
     PADDING,
     WIDTH,
+    aligned_zeros,
     load,
     load_fours,
     log,
@@ -86,8 +87,8 @@ def make_all_settings(
         make_transform(num_qubits, rank, dtype),
         counts,
         binomial,
-        np.zeros(2 * (outer_size + PADDING), dtype),
-        np.zeros(2 * (4 * 6 ** (_BLOCK_QUBITS - 1) + PADDING), dtype),
+        aligned_zeros(2 * (outer_size + PADDING), dtype),
+        aligned_zeros(2 * (4 * 6 ** (_BLOCK_QUBITS - 1) + PADDING), dtype),
         tiny,
     )
 
@@ -109,7 +110,7 @@ def all_settings_likelihood(
     factor_gradient: np.ndarray | None,
     response_gradient: np.ndarray,
 ) -> float:
-    """This map's implementation of `likelihood.log_likelihood`, which compiles it."""
+    """This map's implementation of `likelihood.log_likelihood`."""
     transform = work.transform
     stages, size = transform.stages, len(transform.order)
     factor_to_coefficients(transform, factor)
@@ -139,7 +140,7 @@ def _multinomial(
         store(outer, i, load(stages, noisy + i))
     # Each buffer has two halves, and a pass reads one and writes the other.
     outer_half, block_half = len(outer) // 2, len(block) // 2
-    start: Any = np.intp(0)
+    start = 0
     for _ in range(num_qubits - block_qubits):
         _expand(outer, start, outer, outer_half - start, size // 4)
         start, size = outer_half - start, size // 4 * 6

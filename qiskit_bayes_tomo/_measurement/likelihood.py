@@ -1,13 +1,12 @@
 """The one interface through which samplers and optimisers see the measurements."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from numba.extending import overload
 
-from qiskit_bayes_tomo._compiled.jit import INNER_OPTIONS, kernel
-from qiskit_bayes_tomo._compiled.lanes import WIDTH
+from qiskit_bayes_tomo._compiled.jit import interface, kernel
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._measurement.all_settings import (
@@ -18,26 +17,30 @@ from qiskit_bayes_tomo._measurement.all_settings import (
     make_all_settings,
     outer_entries,
 )
+from qiskit_bayes_tomo._measurement.butterflies import FEWEST_QUBITS
+from qiskit_bayes_tomo._measurement.flips import count_bits
 from qiskit_bayes_tomo._measurement.pauli import from_packed
 from qiskit_bayes_tomo._measurement.per_setting import (
     PerSetting,
-    arrange_settings,
     make_per_setting,
     per_setting_likelihood,
 )
+from qiskit_bayes_tomo._measurement.rotation import lane_settings
 
 Workspace = AllSettings | PerSetting
 # Probabilities times d are held above their rounding error.
 _TINY_EXACT, _TINY_FAST = 1e-15, 1e-7
+_SINGLE_SHOTS, _SINGLE_TOTAL = 1e6, 1e9
 # Below this many nanoseconds a gradient, a second map is not worth compiling.
 _CHEAP = 2e4
 
 
+@interface
 def log_likelihood(
     work: Workspace,
     factor: np.ndarray,
     response: np.ndarray,
-    want_value: bool | np.bool_,
+    want_value: bool,
     factor_gradient: np.ndarray | None,
     response_gradient: np.ndarray,
 ) -> float:
@@ -46,12 +49,11 @@ def log_likelihood(
     The state is Y Y^H + (1 - ||Y||^2) I / d, seen through `response`. `factor` is Y as (r, d).
     With `factor_gradient=None` the gradients are skipped, and not even compiled.
     """
-    raise NotImplementedError("Python calls `evaluate` instead")
+    raise NotImplementedError
 
 
-@overload(log_likelihood, jit_options=INNER_OPTIONS, strict=False, prefer_literal=False)
-def _choose_implementation(work: Any, *_: Any) -> Any:
-    return all_settings_likelihood if work.instance_class is AllSettings else per_setting_likelihood
+log_likelihood.register(AllSettings, all_settings_likelihood)
+log_likelihood.register(PerSetting, per_setting_likelihood)
 
 
 @kernel
@@ -69,42 +71,55 @@ def evaluate(
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Data laid out for one of the two maps. Threads share it, each with its own workspace."""
+    """Data laid out for one of the two maps. Threads share it, each with its own workspace.
+
+    Attributes:
+        total_shots: The sum of the counts.
+        effective_shots: The shots of whole settings that would tell as much about a generic state.
+        most_shots: Those of the best measured setting or observable.
+        counts: In the map's order; `single_counts` is the same in single precision.
+        make_workspace: From either of these, the rank and `tiny`.
+    """
 
     num_qubits: int
     total_shots: float
+    effective_shots: float
+    most_shots: float
     counts: np.ndarray
     single_counts: np.ndarray
-    axes: np.ndarray | None = None
-    binomial: bool = False
-
-    def tempered(self, power: float) -> "Likelihood":
-        """This likelihood to a power, as if there had been fewer shots."""
-        return replace(
-            self,
-            total_shots=power * self.total_shots,
-            counts=power * self.counts,
-            single_counts=power * self.single_counts,
-        )
+    make_workspace: Callable[..., Workspace]
+    per_setting: bool
 
     def workspace(self, rank: int, *, single: bool = False) -> Workspace:
-        counts, tiny = (self.single_counts, _TINY_FAST) if single else (self.counts, _TINY_EXACT)
-        if self.axes is not None:
-            return make_per_setting(counts, self.axes, rank, tiny=tiny)
-        return make_all_settings(counts, self.num_qubits, rank, binomial=self.binomial, tiny=tiny)
+        """With `single`, in single precision unless there are shots enough to see its rounding."""
+        if single and self.most_shots <= _SINGLE_SHOTS and self.total_shots <= _SINGLE_TOTAL:
+            return self.make_workspace(self.single_counts, rank=rank, tiny=_TINY_FAST)
+        return self.make_workspace(self.counts, rank=rank, tiny=_TINY_EXACT)
 
 
 def make_likelihood(data: Data, *, per_setting: bool) -> Likelihood:
-    axes = None
+    n, total_shots = data.num_qubits, float(data.shots.sum())
+    make_workspace: Callable[..., Workspace]
     if not isinstance(data, PauliCounts):
-        counts = arrange_expectations(data)
+        counts, effective_shots = arrange_expectations(data), total_shots / 2**n
+        make_workspace = partial(make_all_settings, num_qubits=n, binomial=True)
     elif per_setting:
-        counts, axes = arrange_settings(data)
+        order = np.argsort(lane_settings(data.basis_indices), kind="stable")
+        table, axes = data.counts[order].astype(float), data.basis_indices[order]
+        counts, effective_shots = table.ravel(), total_shots
+        make_workspace = partial(make_per_setting, axes=axes, bit_counts=count_bits(table, axes))
     else:
-        counts = arrange_counts(data)
-    binomial = not isinstance(data, PauliCounts)
+        counts, effective_shots = arrange_counts(data), total_shots
+        make_workspace = partial(make_all_settings, num_qubits=n, binomial=False)
     return Likelihood(
-        data.num_qubits, float(counts.sum()), counts, counts.astype(np.float32), axes, binomial
+        num_qubits=n,
+        total_shots=total_shots,
+        effective_shots=effective_shots,
+        most_shots=float(data.shots.max()),
+        counts=counts,
+        single_counts=counts.astype(np.float32),
+        make_workspace=make_workspace,
+        per_setting=per_setting,
     )
 
 
@@ -119,7 +134,11 @@ def state_gradient(likelihood: Likelihood, factor: np.ndarray, response: np.ndar
 def prefers_per_setting(data: Data, rank: int) -> bool:
     """Whether the setting-by-setting map is the cheaper one."""
     at_once = _at_once_cost(data, rank)
-    return at_once > _CHEAP and _per_setting_cost(data, rank) < at_once
+    return (
+        data.num_qubits >= FEWEST_QUBITS
+        and at_once > _CHEAP
+        and _per_setting_cost(data, rank) < at_once
+    )
 
 
 def gradient_cost(data: Data, rank: int) -> float:
@@ -137,15 +156,15 @@ def _at_once_cost(data: Data, rank: int) -> float:
 def _per_setting_cost(data: Data, rank: int) -> float:
     if not isinstance(data, PauliCounts):
         return np.inf
-    n, settings = data.num_qubits, len(data.bases) + WIDTH / 2
-    return float(settings * 2**n * (n + 2) * (0.4 * rank + 0.25))
+    n, settings = data.num_qubits, len(data.bases)
+    return float(settings * (300 + 2**n * (n + 2) * (0.11 * rank + 0.12)))
 
 
 def likelihood_bytes(data: Data, rank: int, per_setting: bool, *, threads: int) -> float:
     """Memory for a map, with a workspace in each precision for each thread."""
     n = data.num_qubits
     if per_setting:
-        return 2**n * (28.0 * len(data.shots) + threads * 12 * WIDTH * (2 * rank + 2))
+        return 2**n * (28.0 * len(data.shots) + threads * 12 * (12 * rank + 2))
     scratch = (n + 4) * 4**n + 6 * rank * 2**n
     if isinstance(data, PauliCounts):
         return 12.0 * (6**n + threads * (scratch + 2 * outer_entries(n)))

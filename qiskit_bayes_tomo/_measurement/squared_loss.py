@@ -39,7 +39,7 @@ def squared_loss(loss: SquaredLoss, factor: np.ndarray, gradient: np.ndarray) ->
     work = loss.transform
     factor_to_coefficients(work, factor)
     value = _weigh_residuals(work.stages, loss.weights, loss.means, len(work.order))
-    coefficients_to_packed(work, np.intp(0))
+    coefficients_to_packed(work, 0)
     packed_to_gradient(work, gradient)
     return value
 

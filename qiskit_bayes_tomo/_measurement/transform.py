@@ -18,6 +18,7 @@ from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import (
     PADDING,
     WIDTH,
+    aligned_zeros,
     load,
     load_fours,
     splat,
@@ -51,7 +52,7 @@ def make_transform(num_qubits: int, rank: int, dtype: DTypeLike) -> Transform:
         stride,
         entry_order(num_qubits),
         phase_signs(num_qubits),
-        np.zeros((num_qubits + 3) * stride, dtype),
+        aligned_zeros((num_qubits + 3) * stride, dtype),
         np.zeros((dim, dim), dtype),
         *np.zeros((3, 2 * rank, dim), dtype),
     )

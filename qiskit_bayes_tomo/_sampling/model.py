@@ -1,97 +1,111 @@
-"""The default model's log-density, apart from the Gaussian terms that the sampler adds itself."""
+"""A posterior to sample: the data, the rank, and what the kind of tomography brings."""
 
-import math
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from qiskit_bayes_tomo._compiled.jit import inner
-from qiskit_bayes_tomo._measurement.likelihood import Workspace, log_likelihood
-from qiskit_bayes_tomo._sampling.noise import fill_responses, pull_back_responses
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._measurement.likelihood import Likelihood
+from qiskit_bayes_tomo._sampling.constraint import Constraint, Unconstrained
+from qiskit_bayes_tomo._sampling.layout import Layout, make_layout
+from qiskit_bayes_tomo._sampling.noise import NoiseKind, make_noise_layer, noise_kinds
+from qiskit_bayes_tomo._sampling.prior import lowest_size
+from qiskit_bayes_tomo._sampling.readout import Readout, make_readout
+from qiskit_bayes_tomo._sampling.target import Target
+
+# Added to the shots wherever they set a scale, so that a handful of them sets no absurd one.
+_PSEUDO_SHOTS = 100
 
 
-class Point(NamedTuple):
-    """A vector of parameters, with views of its factor (r, d) and its noise knobs."""
-
-    flat: np.ndarray
-    factor: np.ndarray
-    knobs: np.ndarray
-
-
-def as_point(flat: np.ndarray, rank: int, dim: int) -> Point:
-    size = 2 * rank * dim
-    return Point(flat, flat[:size].view(complex).reshape(rank, dim), flat[size:])
-
-
-class Model(NamedTuple):
-    """One thread's view of the posterior.
+@dataclass(frozen=True)
+class Structure:
+    """What sets one kind of tomography apart.
 
     Attributes:
-        exact: The likelihood in double precision, for every accept or reject.
-        fast: The likelihood in single precision, for forces. A leapfrog trajectory is reversible
-            and keeps volume under any force, so its rounding cannot bias the chain.
-        pin: The stiffness that holds the factor's free norm near one.
-        calibration: For each readout angle, the calibration's wrong and right outcomes.
-        scaled, noise, seen, by_seen: Scratch. After a call, `scaled` and `noise` are the state.
+        noise: The kinds in the noise layer.
+        measured: The qubits that a readout model is of.
+        make_constraint: From the rank and the dimension, one thread's constraint.
     """
 
-    exact: Workspace
-    fast: Workspace
-    pin: float
-    calibration: np.ndarray
-    scaled: np.ndarray
-    noise: np.ndarray
-    seen: np.ndarray
-    by_seen: np.ndarray
+    noise: tuple[NoiseKind, ...]
+    measured: range
+    make_constraint: Callable[[int, int], Constraint]
 
 
-@inner
-def set_state(model: Model, point: Point) -> float:
-    """Fill the model's scratch with the state at `point`, and return ||Y||^2."""
-    factor, flat, norm = point.factor, point.flat, 0.0
-    for k in range(2 * factor.size):
-        norm += flat[k] * flat[k]
-    gain = 1 / math.sqrt(norm * (1 + point.knobs[0] * point.knobs[0]))
-    for j in range(factor.shape[0]):
-        for i in range(factor.shape[1]):
-            model.scaled[j, i] = complex(gain * factor[j, i].real, gain * factor[j, i].imag)
-    fill_responses(point.knobs, model.noise, model.seen)
-    return norm
+def state_structure(num_qubits: int) -> Structure:
+    return Structure(noise_kinds(range(num_qubits)), range(num_qubits), _no_constraint)
 
 
-@inner
-def log_density(model: Model, point: Point) -> float:
-    norm = set_state(model, point)
-    value = log_likelihood(
-        model.exact, model.scaled, model.seen, np.bool_(True), None, model.by_seen
-    )
-    for k in range(len(model.calibration)):
-        angle = point.knobs[len(point.knobs) - len(model.calibration) + k]
-        error = math.sin(angle) * math.sin(angle)
-        if model.calibration[k, 0]:
-            value += model.calibration[k, 0] * math.log(error)
-        value += model.calibration[k, 1] * math.log(1 - error)
-    return value - model.pin * (norm - 1) * (norm - 1) / 4
+def _no_constraint(rank: int, dim: int) -> Unconstrained:
+    return Unconstrained()
 
 
-@inner
-def log_density_gradient(model: Model, point: Point, gradient: Point) -> None:
-    norm = set_state(model, point)
-    log_likelihood(
-        model.fast, model.scaled, model.seen, np.bool_(False), gradient.factor, model.by_seen
-    )
-    flat, slopes, floor_root = point.flat, gradient.flat, point.knobs[0]
-    gain, radial = 1 / math.sqrt(norm * (1 + floor_root * floor_root)), 0.0
-    for k in range(2 * point.factor.size):
-        radial += slopes[k] * flat[k]
-    inward = gain * radial / norm + model.pin * (norm - 1)
-    for k in range(2 * point.factor.size):
-        slopes[k] = gain * slopes[k] - inward * flat[k]
-    gradient.knobs[0] = -gain * radial * floor_root / (1 + floor_root * floor_root)
-    pull_back_responses(point.knobs, model.noise, model.by_seen, gradient.knobs)
-    for k in range(len(model.calibration)):
-        place = len(point.knobs) - len(model.calibration) + k
-        tangent = math.tan(point.knobs[place])
-        if model.calibration[k, 0]:
-            gradient.knobs[place] += 2 * model.calibration[k, 0] / tangent
-        gradient.knobs[place] -= 2 * model.calibration[k, 1] * tangent
+@dataclass(frozen=True)
+class Model:
+    """Immutable, so threads share it.
+
+    Attributes:
+        gradient_cost: Rough nanoseconds for one gradient and the integrator's work around it.
+        power: Tempers the likelihood, as if there had been fewer shots.
+    """
+
+    likelihood: Likelihood
+    structure: Structure
+    readout: ReadoutModel | None
+    rank: int
+    gradient_cost: float
+    power: float = 1.0
+
+    @property
+    def num_qubits(self) -> int:
+        return self.likelihood.num_qubits
+
+    @property
+    def dim(self) -> int:
+        return int(2**self.num_qubits)
+
+    @property
+    def shots(self) -> float:
+        return self.power * self.likelihood.total_shots + _PSEUDO_SHOTS
+
+    @property
+    def effective_shots(self) -> float:
+        return self.power * self.likelihood.effective_shots + _PSEUDO_SHOTS
+
+    @property
+    def resolution(self) -> float:
+        """sqrt(d / N): about the least weight at which the data can find a column's ket."""
+        return float(np.sqrt(self.dim / self.effective_shots))
+
+    @cached_property
+    def layout(self) -> Layout:
+        noisy_qubits = [len(kind.qubits) for kind in self.structure.noise]
+        return make_layout(self.rank, self.dim, noisy_qubits, len(self.make_readout().sampled))
+
+    def make_readout(self) -> Readout:
+        return make_readout(self.readout, self.num_qubits, self.structure.measured)
+
+    def make_target(self) -> Target:
+        """The density with scratch for one thread."""
+        factor, by_factor = np.zeros((2, self.rank, self.dim), dtype=complex)
+        noise, seen, by_response = np.zeros((3, self.num_qubits, 3, 2))
+        return Target(
+            layout=self.layout,
+            exact=self.likelihood.workspace(self.rank),
+            fast=self.likelihood.workspace(self.rank, single=True),
+            power=self.power,
+            pin=self.effective_shots / self.rank,
+            lowest_size=lowest_size(self.shots),
+            constraint=self.structure.make_constraint(self.rank, self.dim),
+            noise_layer=make_noise_layer(self.structure.noise, self.num_qubits),
+            readout=self.make_readout(),
+            factor=factor,
+            flat_factor=factor.view(float).ravel(),
+            by_factor=by_factor,
+            flat_by_factor=by_factor.view(float).ravel(),
+            noise=noise,
+            seen=seen,
+            by_response=by_response,
+        )

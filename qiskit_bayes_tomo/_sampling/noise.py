@@ -1,71 +1,90 @@
-"""The noise layer and the readout errors, as functions of unconstrained parameters.
+"""The noise layer: independent Pauli noise and then amplitude damping on each qubit.
 
-`knobs` holds one root for the white floor, then for each qubit five roots (depolarising, damping,
-and Z, X and Y flips), then for each qubit two readout angles. A root s stands for the rate
-s^2 / (1 + s^2), and an angle for the assignment error sin^2(angle). Both make the information in
-a rare event about the same whatever its rate, which is what a fixed mass needs.
+A kind of noise with weight w and direction u has the rate w u_q^2 on qubit q. The rates, times
+their kinds' effects, add up to four exponents E on each qubit. Its means of Z, X and Y are scaled
+by exp(-E_0), exp(-E_1) and exp(-E_2), and that of Z is then shifted by 1 - exp(-E_3).
 """
 
-import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.jit import inner
+from qiskit_bayes_tomo._sampling.layout import Layout, Point
 
-LOCAL_KINDS = 5
-KINDS = 1 + LOCAL_KINDS
+EFFECTS = {
+    "depolarising": (1.0, 1.0, 1.0, 0.0),
+    "damping": (1.0, 0.5, 0.5, 1.0),
+    "Z flip": (0.0, 1.0, 1.0, 0.0),
+    "X flip": (1.0, 0.0, 1.0, 0.0),
+    "Y flip": (1.0, 1.0, 0.0, 0.0),
+}
+_Z, _SHIFT = 0, 3
 
 
-def knob_kinds(num_qubits: int) -> np.ndarray:
-    """The kind of each root. Roots of a kind share the variance of their normal prior."""
-    return np.concatenate([[0], np.tile(np.arange(1, KINDS), num_qubits)])
+class NoiseKind(NamedTuple):
+    name: str
+    qubits: range
+
+
+class NoiseLayer(NamedTuple):
+    """Each kind's effects and first qubit, and scratch for each qubit's exponents."""
+
+    effects: np.ndarray
+    first_qubits: np.ndarray
+    exponents: np.ndarray
+
+
+def noise_kinds(qubits: range, names: Iterable[str] = EFFECTS) -> tuple[NoiseKind, ...]:
+    return tuple(NoiseKind(name, qubits) for name in names)
+
+
+def make_noise_layer(kinds: Sequence[NoiseKind], num_qubits: int) -> NoiseLayer:
+    return NoiseLayer(
+        effects=np.array([EFFECTS[kind.name] for kind in kinds]),
+        first_qubits=np.array([kind.qubits.start for kind in kinds]),
+        exponents=np.zeros((num_qubits, 4)),
+    )
 
 
 @inner
-def fill_responses(knobs: np.ndarray, noise: np.ndarray, seen: np.ndarray) -> None:
-    """Write the response of the noise alone, and of the noise followed by readout."""
-    for q in range(len(noise)):
-        roots, angles = 1 + LOCAL_KINDS * q, 1 + LOCAL_KINDS * len(noise) + 2 * q
-        undamped = 1 / (1 + knobs[roots + 1] * knobs[roots + 1])
-        shared = 1 / (1 + knobs[roots] * knobs[roots])
+def fill_noise(layer: NoiseLayer, layout: Layout, position: Point, response: np.ndarray) -> None:
+    exponents = layer.exponents
+    for k in range(exponents.size):
+        exponents.flat[k] = 0.0
+    for kind in range(len(layer.effects)):
+        block = layout.noise + kind
+        for k in range(layout.bounds[block], layout.bounds[block + 1]):
+            qubit = layer.first_qubits[kind] + k - layout.bounds[block]
+            rate = position.weights[block] * position.directions[k] * position.directions[k]
+            for effect in range(4):
+                exponents[qubit, effect] += rate * layer.effects[kind, effect]
+    for qubit in range(len(response)):
         for axis in range(3):
-            shared /= 1 + knobs[roots + 2 + axis] * knobs[roots + 2 + axis]
-        sine_0, sine_1 = math.sin(knobs[angles]), math.sin(knobs[angles + 1])
-        contrast = 1 - sine_0 * sine_0 - sine_1 * sine_1
-        for axis in range(3):
-            # A flip about an axis leaves that axis alone.
-            kept = shared * (1 + knobs[roots + 2 + axis] * knobs[roots + 2 + axis])
-            scale = kept * (math.sqrt(undamped) if axis else undamped)
-            shift = 0.0 if axis else kept * (1 - undamped)
-            noise[q, axis, 0], noise[q, axis, 1] = scale, shift
-            seen[q, axis, 0] = contrast * scale
-            seen[q, axis, 1] = contrast * shift + sine_1 * sine_1 - sine_0 * sine_0
+            response[qubit, axis, 0] = np.exp(-exponents[qubit, axis])
+        response[qubit, _Z, 1] = -np.expm1(-exponents[qubit, _SHIFT])
 
 
 @inner
-def pull_back_responses(
-    knobs: np.ndarray, noise: np.ndarray, by_seen: np.ndarray, gradient: np.ndarray
+def pull_back_noise(
+    layer: NoiseLayer,
+    layout: Layout,
+    position: Point,
+    response: np.ndarray,
+    by_response: np.ndarray,
+    gradient: Point,
 ) -> None:
-    """From the gradient in the response with readout to that in every knob but the floor."""
-    for q in range(len(noise)):
-        roots, angles = 1 + LOCAL_KINDS * q, 1 + LOCAL_KINDS * len(noise) + 2 * q
-        sine_0, sine_1 = math.sin(knobs[angles]), math.sin(knobs[angles + 1])
-        contrast = 1 - sine_0 * sine_0 - sine_1 * sine_1
-        by_contrast = by_offset = 0.0
-        for axis in range(3):
-            along = (
-                by_seen[q, axis, 0] * noise[q, axis, 0] + by_seen[q, axis, 1] * noise[q, axis, 1]
-            )
-            gradient[roots + 2 + axis] = along
-            by_contrast += along
-            by_offset += by_seen[q, axis, 1]
-        # So far, and in the next lines, slopes are in log(1 + s^2).
-        gradient[roots] = -by_contrast
-        gradient[roots + 1] = (by_seen[q, 0, 1] - by_seen[q, 0, 0]) * noise[q, 0, 0] - (
-            by_contrast - gradient[roots + 2]
-        ) / 2
-        for k in range(roots, roots + LOCAL_KINDS):
-            slope = gradient[k] - (by_contrast if k >= roots + 2 else 0.0)
-            gradient[k] = contrast * slope * 2 * knobs[k] / (1 + knobs[k] * knobs[k])
-        gradient[angles] = -(by_contrast + by_offset) * math.sin(2 * knobs[angles])
-        gradient[angles + 1] = (by_offset - by_contrast) * math.sin(2 * knobs[angles + 1])
+    """From the gradient in the response to that in the noise's log-weights and directions."""
+    for kind in range(len(layer.effects)):
+        block = layout.noise + kind
+        gradient.weights[block] = 0.0
+        for k in range(layout.bounds[block], layout.bounds[block + 1]):
+            qubit = layer.first_qubits[kind] + k - layout.bounds[block]
+            by_shift = by_response[qubit, _Z, 1] * (1 - response[qubit, _Z, 1])
+            by_rate = layer.effects[kind, _SHIFT] * by_shift
+            for axis in range(3):
+                by_exponent = -by_response[qubit, axis, 0] * response[qubit, axis, 0]
+                by_rate += layer.effects[kind, axis] * by_exponent
+            gradient.directions[k] = 2 * position.weights[block] * position.directions[k] * by_rate
+            gradient.weights[block] += position.directions[k] * gradient.directions[k] / 2

@@ -2,58 +2,74 @@
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._measurement.ascent import random_factor, search
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
-from qiskit_bayes_tomo._measurement.response import readout_response
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
+from qiskit_bayes_tomo._measurement.response import response_of_errors
 from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
-from qiskit_bayes_tomo._sampling.chain import Chain, Target
-from qiskit_bayes_tomo._sampling.model import as_point
-from qiskit_bayes_tomo._sampling.moves import NU, THETA
-from qiskit_bayes_tomo._sampling.noise import KINDS, knob_kinds
+from qiskit_bayes_tomo._sampling.adaptation import FIRST_STEP_SIZE
+from qiskit_bayes_tomo._sampling.chain import Chain
+from qiskit_bayes_tomo._sampling.layout import Point, block_norms, kets_of, zero_point
+from qiskit_bayes_tomo._sampling.model import Model
 
 # The floor and depolarising noise start as on hardware; the finer kinds grow if the data ask.
-_START_RATES = np.array([1e-2, 1e-2, 1e-3, 1e-3, 3e-4, 3e-4])
+_LEAST_FLOOR = 1e-2
+_RATES = {"depolarising": 1e-2, "damping": 1e-3, "Z flip": 1e-3, "X flip": 3e-4, "Y flip": 3e-4}
+_RATE_SCATTER = 0.2
+# A column below the first load may be noise. Every other chain starts it at the second.
+_DOUBTFUL, _LEFT_OUT = 4.0, 0.05
 
 
-def start_chain(target: Target, moments: PauliMoments | None, rng: np.random.Generator) -> Chain:
+def start_chain(
+    model: Model, moments: PauliMoments | None, index: int, rng: np.random.Generator
+) -> Chain:
     """Start from the projected estimate of `moments` with their noise drawn once more.
 
     Without moments, as for incomplete data, each chain climbs from its own random factor, so
-    that a second mode shows in R-hat.
+    that a second mode shows in R-hat. Chains with an odd `index` start without the marginal
+    columns and the others with them, so that R-hat also shows whether those belong.
     """
-    rank, dim, num_qubits = target.rank, target.dim, target.likelihood.num_qubits
-    if moments is None:
-        response = readout_response(target.readout, num_qubits)
-        factor, _ = search(target.likelihood, rank, response, rng)
-    else:
-        noise = rng.standard_normal(dim**2) / np.sqrt(moments.shots)
-        factor = nearest_factor(to_matrix(moments.means + noise))[-rank:]
-    factor = factor + np.sqrt(dim / target.stiffness) * random_factor(rng, rank, dim)
-    factor = np.ascontiguousarray(factor / np.linalg.norm(factor))
-
-    lowest_variance, lowest_theta2 = target.lowest_log_scales()
-    log_variances = np.log(_START_RATES) + rng.uniform(-0.5, 0.5, KINDS)
-    log_theta2 = np.log(np.median(np.linalg.svd(factor, compute_uv=False)) ** 2 / dim)
-    lowest = np.array([*[lowest_variance] * KINDS, lowest_theta2, -np.inf])
-    hyper = np.maximum([*log_variances, log_theta2, rng.normal()], lowest + 0.1)
-    kinds = knob_kinds(num_qubits)
-    # A root near zero is slow to grow, and meanwhile a column would take its noise for good.
-    roots = np.exp(hyper[kinds] / 2) * rng.normal(1, 0.2, len(kinds))
-    errors = np.zeros(2 * num_qubits) if target.readout is None else target.readout.errors.ravel()
-    position = np.concatenate([factor.view(float).ravel(), roots, np.arcsin(np.sqrt(errors))])
-    return Chain(position, hyper, 0.1, rng)
+    with single_threaded_blas():
+        if moments is None:
+            response = response_of_errors(model.make_readout().errors)
+            factor, floor = search(model.likelihood, model.rank, response, rng)[0], _LEAST_FLOOR
+        else:
+            noise = rng.standard_normal(model.dim**2) / np.sqrt(model.power * moments.shots)
+            factor = nearest_factor(to_matrix(moments.means + noise))[-model.rank :]
+            floor = _white_share(factor, moments)
+        factor = factor + model.resolution * random_factor(rng, model.rank, model.dim)
+        _, lengths, kets = np.linalg.svd(factor, full_matrices=False)
+    weights = lengths**2
+    if index % 2:
+        tail, left_out = weights[1:], _LEFT_OUT * model.resolution
+        tail[(left_out < tail) & (tail < _DOUBTFUL * model.resolution)] = left_out
+    weights = np.append((1 - floor) * weights / weights.sum(), floor)
+    return Chain(_position(model, weights, kets, rng), FIRST_STEP_SIZE, rng)
 
 
-def scatter(target: Target, pilot: Chain, rng: np.random.Generator) -> Chain:
-    """A start some three posterior widths from `pilot`, in the state, the noise and the scales."""
-    point = as_point(pilot.position.copy(), target.rank, target.dim)
-    weights, vectors = np.linalg.eigh(point.factor @ point.factor.conj().T)
-    widths = np.sqrt(np.minimum(2 * target.dim / target.stiffness, np.abs(weights) / 10))
-    kicks = np.array([width * random_factor(rng, 1, target.dim)[0] for width in widths])
-    point.factor[:] += vectors @ kicks
-    point.factor[:] /= np.linalg.norm(point.factor)
-    point.knobs[: len(knob_kinds(target.likelihood.num_qubits))] *= rng.uniform(0.9, 1.1)
-    hyper = pilot.hyper.copy()
-    hyper[[THETA, NU]] += rng.uniform(-0.5, 0.5, 2)
-    return Chain(point.flat, hyper, pilot.step / 2, rng)
+def _white_share(factor: np.ndarray, moments: PauliMoments) -> float:
+    """How much of the factor's state to replace by white noise, to match the data's signal."""
+    coefficients = to_coefficients(factor.T @ factor.conj())
+    own_signal = moments.shots[1:] @ (coefficients[1:] / coefficients[0]) ** 2
+    signal = np.sum(moments.shots[1:] * moments.means[1:] ** 2 - 1)
+    # The signal is known to about d.
+    lost = 1 - np.sqrt(max(signal, factor.shape[1]) / max(own_signal, 1.0))
+    # Where little is lost, local noise is as likely a cause as white noise.
+    return float(max(_LEAST_FLOOR, lost / 2, 2 * lost - 1))
+
+
+def _position(
+    model: Model, mixture: np.ndarray, kets: np.ndarray, rng: np.random.Generator
+) -> Point:
+    layout, readout = model.layout, model.make_readout()
+    position = zero_point(layout)
+    rates = [_RATES[kind.name] * len(kind.qubits) for kind in model.structure.noise]
+    position.weights[: layout.noise] = mixture
+    position.weights[layout.noise : layout.readout] = rng.lognormal(np.log(rates), _RATE_SCATTER)
+    position.weights[layout.readout :] = (readout.wrong + 0.5) / (readout.wrong + readout.right + 1)
+    position.directions[:] = rng.lognormal(0, _RATE_SCATTER, len(position.directions))
+    kets_of(layout, position)[:] = kets
+    norms = block_norms(layout, position.directions)
+    position.directions[:] /= np.repeat(norms, np.diff(layout.bounds))
+    return position

@@ -1,102 +1,85 @@
-"""The compiled loop of the default sampler."""
+"""The compiled loop of the default sampler. A sweep is a few jumps and one trajectory."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.blas import dot
 from qiskit_bayes_tomo._compiled.jit import inner, kernel
-from qiskit_bayes_tomo._sampling.model import Model, Point, log_density, set_state
-from qiskit_bayes_tomo._sampling.moves import (
-    Hierarchy,
-    copy,
-    draw_precision_root,
-    rotate_to_eigenbasis,
-    trade_flips,
-    update_noise_variances,
-    update_student,
-)
-from qiskit_bayes_tomo._sampling.scalings import propose_noise_mixture, propose_scaling
-from qiskit_bayes_tomo._sampling.trajectory import Dynamics, Tuning, trajectory
+from qiskit_bayes_tomo._sampling.adaptation import adapt_step_size
+from qiskit_bayes_tomo._sampling.hamiltonian_move import hamiltonian_move
+from qiskit_bayes_tomo._sampling.integrator import PhasePoint, initialise
+from qiskit_bayes_tomo._sampling.layout import Point
+from qiskit_bayes_tomo._sampling.metropolis import LogDensity, copy_point
+from qiskit_bayes_tomo._sampling.prior import log_prior
+from qiskit_bayes_tomo._sampling.rotation_move import rotation_move
+from qiskit_bayes_tomo._sampling.scaling_move import scaling_move
+from qiskit_bayes_tomo._sampling.target import Target, log_data
+from qiskit_bayes_tomo._sampling.tuning import Tuning
 
-_WANTED_ACCEPTANCE = 0.8
-_LONGEST_STEP = 1.5
+# Scaling and rotation moves for each unit of a trajectory's duration.
+_JUMPS_PER_TIME = 1.0
+
+
+class Sweeps(NamedTuple):
+    """One row for each sweep, recorded as its trajectory starts.
+
+    Attributes:
+        factors, responses: The state, as an `Ensemble` holds it.
+        weights: Each block's weight.
+        weight_forces, direction_forces: The squared gradient of `log_data` in each block's
+            log-weight, and along its sphere.
+        acceptance: The probability with which the trajectory was accepted.
+    """
+
+    factors: np.ndarray
+    responses: np.ndarray
+    weights: np.ndarray
+    weight_forces: np.ndarray
+    direction_forces: np.ndarray
+    acceptance: np.ndarray
 
 
 @kernel
 def run_sweeps(
-    model: Model,
-    hierarchy: Hierarchy,
-    dynamics: Dynamics,
+    target: Target,
     tuning: Tuning,
-    point: Point,
-    spare: Point,
-    hyper: np.ndarray,
-    step: float,
+    position: Point,
+    phase: PhasePoint,
+    step_size: float,
     rng: np.random.Generator,
-    factors: np.ndarray,
-    responses: np.ndarray,
-    acceptance: np.ndarray,
+    record: Sweeps,
 ) -> float:
-    """Advance `point` and `hyper`, recording the state after each sweep. Returns the new step."""
-    rank, dim = point.factor.shape
-    density = log_density(model, point)
-    for sweep in range(len(factors)):
-        rotate_to_eigenbasis(hierarchy, point.factor, point, spare)
-        update_student(hierarchy, hyper, dim, rng)
-        trade_flips(hierarchy, hyper, point.knobs, rng)
-        update_noise_variances(hierarchy, hyper, point.knobs, rng)
-        for move in range(tuning.scalings + tuning.mixtures):
-            if move < tuning.scalings:
-                noise, tail, jump = _choose_scaling(tuning, rank, rng)
-                log_ratio = propose_scaling(hierarchy, hyper, point, spare, noise, tail, jump)
-            else:
-                log_ratio = 0.0
-                propose_noise_mixture(hierarchy, hyper, point, spare, rng)
-            # The prior's test comes first, since it is the cheap one.
-            if math.log(rng.random()) < log_ratio:
-                proposed = log_density(model, spare)
-                if math.log(rng.random()) < proposed - density:
-                    density = proposed
-                    copy(spare.flat, point.flat)
-                    copy(hierarchy.moved_hyper, hyper)
-                    copy(hierarchy.moved_spectrum, hierarchy.spectrum)
-
-        draw_precision_root(hierarchy, hyper, dim, rng)
-        rotate_to_eigenbasis(hierarchy, hierarchy.triangle, point, spare)
-        copy(point.flat, spare.flat)
-        proposed, gain = trajectory(model, hierarchy, dynamics, tuning, hyper, spare, step, rng)
-        log_ratio = proposed - density + gain
-        chance = 1.0 if log_ratio > 0 else math.exp(log_ratio) if log_ratio > -700 else 0.0
-        if rng.random() < chance:
-            density = proposed
-            copy(spare.flat, point.flat)
-            copy(hierarchy.moved_hyper, hyper)
-        step *= math.exp(tuning.gain * (chance - _WANTED_ACCEPTANCE))
-        step = step if step < _LONGEST_STEP else _LONGEST_STEP
-
-        acceptance[sweep] = chance
-        _record(model, point, factors, responses, sweep)
-    return step
+    """Advance `position` by a sweep for each row of `record`. Returns the new step size."""
+    density = LogDensity(
+        log_data(target, position),
+        log_prior(target.layout, target.lowest_size, position.weights, phase.prior_gradient),
+    )
+    for sweep in range(len(record.acceptance)):
+        for _ in range(int(_JUMPS_PER_TIME * tuning.duration)):
+            density = scaling_move(target, tuning.metric, position, density, phase, rng)
+            density = rotation_move(target, position, density, phase.position, rng)
+        copy_point(position, phase.position)
+        initialise(target, tuning.metric, phase)
+        _record(target, phase, record, sweep)
+        density, acceptance = hamiltonian_move(
+            target, tuning, position, density, phase, step_size, rng
+        )
+        record.acceptance[sweep] = acceptance
+        step_size = adapt_step_size(step_size, acceptance, tuning.adaptation_rate)
+    return step_size
 
 
 @inner
-def _choose_scaling(tuning: Tuning, rank: int, rng: np.random.Generator) -> tuple[bool, int, float]:
-    """Whether to scale the noise, how many columns, and by how much."""
-    choice, idle = rng.random(), 0
-    for j in range(1, rank):
-        idle += tuning.tail.pace[len(tuning.tail.mass) - 1, j] > 0.5
-    tail = idle if rng.random() < 0.8 else int(rng.random() * (rank - 1) + 1) % rank
-    # What the data can see takes small jumps and what they cannot takes large ones, so mix them.
-    jump = rng.standard_normal() * math.exp(1.2 - 1.5 * rng.random())
-    return choice < 0.75 or tail == 0, tail if choice > 0.35 else 0, jump
-
-
-@inner
-def _record(
-    model: Model, point: Point, factors: np.ndarray, responses: np.ndarray, sweep: int
-) -> None:
-    set_state(model, point)
-    for k in range(model.scaled.size):
-        factors[sweep, k] = model.scaled.flat[k]
-    for k in range(model.noise.size):
-        responses[sweep, k] = model.noise.flat[k]
+def _record(target: Target, phase: PhasePoint, record: Sweeps, sweep: int) -> None:
+    for k in range(target.factor.size):
+        record.factors.flat[sweep * target.factor.size + k] = target.factor.flat[k]
+    for k in range(target.noise.size):
+        record.responses.flat[sweep * target.noise.size + k] = target.noise.flat[k]
+    bounds, gradient = target.layout.bounds, phase.data_gradient
+    for block in range(target.layout.blocks):
+        record.weights[sweep, block] = phase.position.weights[block]
+        record.weight_forces[sweep, block] = gradient.weights[block] * gradient.weights[block]
+        record.direction_forces[sweep, block] = dot(
+            gradient.directions, gradient.directions, bounds[block], bounds[block + 1]
+        )

@@ -24,8 +24,9 @@ def slope(function, step=1e-6):
     return (function(step) - function(-step)) / (2 * step)
 
 
-@pytest.mark.parametrize("per_setting", [False, True])
-@pytest.mark.parametrize("num_qubits", [1, 2, 3, 4, 5, 6])
+@pytest.mark.parametrize(
+    ("num_qubits", "per_setting"), [*((n, False) for n in range(1, 7)), (6, True), (7, True)]
+)
 def test_multinomial_matches_dense_operators_and_finite_differences(num_qubits, per_setting):
     rng = np.random.default_rng(num_qubits)
     data, dim = random_counts(rng, num_qubits), 2**num_qubits

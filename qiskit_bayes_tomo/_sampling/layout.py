@@ -1,0 +1,62 @@
+"""The sampler's parameters, as named blocks. Nothing else works out an offset.
+
+Every block has a positive weight. A column of the factor and a kind of noise also have a unit
+vector, their direction. The blocks come in this order:
+
+    columns    r    weight: its share of the trace      direction: its ket, as 2d reals
+    floor      1    weight: the share of white noise
+    noise      K    weight: the sum of its rates        direction: the roots of the qubits' shares
+    readout    R    weight: an assignment error
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Layout(NamedTuple):
+    """The first block of each part; the columns start at 0.
+
+    Block b's direction is directions[bounds[b] : bounds[b + 1]], which may be empty.
+    """
+
+    floor: int
+    noise: int
+    readout: int
+    blocks: int
+    bounds: np.ndarray
+
+
+class Point(NamedTuple):
+    """A position, or a momentum or gradient with the same blocks."""
+
+    weights: np.ndarray
+    directions: np.ndarray
+
+
+def make_layout(rank: int, dim: int, noisy_qubits: Sequence[int], readout_errors: int) -> Layout:
+    """`noisy_qubits` has, for each kind of noise, the number of qubits that it acts on."""
+    sizes = [*[2 * dim] * rank, 0, *noisy_qubits, *[0] * readout_errors]
+    return Layout(
+        floor=rank,
+        noise=rank + 1,
+        readout=rank + 1 + len(noisy_qubits),
+        blocks=len(sizes),
+        bounds=np.cumsum([0, *sizes]),
+    )
+
+
+def zero_point(layout: Layout) -> Point:
+    return Point(np.zeros(layout.blocks), np.zeros(layout.bounds[-1]))
+
+
+def kets_of(layout: Layout, point: Point) -> np.ndarray:
+    """A view of the columns' directions, complex and of shape (r, d)."""
+    return point.directions[: layout.bounds[layout.floor]].view(complex).reshape(layout.floor, -1)
+
+
+def block_norms(layout: Layout, directions: np.ndarray) -> np.ndarray:
+    """Each block's Euclidean norm."""
+    blocks = np.repeat(np.arange(layout.blocks), np.diff(layout.bounds))
+    return np.sqrt(np.bincount(blocks, directions**2, layout.blocks))

@@ -1,0 +1,122 @@
+"""How many columns the factor has. A column's load is its weight over `Model.resolution`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qiskit_bayes_tomo._measurement.ascent import random_factor
+from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
+from qiskit_bayes_tomo._measurement.moments import PauliMoments
+from qiskit_bayes_tomo._measurement.pauli import to_matrix
+from qiskit_bayes_tomo._sampling.chain import Chain
+from qiskit_bayes_tomo._sampling.layout import Point, kets_of
+from qiskit_bayes_tomo._sampling.metric import Metric
+from qiskit_bayes_tomo._sampling.model import Model
+from qiskit_bayes_tomo._sampling.runner import ChainGroup
+
+_FIRST_RANK, _FIRST_LARGE_RANK = 6, 2
+# The loads below which the data have no use for a column, and above which they see its ket.
+IDLE_LOAD, _RESOLVED_LOAD = 0.5, 1.0
+# New columns start as white noise, so they need a floor to draw on unless the last is this clear.
+_CLEAR_LOAD = 3.0
+_LEAST_NEW_LOAD, _FLOOR_GIVEN_UP = 0.25, 0.8
+# Nanoseconds a gradient above which idle columns are not worth their cost.
+_DEAR_GRADIENT = 1.5e5
+_AVERAGED_SWEEPS = 6
+
+
+def first_rank(num_qubits: int, moments: PauliMoments | None) -> int:
+    """With room for each eigenvalue of the linear estimate that stands out from its noise."""
+    if num_qubits > DENSE_QUBITS:
+        return _FIRST_LARGE_RANK
+    dim, visible = 2**num_qubits, 0
+    if moments is not None:
+        # Shot noise spreads equal eigenvalues over a semicircle of this diameter.
+        spread = 4 * np.sqrt(np.sum(1 / moments.shots)) / dim
+        values = np.linalg.eigvalsh(to_matrix(moments.means))
+        visible = int(np.sum(values > values[0] + spread))
+    return _rounded(max(_FIRST_RANK, 2 * visible), dim)
+
+
+@dataclass(frozen=True)
+class RankSearch:
+    """Changes a group's rank. Each method takes `Sweeps.weights`, and says whether it did."""
+
+    model_at: Callable[[int], Model]
+
+    def grow(self, group: ChainGroup, weights: np.ndarray) -> bool:
+        """Add columns if every chain uses all that it has."""
+        model, lightest = group.model, _loads(group.model, weights)[:, -1]
+        floor = weights[..., model.layout.floor].mean() / model.resolution
+        if model.gradient_cost < _DEAR_GRADIENT:
+            wanted = lightest.min() > IDLE_LOAD
+        else:
+            wanted = lightest.min() > (_RESOLVED_LOAD if floor > _RESOLVED_LOAD else _CLEAR_LOAD)
+        # A heavy floor may be the rest of a flat spectrum, whose columns get lighter as they grow.
+        hidden = 0 if model.num_qubits > DENSE_QUBITS else int(2 * floor / lightest.mean())
+        rank = _rounded(model.rank + max(model.rank, hidden), model.dim)
+        return bool(wanted) and self._change(group, rank)
+
+    def trim(self, group: ChainGroup, weights: np.ndarray) -> bool:
+        """Where gradients are dear, keep only as many columns as every chain resolves."""
+        return group.model.gradient_cost >= _DEAR_GRADIENT and self._keep_resolved(group, weights)
+
+    def settle_dispute(self, group: ChainGroup, weights: np.ndarray) -> bool:
+        """Drop the columns that one chain resolves while another leaves them idle."""
+        loads = _loads(group.model, weights)
+        disputed = (loads.max(axis=0) > _RESOLVED_LOAD) & (loads.min(axis=0) < IDLE_LOAD)
+        return bool(disputed.any()) and self._keep_resolved(group, weights)
+
+    def _keep_resolved(self, group: ChainGroup, weights: np.ndarray) -> bool:
+        # At full rank the light columns are the edge of one spectrum, and come and go freely.
+        resolved = np.sum(_loads(group.model, weights) > _RESOLVED_LOAD, axis=1).min()
+        return group.model.rank < group.model.dim and self._change(group, max(1, int(resolved)))
+
+    def _change(self, group: ChainGroup, rank: int) -> bool:
+        old = group.model
+        if rank == old.rank:
+            return False
+        group.model = replace(self.model_at(rank), power=old.power)
+        group.chains = [_resized(chain, old, rank) for chain in group.chains]
+        columns = np.minimum(np.arange(rank), old.rank - 1)
+        blocks = np.concatenate([columns, np.arange(old.layout.floor, old.layout.blocks)])
+        metric = Metric(*(values[blocks] for values in group.tuning.metric))
+        group.tuning = group.tuning._replace(metric=metric)
+        return True
+
+
+def _rounded(rank: int, dim: int) -> int:
+    return dim if 2 * rank > dim else rank
+
+
+def _loads(model: Model, weights: np.ndarray) -> np.ndarray:
+    """Of each chain's last sweeps, largest first."""
+    ordered = -np.sort(-weights[:, -_AVERAGED_SWEEPS:, : model.layout.floor])
+    return np.asarray(ordered.mean(axis=1) / model.resolution)
+
+
+def _resized(chain: Chain, old: Model, rank: int) -> Chain:
+    """Without the lightest columns, or with random ones. The floor makes up the difference."""
+    layout, (weights, directions) = old.layout, chain.position
+    columns, kets = weights[: layout.floor], kets_of(layout, chain.position)
+    floor = weights[layout.floor]
+    if rank < old.rank:
+        order = np.argsort(-columns)
+        columns, kets, floor = (
+            columns[order[:rank]],
+            kets[order[:rank]],
+            floor + columns[order[rank:]].sum(),
+        )
+    else:
+        added = [random_factor(chain.rng, 1, old.dim)[0] for _ in range(rank - old.rank)]
+        each = min(columns.min(), _FLOOR_GIVEN_UP * floor / len(added))
+        floor -= each * len(added)
+        columns = np.append(columns, [max(each, _LEAST_NEW_LOAD * old.resolution)] * len(added))
+        kets = np.concatenate([kets, added])
+    mixture = np.append(columns, floor)
+    position = Point(
+        np.concatenate([mixture / mixture.sum(), weights[layout.noise :]]),
+        np.concatenate([kets.view(float).ravel(), directions[layout.bounds[layout.noise] :]]),
+    )
+    return chain._replace(position=position)

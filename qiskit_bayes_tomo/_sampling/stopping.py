@@ -1,0 +1,131 @@
+"""Sampling in batches until the diagnostics are met."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_bayes_tomo._sampling.adaptation import (
+    DurationSearch,
+    corrected_step_size,
+    measure_metric,
+)
+from qiskit_bayes_tomo._sampling.convergence import ess, rhat
+from qiskit_bayes_tomo._sampling.rank import RankSearch
+from qiskit_bayes_tomo._sampling.runner import ChainGroup
+from qiskit_bayes_tomo._sampling.store import DrawStore
+from qiskit_bayes_tomo._sampling.warmup import resettle
+
+RHAT_LIMIT = 1.05
+# The first batch, which is also the shortest that the tuning is revised from.
+_FIRST_BATCH = 60
+# A later batch adds between these shares of the draws so far.
+_LEAST_GROWTH, _MOST_GROWTH = 0.12, 0.8
+# Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
+# spectrum alone, such as an unmeasured phase; it needs only enough draws to have been explored.
+_ESS_SHARES = (1.0, 1.0, 0.25)
+# A later half worth this much more than the whole means that the chains were still settling.
+_SETTLING_GAIN = 1.5
+# Each chain's default budget: a time by the cost formula, or gradients if they take longer.
+_BUDGET_NANOSECONDS, _BUDGET_GRADIENTS, _BUDGET_SWEEPS = 1e10, 1e5, 20_000
+# The time that a chain gets to switch a marginal column on and off, before that is dropped.
+_DISPUTE_NANOSECONDS = 8e8
+
+
+@dataclass(frozen=True)
+class Goal:
+    """When to stop, and what to keep.
+
+    Attributes:
+        max_sweeps: For each chain; None for a budget by cost.
+        capacity: From the rank, the states that each chain keeps.
+        complete: The settings determine the state.
+    """
+
+    target_ess: float
+    max_sweeps: int | None
+    capacity: Callable[[int], int]
+    complete: bool
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`sweeps` counts all since warm-up, and `disputed` the columns dropped meanwhile."""
+
+    store: DrawStore
+    sweeps: int
+    disputed: int
+    rhat: float
+    ess: float
+    converged: bool
+
+
+def sample(
+    group: ChainGroup, ranks: RankSearch | None, goal: Goal, expect: Callable[[float], object]
+) -> Sample:
+    """`expect` hears how much more work seems to be needed."""
+
+    def new_store() -> DrawStore:
+        return DrawStore(goal.capacity(group.model.rank), aligned=not goal.complete)
+
+    store, durations, warm_rank = new_store(), DurationSearch(), group.model.rank
+    sweeps, batch = 0, _FIRST_BATCH
+    while True:
+        batch = min(batch, max(_sweeps_left(group, goal, sweeps), _FIRST_BATCH * (not sweeps)))
+        batch = min(batch, goal.max_sweeps or batch)
+        weights, weight_forces, direction_forces, acceptance = _draw(group, store, batch)
+        sweeps += batch
+        worst, fewest = _diagnose(store)
+        converged = bool(worst < RHAT_LIMIT and fewest >= goal.target_ess)
+        left = _sweeps_left(group, goal, sweeps)
+        if converged or left <= 0:
+            return Sample(store, sweeps, warm_rank - group.model.rank, worst, fewest, converged)
+
+        may_drop = worst >= RHAT_LIMIT and group.work > _DISPUTE_NANOSECONDS and left > _FIRST_BATCH
+        if ranks and may_drop and ranks.settle_dispute(group, weights):
+            resettle(group)
+            store, batch = new_store(), _FIRST_BATCH
+            continue
+        traces = store.traces
+        if _FIRST_BATCH <= batch <= traces.shape[2]:
+            group.set_step_size(corrected_step_size(group.step_size, float(acceptance.mean())))
+            group.tuning = group.tuning._replace(
+                metric=measure_metric(group.model, weights, weight_forces, direction_forces),
+                duration=durations.update(traces[..., -batch:]),
+            )
+        shortfall = goal.target_ess / fewest - 1
+        expect(min(max(shortfall, _LEAST_GROWTH) * traces.shape[2], left) * group.sweep_work)
+        batch = math.ceil(min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH) * traces.shape[2])
+        batch = max(batch, _FIRST_BATCH * (shortfall > 1))
+
+
+def _draw(group: ChainGroup, store: DrawStore, batch: int) -> list[np.ndarray]:
+    """Add a batch to `store`. Returns its weights, both squared forces, and its acceptance."""
+    rows = []
+    for block in group.blocks(batch, monitor=True):
+        store.add(block)
+        drawn = block.sweeps
+        rows.append((drawn.weights, drawn.weight_forces, drawn.direction_forces, drawn.acceptance))
+    return [np.concatenate(part, axis=1) for part in zip(*rows, strict=True)]
+
+
+def _diagnose(store: DrawStore) -> tuple[float, float]:
+    """The worst R-hat and effective sample size, after discarding a first half that drifted."""
+    traces = store.traces
+    half, fewest = traces.shape[2] // 2, _fewest(traces)
+    if half >= _FIRST_BATCH and (later := _fewest(traces[..., half:])) > _SETTLING_GAIN * fewest:
+        store.discard(half)
+        traces, fewest = store.traces, later
+    return max(rhat(trace) for trace in traces), fewest
+
+
+def _fewest(traces: np.ndarray) -> float:
+    return min(ess(trace) / share for trace, share in zip(traces, _ESS_SHARES, strict=False))
+
+
+def _sweeps_left(group: ChainGroup, goal: Goal, sweeps: int) -> int:
+    if goal.max_sweeps is not None:
+        return goal.max_sweeps - sweeps
+    budget = max(_BUDGET_NANOSECONDS, _BUDGET_GRADIENTS * group.model.gradient_cost)
+    return min(_BUDGET_SWEEPS - sweeps, int((budget - group.work) / group.sweep_work))

@@ -1,0 +1,131 @@
+"""The default model as docs/model.md states it, in dense matrices and with exact prior draws."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._measurement.likelihood import make_likelihood
+from qiskit_bayes_tomo._sampling.layout import Point
+from qiskit_bayes_tomo._sampling.model import Model, state_structure
+from tests import reference
+
+TAIL_SPREAD, NOISE_SPREAD, LARGEST_RATE = 2.0, 3.0, 0.25
+
+
+def make_model(counts, rank, readout=None):
+    likelihood = make_likelihood(counts, per_setting=False)
+    return Model(likelihood, state_structure(counts.num_qubits), readout, rank, gradient_cost=1.0)
+
+
+def with_counts(model, counts):
+    return replace(model, likelihood=make_likelihood(counts, per_setting=False))
+
+
+def split(model, position):
+    """Column weights, the floor's, each kind's, the assignment errors; kets; each kind's roots."""
+    rank, kinds = model.rank, model.structure.noise
+    weights = np.split(position.weights, np.cumsum([rank, 1, len(kinds)]))
+    sizes = [2 * rank * model.dim, *(len(kind.qubits) for kind in kinds)]
+    kets, *roots, _ = np.split(position.directions, np.cumsum(sizes))
+    return *weights, kets.view(complex).reshape(rank, -1), roots
+
+
+def noisy(model, position, state):
+    """`state` through the noise layer, by Kraus operators."""
+    _, _, totals, _, _, roots = split(model, position)
+
+    def on(qubit, matrix, state):
+        full = np.kron(np.kron(np.eye(model.dim >> qubit + 1), matrix), np.eye(2**qubit))
+        return full @ state @ full.conj().T
+
+    layers = zip(model.structure.noise, totals, roots, strict=True)
+    for kind, total, root in sorted(layers, key=lambda layer: layer[0].name == "damping"):
+        for qubit, lost in zip(kind.qubits, -np.expm1(-total * root**2), strict=True):
+            if kind.name == "damping":
+                kraus = np.diag([1, np.sqrt(1 - lost)]), np.array([[0, np.sqrt(lost)], [0, 0]])
+                state = sum(on(qubit, matrix, state) for matrix in kraus)
+            else:
+                letters = "IXYZ" if kind.name == "depolarising" else "I" + kind.name[0]
+                twirled = np.mean([on(qubit, reference.PAULI[p], state) for p in letters], axis=0)
+                state = state + lost * (twirled - state)
+    return state
+
+
+def state_at(model, position):
+    columns, floor, _, _, kets, _ = split(model, position)
+    state = (columns * kets.T) @ kets.conj() + floor * np.eye(model.dim) / model.dim
+    return noisy(model, position, state / np.trace(state).real)
+
+
+def errors_at(model, position):
+    if model.readout is None:
+        return np.zeros((len(model.structure.measured), 2))
+    sampled = split(model, position)[3]
+    return sampled.reshape(-1, 2) if len(sampled) else model.readout.errors
+
+
+def readout_response(errors):
+    pairs = np.stack([1 - errors.sum(axis=1), errors[:, 1] - errors[:, 0]], axis=1)
+    return np.repeat(pairs[:, None], 3, axis=1)
+
+
+def draw_counts(model, position, shots, rng):
+    state, errors = state_at(model, position), errors_at(model, position)
+    return qbt.simulate.sample_counts(state, shots, readout=qbt.ReadoutModel(errors), seed=rng)
+
+
+def log_prior(model, position):
+    """Over the log-weights, with the calibration and the total weight's own density."""
+    columns, floor, totals, errors, _, roots = split(model, position)
+    qubits = np.array([len(root) for root in roots])
+    value = -np.sum(totals**2 / (2 * qubits * LARGEST_RATE**2))
+    groups = [(np.log([*floor / columns[0], *totals / qubits]), NOISE_SPREAD)]
+    groups += [(np.log(columns[1:] / columns[0]), TAIL_SPREAD)] * (model.rank > 1)
+    for sizes, spread in groups:
+        value += log_mean_density(model, sizes.mean()) - len(sizes) * sizes.var() / (2 * spread**2)
+    if len(errors):
+        wrong, right = calibration_outcomes(model)
+        value += (wrong + 0.5) @ np.log(errors) + (right - 0.5) @ np.log(1 - errors)
+    total = columns.sum() + floor.sum()
+    return value + model.effective_shots / model.rank * (np.log(total) - total)
+
+
+def log_posterior(model, position, counts):
+    state, errors = state_at(model, position), errors_at(model, position)
+    probabilities = reference.probabilities(state, counts.bases, readout_response(errors))
+    return log_prior(model, position) + model.power * np.sum(counts.counts * np.log(probabilities))
+
+
+def log_mean_density(model, mean):
+    return -0.1 / model.shots * np.exp(-mean) - np.exp(mean)
+
+
+def calibration_outcomes(model):
+    errors, shots = model.readout.errors.ravel(), model.readout.shots.ravel()
+    return errors * shots, (1 - errors) * shots
+
+
+def draw_prior(model, rng):
+    """An exact draw, given the calibration."""
+
+    def sizes(count, spread):
+        while np.log(rng.random()) > log_mean_density(model, mean := rng.uniform(-45, 4)):
+            pass
+        deviations = rng.normal(0, spread, count)
+        return np.exp(mean + deviations - deviations.sum() / max(count, 1))
+
+    qubits = np.array([len(kind.qubits) for kind in model.structure.noise])
+    while True:
+        floor, totals = np.split(sizes(1 + len(qubits), NOISE_SPREAD) * [1, *qubits], [1])
+        if np.log(rng.random()) < -np.sum(totals**2 / (2 * qubits * LARGEST_RATE**2)):
+            break
+    mixture = np.array([1, *sizes(model.rank - 1, TAIL_SPREAD), *floor])
+    pin = model.effective_shots / model.rank
+    mixture *= rng.gamma(pin) / pin / mixture.sum()
+    errors = []
+    if model.readout is not None and model.readout.shots is not None:
+        errors = rng.beta(*np.add(calibration_outcomes(model), 0.5))
+    vectors = [rng.normal(size=size) for size in [*[2 * model.dim] * model.rank, *qubits]]
+    directions = np.concatenate([vector / np.linalg.norm(vector) for vector in vectors])
+    return Point(np.concatenate([mixture, totals, errors]), directions)
