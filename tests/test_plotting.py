@@ -19,7 +19,8 @@ def close_figures():
 @pytest.mark.parametrize("name", plotting.__all__)
 def test_every_plot_renders(noisy, name):
     buffer = io.BytesIO()
-    getattr(plotting, name)(noisy[3]).savefig(buffer, dpi=30)
+    shown = {(0, 1): noisy[3]} if name == "plot_device" else noisy[3]
+    getattr(plotting, name)(shown).savefig(buffer, dpi=30)
     assert buffer.getvalue().startswith(b"\x89PNG")
 
 
