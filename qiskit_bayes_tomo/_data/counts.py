@@ -78,7 +78,7 @@ class PauliCounts:
         labels = as_label_list(bases, name="bases")
         axes = encode_labels(labels, letters=AXES, noun="setting")
         require_table_memory(len(labels), axes.shape[1])
-        self._keep(axes, DenseTally(_checked_table(labels, counts)), "none")
+        self._keep(axes, DenseTally(checked_table(labels, counts, axes.shape[1])), "none")
 
     def _keep(self, axes: np.ndarray, tally: Tally, twirling: Twirling) -> None:
         shots = tally.totals()
@@ -299,8 +299,8 @@ def report_empty(labels: list[str], *, others: bool) -> None:
     warn_caller(Caution(text, "input"))
 
 
-def _checked_table(labels: list[str], counts: Any) -> np.ndarray:
-    width = 2 ** len(labels[0])
+def checked_table(labels: list[str], counts: Any, num_qubits: int) -> np.ndarray:
+    width = 2**num_qubits
     expected = f"counts must have shape (settings, outcomes) = ({len(labels)}, {width})"
     if np.ma.is_masked(counts):
         raise DataError("counts has masked entries; fill them or leave their settings out")
@@ -322,6 +322,6 @@ def _checked_table(labels: list[str], counts: Any) -> np.ndarray:
         valid = np.zeros(len(labels), dtype=bool)
     for row in np.flatnonzero(~valid):
         for outcome, count in enumerate(table[row].tolist()):
-            bits = f"{outcome:0{len(labels[0])}b}"
+            bits = f"{outcome:0{num_qubits}b}"
             check_count(count, place=f"setting {labels[row]!r}, outcome {bits!r}")
     return table

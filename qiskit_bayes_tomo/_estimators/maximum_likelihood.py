@@ -1,9 +1,10 @@
 """`mle`: the multinomial maximum over density matrices, or over those of a given rank."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
-from qiskit_bayes_tomo._measurement.ascent import ascend, random_factor, search
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.likelihood import (
     Likelihood,
@@ -14,16 +15,21 @@ from qiskit_bayes_tomo._measurement.likelihood import (
     state_gradient,
 )
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
-from qiskit_bayes_tomo._measurement.response import readout_response
+from qiskit_bayes_tomo._measurement.response import response_of_errors
 from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._sampling.ascent import ascend, random_factor, search
+from qiskit_bayes_tomo._sampling.constraint import Constraint, constrain, pull_back_constraint
+from qiskit_bayes_tomo._sampling.model import Structure, state_structure
+from qiskit_bayes_tomo._sampling.readout import make_readout
 
 # Between rounds the columns are rotated and rescaled, which L-BFGS is slow to learn.
 _ROUND_ITERATIONS = 40
 _RANDOM_STARTS = 3
 _EMPTY_COLUMN = 1e-12
+Multiplier = Callable[[np.ndarray], np.ndarray]
 
 
 def mle(
@@ -41,7 +47,35 @@ def mle(
             With one, a bound on the norm of that quantity's gradient.
         max_iterations: The budget.
     """
-    data = problem.data
+    return maximise_likelihood(
+        problem,
+        state_structure(problem.data.num_qubits),
+        linear=lambda: to_matrix(problem.moments.means),
+        multiplier=lambda product: np.trace(product).real * np.eye(len(product)),
+        complete=problem.data.complete,
+        options=(rank, tolerance, max_iterations),
+    )
+
+
+def maximise_likelihood(
+    problem: Problem,
+    structure: Structure,
+    *,
+    linear: Callable[[], np.ndarray],
+    multiplier: Multiplier,
+    complete: bool,
+    options: tuple[int | None, float, int],
+) -> Fit:
+    """`mle` under any structure's constraint.
+
+    Args:
+        linear: Gives a matrix to start from.
+        multiplier: From G rho, with G the gradient, the constraints' Lagrange multiplier: a matrix
+            whose mean is tr(G rho) in every allowed state.
+        complete: The data determine the state.
+        options: Those of `mle`, unchecked.
+    """
+    data, (rank, tolerance, max_iterations) = problem.data, options
     columns = problem.dim if rank is None else check_integer("rank", rank, low=1, high=problem.dim)
     tolerance = check_real("tolerance", tolerance)
     max_iterations = check_integer("max_iterations", max_iterations, low=1)
@@ -52,12 +86,20 @@ def mle(
         advice="Give a small rank, and use fewer settings.",
     )
     likelihood = make_likelihood(data, per_setting=per_setting)
-    response = readout_response(problem.readout, data.num_qubits)
-    start = _start(problem, likelihood, response, rank)
+    readout = make_readout(problem.readout, data.num_qubits, structure.measured)
+    response = response_of_errors(readout.errors)
+    if rank is None or complete:
+        start = _near(linear(), rank)
+    else:
+        arguments = likelihood, structure.make_constraint(rank, problem.dim), rank, response
+        climbs = [search(*arguments, problem.rng) for _ in range(_RANDOM_STARTS)]
+        start = max(climbs, key=lambda climb: climb[1])[0]
     with Progress(problem.progress, total=None, name="mle", unit="it") as bar:
         for done in range(0, max_iterations, _ROUND_ITERATIONS):
+            constraint = structure.make_constraint(len(start), problem.dim)
             factor, _ = ascend(
                 likelihood,
+                constraint,
                 start,
                 response,
                 floor=0.0,
@@ -66,9 +108,9 @@ def mle(
                 on_iteration=bar.update,
             )
             if rank is None:
-                gap, start = _certify(likelihood, factor, response, tolerance)
+                gap, start = _certify(likelihood, multiplier, factor, response, tolerance)
             else:
-                gap, start = _gradient_norm(likelihood, factor, response), factor
+                gap, start = _gradient_norm(likelihood, constraint, factor, response), factor
             if gap <= tolerance:
                 break
     weights = np.linalg.svd(factor, compute_uv=False) ** 2
@@ -80,29 +122,28 @@ def mle(
     )
 
 
-def _start(
-    problem: Problem, likelihood: Likelihood, response: np.ndarray, rank: int | None
-) -> np.ndarray:
-    if rank is not None and not problem.data.complete:
-        climbs = [search(likelihood, rank, response, problem.rng) for _ in range(_RANDOM_STARTS)]
-        return max(climbs, key=lambda climb: climb[1])[0]
-    factor = nearest_factor(to_matrix(problem.moments.means))
+def _near(matrix: np.ndarray, rank: int | None) -> np.ndarray:
+    factor = nearest_factor(matrix)
     rank = rank or int(factor.any(axis=1).sum())
     # A nudge, so that no outcome that was seen starts at probability zero.
     return np.asarray(
-        factor[-rank:] + 1e-2 * random_factor(np.random.default_rng(0), rank, problem.dim)
+        factor[-rank:] + 1e-2 * random_factor(np.random.default_rng(0), rank, len(matrix))
     )
 
 
 def _certify(
-    likelihood: Likelihood, factor: np.ndarray, response: np.ndarray, tolerance: float
+    likelihood: Likelihood,
+    multiplier: Multiplier,
+    factor: np.ndarray,
+    response: np.ndarray,
+    tolerance: float,
 ) -> tuple[float, np.ndarray]:
-    """The bound lambda_max(G) - tr(G rho) from concavity, and a factor that can do better.
+    """The bound lambda_max(G - multiplier) from concavity, and a factor that can do better.
 
     That factor loses its empty columns, and gains one for each direction that still climbs.
     """
     slope = state_gradient(likelihood, factor, response) / likelihood.total_shots
-    slope -= np.vdot(factor.T, slope @ factor.T).real * np.eye(len(slope))
+    slope -= multiplier(slope @ factor.T @ factor.conj())
     _, lengths, kets = np.linalg.svd(factor, full_matrices=False)
     used = lengths**2 > _EMPTY_COLUMN
     outside = np.eye(len(slope)) - kets[used].T @ kets[used].conj()
@@ -113,8 +154,12 @@ def _certify(
     return gap, np.concatenate([lengths[used, None] * kets[used], added])
 
 
-def _gradient_norm(likelihood: Likelihood, factor: np.ndarray, response: np.ndarray) -> float:
+def _gradient_norm(
+    likelihood: Likelihood, constraint: Constraint, factor: np.ndarray, response: np.ndarray
+) -> float:
     gradient, unused = np.empty_like(factor), np.empty_like(response)
+    constrain(constraint, factor)
     evaluate(likelihood.workspace(len(factor)), factor, response, False, gradient, unused)
+    pull_back_constraint(constraint, gradient)
     along_sphere = gradient - np.vdot(factor, gradient).real * factor
     return float(np.linalg.norm(along_sphere) / likelihood.total_shots)

@@ -10,10 +10,11 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.likelihood import Likelihood
 from qiskit_bayes_tomo._sampling.constraint import Constraint, Unconstrained
 from qiskit_bayes_tomo._sampling.layout import Layout, make_layout
-from qiskit_bayes_tomo._sampling.noise import NoiseKind, make_noise_layer, noise_kinds
+from qiskit_bayes_tomo._sampling.noise import UNITAL, NoiseKind, make_noise_layer, noise_kinds
 from qiskit_bayes_tomo._sampling.prior import lowest_size
 from qiskit_bayes_tomo._sampling.readout import Readout, make_readout
 from qiskit_bayes_tomo._sampling.target import Target
+from qiskit_bayes_tomo._sampling.whitening import make_whitening
 
 # Added to the shots wherever they set a scale, so that a handful of them sets no absurd one.
 _PSEUDO_SHOTS = 100
@@ -36,6 +37,12 @@ class Structure:
 
 def state_structure(num_qubits: int) -> Structure:
     return Structure(noise_kinds(range(num_qubits)), range(num_qubits), _no_constraint)
+
+
+def channel_structure(num_qubits: int) -> Structure:
+    """Of a Choi state. Noise on its input half acts before the process, and must be unital."""
+    outputs, inputs = range(num_qubits), range(num_qubits, 2 * num_qubits)
+    return Structure(noise_kinds(outputs) + noise_kinds(inputs, UNITAL), outputs, make_whitening)
 
 
 def _no_constraint(rank: int, dim: int) -> Unconstrained:

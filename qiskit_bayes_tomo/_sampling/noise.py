@@ -21,6 +21,7 @@ EFFECTS = {
     "Y flip": (1.0, 1.0, 0.0, 0.0),
 }
 _Z, _SHIFT = 0, 3
+UNITAL = tuple(name for name, effects in EFFECTS.items() if not effects[_SHIFT])
 
 
 class NoiseKind(NamedTuple):

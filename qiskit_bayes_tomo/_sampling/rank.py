@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qiskit_bayes_tomo._measurement.ascent import random_factor
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
+from qiskit_bayes_tomo._sampling.ascent import random_factor
 from qiskit_bayes_tomo._sampling.chain import Chain
 from qiskit_bayes_tomo._sampling.layout import Point, kets_of
 from qiskit_bayes_tomo._sampling.metric import Metric

@@ -3,13 +3,14 @@
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
-from qiskit_bayes_tomo._measurement.ascent import random_factor, search
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.response import response_of_errors
 from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._sampling.adaptation import FIRST_STEP_SIZE
+from qiskit_bayes_tomo._sampling.ascent import random_factor, search
 from qiskit_bayes_tomo._sampling.chain import Chain
+from qiskit_bayes_tomo._sampling.constraint import constrain
 from qiskit_bayes_tomo._sampling.layout import Point, block_norms, kets_of, zero_point
 from qiskit_bayes_tomo._sampling.model import Model
 
@@ -30,15 +31,20 @@ def start_chain(
     that a second mode shows in R-hat. Chains with an odd `index` start without the marginal
     columns and the others with them, so that R-hat also shows whether those belong.
     """
+    constraint = model.structure.make_constraint(model.rank, model.dim)
     with single_threaded_blas():
         if moments is None:
             response = response_of_errors(model.make_readout().errors)
-            factor, floor = search(model.likelihood, model.rank, response, rng)[0], _LEAST_FLOOR
+            factor, _ = search(model.likelihood, constraint, model.rank, response, rng)
+            floor = _LEAST_FLOOR
         else:
             noise = rng.standard_normal(model.dim**2) / np.sqrt(model.power * moments.shots)
             factor = nearest_factor(to_matrix(moments.means + noise))[-model.rank :]
             floor = _white_share(factor, moments)
-        factor = factor + model.resolution * random_factor(rng, model.rank, model.dim)
+        factor = np.ascontiguousarray(
+            factor + model.resolution * random_factor(rng, model.rank, model.dim)
+        )
+        constrain(constraint, factor)
         _, lengths, kets = np.linalg.svd(factor, full_matrices=False)
     weights = lengths**2
     if index % 2:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qiskit_bayes_tomo._measurement.likelihood import Likelihood, evaluate
+from qiskit_bayes_tomo._sampling.constraint import Constraint, constrain, pull_back_constraint
 
 
 def random_factor(rng: np.random.Generator, rank: int, dim: int) -> np.ndarray:
@@ -16,6 +17,7 @@ def random_factor(rng: np.random.Generator, rank: int, dim: int) -> np.ndarray:
 
 def ascend(
     likelihood: Likelihood,
+    constraint: Constraint,
     start: np.ndarray,
     response: np.ndarray,
     *,
@@ -25,7 +27,7 @@ def ascend(
     single: bool = False,
     on_iteration: Callable[[], object] = lambda: None,
 ) -> tuple[np.ndarray, float]:
-    """Climb the likelihood of (1 - floor) Y Y^H + floor I / d over factors of norm one.
+    """Climb the likelihood of (1 - floor) Y Y^H + floor I / d over allowed factors of norm one.
 
     It stops once an iteration gains less than about `tolerance` in log-likelihood per shot.
     Returns the factor and its log-likelihood. A white floor smooths the landscape.
@@ -45,7 +47,10 @@ def ascend(
 
     def objective(scaled: np.ndarray) -> tuple[float, np.ndarray]:
         flat = units * scaled
-        value = evaluate(work, as_factor(flat, radius), response, True, gradient, unused)
+        factor = as_factor(flat, radius)
+        value = constrain(constraint, factor)
+        value += evaluate(work, factor, response, True, gradient, unused)
+        pull_back_constraint(constraint, gradient)
         slope, norm = gradient.view(float).ravel(), np.linalg.norm(flat)
         slope = (slope - flat * (flat @ slope) / norm**2) * (radius / norm)
         return -value / likelihood.total_shots, -units * slope / likelihood.total_shots
@@ -58,11 +63,14 @@ def ascend(
         callback=lambda _: on_iteration(),
         options={"maxiter": iterations, "maxfun": 3 * iterations, "ftol": tolerance, "gtol": 0},
     )
-    return as_factor(units * solution.x, 1.0), -solution.fun * likelihood.total_shots
+    factor = as_factor(units * solution.x, 1.0)
+    constrain(constraint, factor)
+    return factor, -solution.fun * likelihood.total_shots
 
 
 def search(
     likelihood: Likelihood,
+    constraint: Constraint,
     rank: int,
     response: np.ndarray,
     rng: np.random.Generator,
@@ -73,6 +81,13 @@ def search(
     factor, value = random_factor(rng, rank, 2**likelihood.num_qubits), -np.inf
     for floor in floors:
         factor, value = ascend(
-            likelihood, factor, response, floor=floor, iterations=60, tolerance=1e-6, single=True
+            likelihood,
+            constraint,
+            factor,
+            response,
+            floor=floor,
+            iterations=60,
+            tolerance=1e-6,
+            single=True,
         )
     return factor, value

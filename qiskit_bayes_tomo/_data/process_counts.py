@@ -1,0 +1,240 @@
+"""Outcome counts of Pauli-basis measurements on prepared Pauli eigenstates."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qiskit_bayes_tomo._data.counts import (
+    PauliCounts,
+    Runs,
+    Twirling,
+    checked_table,
+    report_empty,
+)
+from qiskit_bayes_tomo._data.labels import (
+    AXES,
+    MAX_SHOTS,
+    MAX_WIDTH,
+    as_label_list,
+    decode_labels,
+    encode_labels,
+    frozen,
+    parse_outcomes,
+)
+from qiskit_bayes_tomo._data.preparations import (
+    check_process_qubits,
+    decode_preparations,
+    encode_preparations,
+    input_means,
+)
+from qiskit_bayes_tomo._data.tally import DenseTally
+from qiskit_bayes_tomo._errors import DataError
+
+
+class ProcessCounts:
+    """Immutable counts of a process on up to four qubits: any circuits, with any shots each.
+
+    A circuit prepares each qubit in Zp, Zm, Xp, Xm, Yp or Ym, the eigenstate of a Pauli with the
+    eigenvalue plus or minus one. It applies the process, and measures each qubit in Z, X or Y.
+    Qubit 0 is rightmost in every label. Circuits are kept in alphabetical order. Repeats of one
+    are pooled, and the fit test compares them with each other.
+
+    Args:
+        preparations: A label such as "ZpXm" for each row of `counts`.
+        bases: A label such as "XZ" for each row.
+        counts: Whole numbers of shape (circuits, 2^n); bit q of the column index is qubit q's.
+
+    >>> counts = ProcessCounts(["Zp", "Xm"], ["Z", "X"], [[9, 1], [0, 5]])
+    >>> counts.preparations, counts.shots.tolist()
+    (('Xm', 'Zp'), [5, 10])
+    """
+
+    __slots__ = ("_axes", "_bases", "_complete", "_counts", "_preparations", "_runs", "_states")
+
+    def __init__(
+        self, preparations: Iterable[str], bases: Iterable[str], counts: ArrayLike
+    ) -> None:
+        prepared = as_label_list(preparations, name="preparations")
+        measured = as_label_list(bases, name="bases")
+        states, axes = _encoded(prepared, measured)
+        table = checked_table(_keys(prepared, measured), counts, axes.shape[1])
+        self._keep(states, axes, table, "none")
+
+    def _keep(
+        self, states: np.ndarray, axes: np.ndarray, table: np.ndarray, twirling: Twirling
+    ) -> None:
+        keys = np.array(_keys(decode_preparations(states), decode_labels(axes)))
+        shots = table.sum(axis=1, dtype=float)
+        if shots.sum() > MAX_SHOTS:
+            raise DataError(f"the counts add up to {shots.sum():.3g}; the limit is {MAX_SHOTS:.0e}")
+        if not shots.all():
+            report_empty(keys[shots == 0].tolist(), others=bool(shots.any()))
+        filled = np.flatnonzero(shots)
+        _, first, circuits = np.unique(keys[filled], return_index=True, return_inverse=True)
+        order = np.argsort(circuits, kind="stable")
+        self._runs = Runs(circuits[order], DenseTally(table).take(filled[order]), twirling)
+        self._counts = frozen(self._runs.tally.pooled(self._runs.settings).table())
+        self._states, self._axes = frozen(states[filled[first]]), frozen(axes[filled[first]])
+        self._preparations = tuple(decode_preparations(self._states))
+        self._bases = tuple(decode_labels(self._axes))
+        self._complete: bool | None = None
+
+    @classmethod
+    def from_dict(cls, mapping: Mapping[str, Mapping[str, int]]) -> "ProcessCounts":
+        """From a dictionary of each circuit's counts.
+
+        Args:
+            mapping: Such as `{"ZpXm|XZ": {"01": 12, ...}, ...}`: preparation, then setting.
+
+        Returns:
+            The counts.
+
+        >>> ProcessCounts.from_dict({"ZpXm|XZ": {"01": 12}}).counts.tolist()
+        [[0, 12, 0, 0]]
+        """
+        if not isinstance(mapping, Mapping):
+            raise DataError(f"expected a mapping of circuits to counts, got {mapping!r:.60}")
+        if unprepared := [key for key in mapping if not isinstance(key, str) or "|" not in key]:
+            raise DataError(
+                f"circuit {unprepared[0]!r:.60} has no preparation, as 'ZpXm|XZ' has; the counts "
+                "of a state go to PauliCounts and fit"
+            )
+        parts = [key.partition("|") for key in mapping]
+        states, axes = _encoded([part[0] for part in parts], [part[2] for part in parts])
+        table = np.zeros((len(axes), 2 ** axes.shape[1]), dtype=np.int64)
+        for row, (key, counts) in zip(table, mapping.items(), strict=True):
+            outcomes, values = parse_outcomes(counts, axes.shape[1], place=f"circuit {key!r}")
+            row[outcomes] = values
+        return process_counts_of_runs(states, axes, table, kind=cls)
+
+    @property
+    def num_qubits(self) -> int:
+        """The qubits that the process acts on."""
+        return int(self._axes.shape[1])
+
+    @property
+    def preparations(self) -> tuple[str, ...]:
+        """Each distinct circuit's preparation."""
+        return self._preparations
+
+    @property
+    def bases(self) -> tuple[str, ...]:
+        """Each distinct circuit's setting."""
+        return self._bases
+
+    @property
+    def preparation_indices(self) -> np.ndarray:
+        """Entry [c, q] is 0 to 5 for Zp, Zm, Xp, Xm, Yp, Ym: Qiskit's six-state `p_idx`."""
+        return self._states
+
+    @property
+    def basis_indices(self) -> np.ndarray:
+        """Qiskit's `m_idx` of each circuit: entry [c, q] is 0, 1, 2 for Z, X, Y on qubit q."""
+        return self._axes
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Shape (circuits, 2^n); bit q of the column index is qubit q's."""
+        return self._counts
+
+    @property
+    def shots(self) -> np.ndarray:
+        """Shots in each circuit."""
+        return np.asarray(self._counts.sum(axis=1))
+
+    @property
+    def complete(self) -> bool:
+        """Whether the circuits determine every process: each setting has 4^n independent inputs."""
+        if self._complete is None:
+            n = self.num_qubits
+            settings = self._axes @ 3 ** np.arange(n)
+            inputs = (self._states[settings == setting] for setting in range(3**n))
+            self._complete = all(
+                len(states) >= 4**n and np.linalg.matrix_rank(input_means(states)) == 4**n
+                for states in {states.tobytes(): states for states in inputs}.values()
+            )
+        return self._complete
+
+    def to_dict(self) -> dict[str, dict[str, int]]:
+        """The pooled counts as plain values.
+
+        Returns:
+            The form that `from_dict` takes, without the zeros.
+
+        >>> ProcessCounts(["Zm"], ["Z"], [[0, 5]]).to_dict()
+        {'Zm|Z': {'1': 5}}
+        """
+        keys = _keys(self._preparations, self._bases)
+        return dict(zip(keys, DenseTally(self._counts).dictionaries(), strict=True))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ProcessCounts):
+            return NotImplemented
+        alike = (self._preparations, self._bases) == (other._preparations, other._bases)
+        return alike and np.array_equal(self._counts, other._counts)
+
+    def __hash__(self) -> int:
+        return hash((self._preparations, self._bases, self._counts.tobytes()))
+
+    # Plain arrays, so that a pickle names no private class.
+    def __getstate__(self) -> dict[str, Any]:
+        circuits, tally, twirling = self._runs
+        return {
+            "states": self._states[circuits],
+            "axes": self._axes[circuits],
+            "table": tally.table(),
+            "twirling": twirling,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._keep(**state)
+
+    def __repr__(self) -> str:
+        return (
+            f"<ProcessCounts: {self.num_qubits} qubits, {len(self._bases)} circuits, "
+            f"{self.shots.sum()} shots>"
+        )
+
+
+def process_counts_of_runs(
+    states: np.ndarray,
+    axes: np.ndarray,
+    table: np.ndarray,
+    twirling: Twirling = "none",
+    *,
+    kind: type[ProcessCounts] = ProcessCounts,
+) -> ProcessCounts:
+    """From each run's six-state `p_idx`, its `m_idx` and its counts, in any order."""
+    counts = kind.__new__(kind)
+    counts._keep(states, axes, table, twirling)
+    return counts
+
+
+def choi_counts(data: ProcessCounts) -> PauliCounts:
+    """As counts of the Choi state, whose upper half is the input.
+
+    Preparing a state is finding its transpose on that half. Since the half is maximally mixed,
+    the likelihood of these counts is the process's, whichever preparations were left out.
+    """
+    n, (input_axes, minus) = data.num_qubits, np.divmod(data.preparation_indices, 2)
+    bits = minus ^ (input_axes == AXES.index("Y"))
+    settings, rows = np.unique(
+        np.hstack([data.basis_indices, input_axes]), axis=0, return_inverse=True
+    )
+    table = np.zeros((len(settings), 2**n, 2**n), dtype=np.int64)
+    table[rows.ravel(), bits @ 2 ** np.arange(n)] = data.counts
+    return PauliCounts(decode_labels(settings), table.reshape(len(settings), -1))
+
+
+def _keys(preparations: Iterable[str], bases: Iterable[str]) -> list[str]:
+    return [f"{prepared}|{basis}" for prepared, basis in zip(preparations, bases, strict=True)]
+
+
+def _encoded(preparations: list[str], bases: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    if len(preparations) != len(bases):
+        raise DataError(f"got {len(preparations)} preparations for {len(bases)} bases")
+    axes = encode_labels(bases, letters=AXES, noun="setting", limit=MAX_WIDTH)
+    check_process_qubits(axes.shape[1])
+    return encode_preparations(preparations, axes.shape[1]), axes
