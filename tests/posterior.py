@@ -10,7 +10,7 @@ from qiskit_bayes_tomo._sampling.layout import Point
 from qiskit_bayes_tomo._sampling.model import Model, state_structure
 from tests import reference
 
-TAIL_SPREAD, NOISE_SPREAD, LARGEST_RATE = 2.0, 3.0, 0.25
+TAIL_SPREAD, NOISE_SPREAD, LARGEST_RATE = 2.0, 3.0, 0.15
 
 
 def make_model(counts, rank, readout=None):

@@ -17,6 +17,8 @@ _LEAST_STEP_CHANGE, _MOST_STEP_CHANGE = 0.5, 1.25
 _FIRST_BACKGROUND = 0.1
 # Draws whose correlation from one sweep to the next is below this need no longer trajectories.
 _SLOW_CORRELATION = 0.6
+# Below this a slow drift hides under the fast jumps, and only long trajectories can follow it.
+_STALLED_EFFICIENCY = 0.035
 # Doubling the length must multiply the squared jumps by this to pay for itself.
 _BREAK_EVEN = 1.6
 
@@ -79,8 +81,16 @@ class DurationSearch:
     _jumps: np.ndarray | None = None
     _finished: bool = False
 
-    def update(self, traces: np.ndarray) -> float:
-        """From traces (quantity, chain, sweep) drawn at `duration`; returns the next duration."""
+    def update(self, traces: np.ndarray, efficiency: float) -> float:
+        """Returns the next duration.
+
+        Args:
+            traces: The last batch, with the axes (quantity, chain, sweep).
+            efficiency: The effective draws for each sweep so far.
+        """
+        if efficiency < _STALLED_EFFICIENCY and self.duration < _LONGEST_DURATION:
+            self.duration, self._jumps = 2 * self.duration, None
+            return self.duration
         jumps = np.mean(np.diff(traces) ** 2, axis=(1, 2))
         correlations = 1 - jumps / np.maximum(2 * traces.var(axis=(1, 2)), np.finfo(float).tiny)
         slowest = int(correlations.argmax())

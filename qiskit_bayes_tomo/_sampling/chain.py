@@ -1,6 +1,5 @@
 """One chain of the default sampler: a small immutable state, and a function that advances it."""
 
-import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +15,20 @@ from qiskit_bayes_tomo._sampling.tuning import Tuning
 
 
 class Chain(NamedTuple):
+    """`seed` is that of the chain's next random numbers."""
+
     position: Point
     step_size: float
-    rng: np.random.Generator
+    seed: int
+
+
+def next_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**63))
 
 
 def advance(model: Model, tuning: Tuning, chain: Chain, count: int) -> tuple[Chain, Sweeps]:
     """Run `count` sweeps. `chain` is left as it was, so any executor may run this."""
-    position, step_size, rng = copy.deepcopy(chain)
+    position, rng = chain.position.copy(), np.random.default_rng(chain.seed)
     record = Sweeps(
         factors=np.empty((count, model.rank, model.dim), dtype=complex),
         responses=np.empty((count, model.num_qubits, 3, 2)),
@@ -32,10 +37,10 @@ def advance(model: Model, tuning: Tuning, chain: Chain, count: int) -> tuple[Cha
         direction_forces=np.empty((count, model.layout.blocks)),
         acceptance=np.empty(count),
     )
-    phase = make_phase_point(model.layout)
+    target, phase = model.make_target(), make_phase_point(model.layout)
     with single_threaded_blas():
-        step_size = run_sweeps(model.make_target(), tuning, position, phase, step_size, rng, record)
-    return Chain(position, step_size, rng), record
+        step_size = run_sweeps(target, tuning, position, phase, chain.step_size, rng, record)
+    return Chain(position, step_size, next_seed(rng)), record
 
 
 def advance_and_monitor(

@@ -34,6 +34,9 @@ class Point(NamedTuple):
     weights: np.ndarray
     directions: np.ndarray
 
+    def copy(self) -> "Point":
+        return Point(self.weights.copy(), self.directions.copy())
+
 
 def make_layout(rank: int, dim: int, noisy_qubits: Sequence[int], readout_errors: int) -> Layout:
     """`noisy_qubits` has, for each kind of noise, the number of qubits that it acts on."""

@@ -21,7 +21,7 @@ TAIL_SPREAD = 2.0
 NOISE_SPREAD = 3.0
 # Rates beyond this are cut off like a Gaussian. Noise that erased a coherence altogether would
 # leave the ket's phase free, and such states are described as well by a second column.
-LARGEST_RATE = 0.25
+LARGEST_RATE = 0.15
 # The lowest mean size is that of this many events in all the shots.
 _UNSEEN_EVENTS = 0.1
 

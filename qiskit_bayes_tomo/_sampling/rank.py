@@ -9,7 +9,7 @@ from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._sampling.ascent import random_factor
-from qiskit_bayes_tomo._sampling.chain import Chain
+from qiskit_bayes_tomo._sampling.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.layout import Point, kets_of
 from qiskit_bayes_tomo._sampling.metric import Metric
 from qiskit_bayes_tomo._sampling.model import Model
@@ -100,7 +100,7 @@ def _resized(chain: Chain, old: Model, rank: int) -> Chain:
     """Without the lightest columns, or with random ones. The floor makes up the difference."""
     layout, (weights, directions) = old.layout, chain.position
     columns, kets = weights[: layout.floor], kets_of(layout, chain.position)
-    floor = weights[layout.floor]
+    floor, rng = weights[layout.floor], np.random.default_rng(chain.seed)
     if rank < old.rank:
         order = np.argsort(-columns)
         columns, kets, floor = (
@@ -109,7 +109,7 @@ def _resized(chain: Chain, old: Model, rank: int) -> Chain:
             floor + columns[order[rank:]].sum(),
         )
     else:
-        added = [random_factor(chain.rng, 1, old.dim)[0] for _ in range(rank - old.rank)]
+        added = [random_factor(rng, 1, old.dim)[0] for _ in range(rank - old.rank)]
         each = min(columns.min(), _FLOOR_GIVEN_UP * floor / len(added))
         floor -= each * len(added)
         columns = np.append(columns, [max(each, _LEAST_NEW_LOAD * old.resolution)] * len(added))
@@ -119,4 +119,4 @@ def _resized(chain: Chain, old: Model, rank: int) -> Chain:
         np.concatenate([mixture / mixture.sum(), weights[layout.noise :]]),
         np.concatenate([kets.view(float).ravel(), directions[layout.bounds[layout.noise] :]]),
     )
-    return chain._replace(position=position)
+    return Chain(position, chain.step_size, next_seed(rng))

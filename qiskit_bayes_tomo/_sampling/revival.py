@@ -24,7 +24,7 @@ _PROBE = 1e-10
 
 def revived(model: Model, chain: Chain) -> Chain:
     """The chain with its idle columns along the steepest kets, at a load of one."""
-    layout, position = model.layout, Point(*(part.copy() for part in chain.position))
+    layout, position = model.layout, chain.position.copy()
     idle = 1 + np.flatnonzero(position.weights[1 : layout.floor] < IDLE_LOAD * model.resolution)
     if len(idle):
         with single_threaded_blas():

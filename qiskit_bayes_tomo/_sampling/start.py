@@ -9,8 +9,8 @@ from qiskit_bayes_tomo._measurement.response import response_of_errors
 from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._sampling.adaptation import FIRST_STEP_SIZE
 from qiskit_bayes_tomo._sampling.ascent import random_factor, search
-from qiskit_bayes_tomo._sampling.chain import Chain
 from qiskit_bayes_tomo._sampling.constraint import constrain
+from qiskit_bayes_tomo._sampling.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.layout import Point, block_norms, kets_of, zero_point
 from qiskit_bayes_tomo._sampling.model import Model
 
@@ -51,7 +51,7 @@ def start_chain(
         tail, left_out = weights[1:], _LEFT_OUT * model.resolution
         tail[(left_out < tail) & (tail < _DOUBTFUL * model.resolution)] = left_out
     weights = np.append((1 - floor) * weights / weights.sum(), floor)
-    return Chain(_position(model, weights, kets, rng), FIRST_STEP_SIZE, rng)
+    return Chain(_position(model, weights, kets, rng), FIRST_STEP_SIZE, next_seed(rng))
 
 
 def _white_share(factor: np.ndarray, moments: PauliMoments) -> float:

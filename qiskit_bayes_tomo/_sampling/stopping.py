@@ -92,7 +92,7 @@ def sample(
             group.set_step_size(corrected_step_size(group.step_size, float(acceptance.mean())))
             group.tuning = group.tuning._replace(
                 metric=measure_metric(group.model, weights, weight_forces, direction_forces),
-                duration=durations.update(traces[..., -batch:]),
+                duration=durations.update(traces[..., -batch:], fewest / traces[0].size),
             )
         shortfall = goal.target_ess / fewest - 1
         expect(min(max(shortfall, _LEAST_GROWTH) * traces.shape[2], left) * group.sweep_work)

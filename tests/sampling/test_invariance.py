@@ -4,13 +4,11 @@ Parameters drawn from the prior are an exact posterior draw for the counts drawn
 function of the two may change in the mean when a move is applied.
 """
 
-import copy
-
 import numpy as np
 import pytest
 
 from qiskit_bayes_tomo._sampling.adaptation import first_metric
-from qiskit_bayes_tomo._sampling.chain import Chain, advance
+from qiskit_bayes_tomo._sampling.chain import Chain, advance, next_seed
 from qiskit_bayes_tomo._sampling.layout import zero_point
 from qiskit_bayes_tomo._sampling.metropolis import LogDensity
 from qiskit_bayes_tomo._sampling.rotation_move import rotation_move
@@ -28,7 +26,7 @@ def draws(small):
 def sweeps(duration, step_size, count):
     def move(model, position, rng):
         tuning = Tuning(first_metric(model), duration)
-        return advance(model, tuning, Chain(position, step_size, rng), count)[0].position
+        return advance(model, tuning, Chain(position, step_size, next_seed(rng)), count)[0].position
 
     return move
 
@@ -48,7 +46,7 @@ def test_the_rotation_move(small):
         posterior.split(small[0], position)[2][2] = 1.5
 
     def move(model, position, rng):
-        target, position = model.make_target(), copy.deepcopy(position)
+        target, position = model.make_target(), position.copy()
         density = LogDensity(log_data(target, position), 0.0)
         for _ in range(6):
             density = rotation_move(target, position, density, zero_point(model.layout), rng)

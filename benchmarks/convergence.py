@@ -1,0 +1,55 @@
+"""How often the default fit converges within its default budget, and what each move is worth."""
+
+import argparse
+import itertools
+import time
+from typing import Any
+
+import numpy as np
+
+import qiskit_bayes_tomo as qbt
+from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.states import ALL_FAMILIES, draw_state
+from qiskit_bayes_tomo.simulate import sample_counts
+
+QUBITS = (1, 2, 3, 4, 5)
+SHOTS = (10, 1000, 10**5, 10**7, 10**9)
+RUNS = 2
+
+
+def every_family(arguments: argparse.Namespace) -> Tables:
+    cases = list(itertools.product(ALL_FAMILIES, QUBITS, SHOTS, range(RUNS)))
+    outcomes = dict(zip(cases, in_parallel(_simulated_run, cases), strict=True))
+    for case, (converged, seconds) in outcomes.items():
+        if not converged or seconds > 10:
+            print("slow" if converged else "unconverged", *case, f"{seconds:.1f} s")
+    rows = [
+        _row(f"n = {n}", [outcome for case, outcome in outcomes.items() if case[1] == n])
+        for n in QUBITS
+    ]
+    rows.append(_row("all simulated", list(outcomes.values())))
+    if arguments.hardware is not None:
+        paths = sorted((arguments.hardware / "rigetti-3q").glob("*.counts.json"))
+        rows.append(_row("`rigetti-3q`", in_parallel(_run, [(qbt.load_counts(p), 1) for p in paths])))
+    header = ["data", "fits", "converged", "median CPU time", "slowest"]
+    return {"convergence": table(header, rows)}
+
+
+def _row(name: str, outcomes: list[tuple[bool, float]]) -> list[Any]:
+    converged, seconds = np.transpose(outcomes)
+    times = (f"{np.median(seconds):.2f} s", f"{seconds.max():.1f} s")
+    return [name, len(outcomes), f"{converged.mean():.1%}", *times]
+
+
+def _simulated_run(family: str, num_qubits: int, shots: int, index: int) -> tuple[bool, float]:
+    rng = rng_for("convergence", family, num_qubits, shots, index)
+    return _run(sample_counts(draw_state(family, num_qubits, rng).state, shots, seed=rng), rng)
+
+
+def _run(counts: qbt.PauliCounts, seed: Any) -> tuple[bool, float]:
+    # A short fit first, so that no time is that of compiling or loading kernels.
+    warm = sample_counts([1, 0], max(10**4, counts.shots.max()), seed=0)
+    qbt.fit(warm, seed=0, max_sweeps=10, progress=False)
+    started = time.process_time()
+    converged = qbt.fit(counts, seed=seed, progress=False).diagnostics.converged
+    return converged, time.process_time() - started
