@@ -1,6 +1,6 @@
 """`fit` and `fit_many`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from numbers import Real
@@ -13,10 +13,11 @@ from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._estimators.openness import hopeless_settings
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._options import check_integer
-from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._progress import Progress, notify
 from qiskit_bayes_tomo._results.diagnostics import diagnose
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
@@ -46,7 +47,8 @@ def fit(
         seed: The same seed gives the same result.
         readout: Assignment errors. The result is then the state before readout. They are
             symmetrised, with a warning, for counts loaded from a job with measurement twirling.
-        progress: Show a progress bar; by default, for long fits in terminals and notebooks.
+        progress: Show a progress bar. By default a long fit shows one in terminals and notebooks,
+            and elsewhere says on standard error how long it expects to take.
         executor: Where the default sampler's chains run; by default, on threads.
         **options: The fitter's options.
 
@@ -57,9 +59,16 @@ def fit(
     >>> round(fit(counts, "linear_inversion").expectation("Z").value, 6)
     0.8
     """
-    result = fit_quietly(data, fitter, options, seed, readout, progress, executor)
+    raised: list[Caution] = []
+
+    def warn_at_once(caution: Caution) -> None:
+        raised.append(caution)
+        warn(caution, stacklevel=4)
+
+    result = fit_quietly(data, fitter, options, seed, readout, progress, executor, warn_at_once)
     for message in record_of(result).warnings:
-        warn(message, stacklevel=2)
+        if message not in raised:
+            warn(message, stacklevel=2)
     return result
 
 
@@ -164,13 +173,21 @@ def fit_quietly(
     readout: ReadoutModel | None,
     progress: bool | None = False,
     executor: Executor | None = None,
+    announce: Callable[[Caution], object] | None = None,
 ) -> TomographyResult:
-    """`fit`, with the warnings only recorded in the result."""
+    """`fit`, with the warnings only recorded in the result.
+
+    One that should not wait for the fit goes to `announce` too, or else is shown as progress is.
+    """
     estimator = find_fitter(fitter, options)
     data = _as_data(data)
     _check_readout(readout, data)
     readout, doubts = _as_the_job_saw(readout, data)
     seed = as_seed(seed)
+    if hopeless := hopeless_settings(data):
+        doubts.append(hopeless)
+        if announce or progress is not False:
+            (announce or notify)(hopeless)
     with single_threaded_blas():
         problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
         fitted = estimator(problem, **options)
