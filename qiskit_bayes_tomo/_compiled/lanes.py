@@ -12,8 +12,14 @@ from qiskit_bayes_tomo._compiled.jit import compiled_as
 
 WIDTH = lanes_llvm.WIDTH
 PADDING = 4 * WIDTH
-Lanes = np.ndarray
 _CACHE_LINE = 64
+Lanes = np.ndarray
+
+
+class _Value(np.ndarray):
+    """An accumulator must not change the value that it started from, as it cannot in a kernel."""
+
+    __iadd__ = np.ndarray.__add__  # type: ignore[assignment]
 
 
 @compiled_as(lanes_llvm.load)
@@ -39,7 +45,7 @@ def store_fours(array: np.ndarray, index: int, a: Lanes, b: Lanes, c: Lanes, d: 
 @compiled_as(lanes_llvm.splat)
 def splat(like: np.ndarray, value: float) -> Lanes:
     """`value` in every lane, in the precision of the array `like`."""
-    return np.full(WIDTH, value, like.dtype)
+    return np.full(WIDTH, value, like.dtype).view(_Value)
 
 
 @compiled_as(lanes_llvm.swap)

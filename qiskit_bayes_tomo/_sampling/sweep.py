@@ -17,9 +17,6 @@ from qiskit_bayes_tomo._sampling.scaling_move import scaling_move
 from qiskit_bayes_tomo._sampling.target import Target, log_data
 from qiskit_bayes_tomo._sampling.tuning import Tuning
 
-# Scaling and rotation moves for each unit of a trajectory's duration.
-_JUMPS_PER_TIME = 1.0
-
 
 class Sweeps(NamedTuple):
     """One row for each sweep, recorded as its trajectory starts.
@@ -56,8 +53,9 @@ def run_sweeps(
         log_prior(target.layout, target.lowest_size, position.weights, phase.prior_gradient),
     )
     for sweep in range(len(record.acceptance)):
-        for _ in range(int(_JUMPS_PER_TIME * tuning.duration)):
+        for _ in range(int(tuning.scalings * tuning.duration)):
             density = scaling_move(target, tuning.metric, position, density, phase, rng)
+        for _ in range(int(tuning.rotations * tuning.duration)):
             density = rotation_move(target, position, density, phase.position, rng)
         copy_point(position, phase.position)
         initialise(target, tuning.metric, phase)

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Pauli, random_statevector, state_fidelity
+from qiskit.quantum_info import DensityMatrix, Pauli, random_statevector, state_fidelity
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
@@ -102,3 +102,30 @@ def test_a_dask_cluster_gives_the_same_results_and_survives_bad_data(noisy):
     assert isinstance(there[1], qbt.DataError)
     assert all(np.array_equal(here[k].state, there[k].state) for k in (0, 2))
     assert not np.array_equal(here[0].state, here[2].state)
+
+
+@pytest.mark.parametrize(
+    ("state", "shots"),
+    [
+        (np.diag([0.5, 0, 0, 0.5]), 1000),
+        (np.eye(32) / 32, 1000),
+        (np.eye(4) / 4, 10**9),
+        (np.array([0.6, 0.8j]), 10**14),
+        (np.array([[0.7, 0.1j], [-0.1j, 0.3]]), 10**14),
+    ],
+    ids=["dephased Bell", "mixed", "mixed, many shots", "pure, most shots", "most shots"],
+)
+def test_hard_states_converge_to_within_shot_noise(state, shots):
+    counts = qbt.simulate.sample_counts(state, shots, seed=1)
+    result, truth = qbt.fit(counts, seed=1), DensityMatrix(state)
+    assert result.diagnostics.converged
+    assert squared_error(result.state, truth) < 8 * truth.dim / counts.shots.sum()
+
+
+def test_columns_that_only_many_shots_resolve_are_found():
+    state = qbt.simulate.random_state("ghz_circuit", 5, seed=1).state
+    counts = qbt.simulate.sample_counts(state, 10**6, seed=2)
+    errors = [
+        squared_error(qbt.fit(counts, name, seed=3).state, state) for name in ("bm_langevin", "mle")
+    ]
+    assert errors[0] < errors[1]
