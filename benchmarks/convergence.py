@@ -1,24 +1,44 @@
-"""How often the default fit converges within its default budget, and what each move is worth."""
+"""Whether the default sampler converges, and to the right posterior; what each move is worth."""
 
 import argparse
 import itertools
 import time
+from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
+from scipy.stats import kstest
 
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, in_parallel, rng_for, table
 from benchmarks.states import ALL_FAMILIES, draw_state
+from qiskit_bayes_tomo._sampling.tuning import Tuning
 from qiskit_bayes_tomo.simulate import sample_counts
+from tests.calibration import QUANTITIES, truth_quantiles
 
 QUBITS = (1, 2, 3, 4, 5)
 SHOTS = (10, 1000, 10**5, 10**7, 10**9)
 RUNS = 2
+# Qubits, rank, shots a setting, calibration shots, experiments.
+CALIBRATED = [
+    (1, 2, 1000, 1000, 400),
+    (2, 4, 100, 0, 400),
+    (2, 4, 1000, 1000, 400),
+    (3, 4, 1000, 4000, 300),
+]
+# "dephased" is a GHZ state without any coherence.
+MOVE_STATES = [
+    ("pure", 3, 1000),
+    ("maximally_mixed", 4, 1000),
+    ("brickwork", 4, 1000),
+    ("dephased", 5, 30),
+]
+MOVE_RUNS = 6
 
 
 def every_family(arguments: argparse.Namespace) -> Tables:
-    cases = list(itertools.product(ALL_FAMILIES, QUBITS, SHOTS, range(RUNS)))
+    cases = list(itertools.product([*ALL_FAMILIES, "dephased"], QUBITS, SHOTS, range(RUNS)))
     outcomes = dict(zip(cases, in_parallel(_simulated_run, cases), strict=True))
     for case, (converged, seconds) in outcomes.items():
         if not converged or seconds > 10:
@@ -30,9 +50,49 @@ def every_family(arguments: argparse.Namespace) -> Tables:
     rows.append(_row("all simulated", list(outcomes.values())))
     if arguments.hardware is not None:
         paths = sorted((arguments.hardware / "rigetti-3q").glob("*.counts.json"))
-        rows.append(_row("`rigetti-3q`", in_parallel(_run, [(qbt.load_counts(p), 1) for p in paths])))
+        rows.append(
+            _row("`rigetti-3q`", in_parallel(_run, [(qbt.load_counts(p), 1) for p in paths]))
+        )
     header = ["data", "fits", "converged", "median CPU time", "slowest"]
     return {"convergence": table(header, rows)}
+
+
+def calibration(_: argparse.Namespace) -> Tables:
+    rows = []
+    for num_qubits, rank, shots, calibration_shots, runs in CALIBRATED:
+        case = (num_qubits, rank, shots, calibration_shots)
+        quantiles = np.array(
+            in_parallel(truth_quantiles, [(*case, rng_for(*case, k)) for k in range(runs)])
+        )
+        inside = np.mean(np.abs(quantiles - 0.5) < 0.45, axis=0)
+        pvalues = [kstest(column, "uniform").pvalue for column in quantiles.T]
+        cells = [f"{share:.0%}, p = {p:.2f}" for share, p in zip(inside, pvalues, strict=True)]
+        rows.append([num_qubits, shots, calibration_shots or "none", runs, *cells])
+    header = ["qubits", "shots", "calibration shots", "runs", *QUANTITIES]
+    return {"calibration": table(header, rows)}
+
+
+def moves(_: argparse.Namespace) -> Tables:
+    variants = {
+        "all moves": {},
+        "no scalings": {"scalings": 0.0},
+        "no rotations": {"rotations": 0.0},
+    }
+    rows = []
+    for family, num_qubits, shots in MOVE_STATES:
+        cells = []
+        for changes in variants.values():
+            cases = [(family, num_qubits, shots, k, changes) for k in range(MOVE_RUNS)]
+            cells.append(f"{np.mean(in_parallel(_changed_run, cases), axis=0)[1]:.2f} s")
+        rows.append([f"`{family}`", num_qubits, shots, *cells])
+    return {"moves": table(["state", "qubits", "shots", *variants], rows)}
+
+
+def _changed_run(
+    family: str, num_qubits: int, shots: int, index: int, changes: dict[str, float]
+) -> tuple[bool, float]:
+    with mock.patch("qiskit_bayes_tomo._estimators.posterior.Tuning", partial(Tuning, **changes)):
+        return _simulated_run(family, num_qubits, shots, index)
 
 
 def _row(name: str, outcomes: list[tuple[bool, float]]) -> list[Any]:
@@ -43,7 +103,11 @@ def _row(name: str, outcomes: list[tuple[bool, float]]) -> list[Any]:
 
 def _simulated_run(family: str, num_qubits: int, shots: int, index: int) -> tuple[bool, float]:
     rng = rng_for("convergence", family, num_qubits, shots, index)
-    return _run(sample_counts(draw_state(family, num_qubits, rng).state, shots, seed=rng), rng)
+    if family == "dephased":
+        state = np.diag(np.eye(2**num_qubits)[[0, -1]].mean(axis=0))
+    else:
+        state = draw_state(family, num_qubits, rng).state
+    return _run(sample_counts(state, shots, seed=rng), rng)
 
 
 def _run(counts: qbt.PauliCounts, seed: Any) -> tuple[bool, float]:

@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from benchmarks.report import Tables, table
+from qiskit_bayes_tomo import random_bases
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._measurement.likelihood import evaluate, make_likelihood
 from qiskit_bayes_tomo._measurement.moments import pauli_moments
@@ -35,10 +36,14 @@ print(time.perf_counter() - started)
 def gradients(_: argparse.Namespace) -> Tables:
     with single_threaded_blas():
         rows = [_gradient_row(num_qubits) for num_qubits in (4, 5, 6, 7, 8, 10)]
+        per_setting = [_per_setting_row(num_qubits) for num_qubits in (10, 12, 14)]
         ours, dense = _ula_steps()
     header = ["qubits", "squared loss", "likelihood", "likelihood over a plain pass"]
     return {
         "kernels": table(header, rows),
+        "kernels-per-setting": table(
+            ["qubits", "for each outcome", "over a plain pass"], per_setting
+        ),
         "ula-step": table(
             ["ours", "dense operators", "ratio"],
             [[_shown(ours), _shown(dense), f"{dense / ours:,.0f}"]],
@@ -66,6 +71,7 @@ def _gradient_row(num_qubits: int) -> list[Any]:
         (np.empty_like(factor), np.empty_like(response)),
         likelihood.single_counts.copy(),
     )
+    evaluate(work, factor, response, False, *slopes)  # Makes the kernels known to Numba.
     calls = max(1, 4 ** (8 - num_qubits))
     squared = _fastest(lambda: _repeat_loss(calls, loss, factor, slopes[0])) / calls
     multinomial = (
@@ -73,6 +79,18 @@ def _gradient_row(num_qubits: int) -> list[Any]:
     )
     plain = _fastest(lambda: _repeat_pass(calls, likelihood.single_counts, table_copy)) / calls
     return [num_qubits, _shown(squared), _shown(multinomial), f"{multinomial / plain:.1f}"]
+
+
+def _per_setting_row(num_qubits: int) -> list[Any]:
+    factor = random_factor(np.random.default_rng(0), 1, 2**num_qubits)
+    bases = random_bases(num_qubits, 300, seed=1)
+    counts = sample_counts(factor[0], 1000, bases=bases, seed=1)
+    likelihood = make_likelihood(counts, per_setting=True)
+    work, response = likelihood.workspace(1, single=True), readout_response(None, num_qubits)
+    slopes, sums = (np.empty_like(factor), np.empty_like(response)), likelihood.single_counts.copy()
+    gradient = _fastest(lambda: evaluate(work, factor, response, False, *slopes))
+    plain = _fastest(lambda: _repeat_pass(1, likelihood.single_counts, sums))
+    return [num_qubits, f"{gradient / len(sums) * 1e9:.1f} ns", f"{gradient / plain:.0f}"]
 
 
 # Samplers call the kernels from compiled loops, so Python's cost for a call is left out.

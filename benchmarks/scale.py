@@ -15,24 +15,34 @@ import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, rng_for, seconds, table
 from qiskit_bayes_tomo.simulate import random_state, sample_counts
 
-# Qubits, random settings (None for all), fitter, options.
+# Qubits, random settings (None for all), shots a setting, fitter, options.
 LARGE = [
-    (8, None, "bm_langevin", {}),
-    (10, None, "projected", {}),
-    (10, None, "bm_ula", {"rank": 2}),
-    (12, 300, "bm_langevin", {}),
-    (14, 300, "bm_langevin", {"rank": 1, "chains": 2, "max_sweeps": 60}),
+    (8, None, 1000, "bm_langevin", {}),
+    (10, None, 1000, "projected", {}),
+    (10, 200, 1000, "bm_langevin", {}),
+    (12, 300, 1000, "bm_langevin", {}),
+    (14, 300, 4000, "bm_langevin", {}),
 ]
+# As many sweeps as about an hour allows.
+LARGEST = [(16, 300, 16_000, "bm_langevin", {"max_sweeps": 150})]
 
 
 def large(_: argparse.Namespace) -> Tables:
+    return {"scale": _table(LARGE)}
+
+
+def largest(_: argparse.Namespace) -> Tables:
+    return {"scale-16": _table(LARGEST)}
+
+
+def _table(cases: list[tuple[Any, ...]]) -> str:
     rows = []
-    for case in LARGE:
+    for case in cases:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
             rows.append(pool.submit(_row, *case).result())
         print(*rows[-1], flush=True)
-    header = ["qubits", "settings", "fitter", "time", "memory", "converged", "fidelity", "true"]
-    return {"scale": table(header, rows)}
+    header = ["qubits", "settings x shots", "fitter", "time", "memory", "converged"]
+    return table([*header, "fidelity's 95% interval", "true"], rows)
 
 
 def growth(_: argparse.Namespace) -> Tables:
@@ -75,16 +85,21 @@ def growth(_: argparse.Namespace) -> Tables:
     return {"growth": table(["what grows", "sizes", "seconds", "peak MB allocated"], rows)}
 
 
-def _row(num_qubits: int, settings: int | None, fitter: str, options: dict[str, Any]) -> list[Any]:
+def _row(
+    num_qubits: int, settings: int | None, shots: int, fitter: str, options: dict[str, Any]
+) -> list[Any]:
     warnings.simplefilter("ignore", qbt.TomographyWarning)
     rng = rng_for("scale", num_qubits)
     if settings is None:
         state, target = random_state("brickwork", num_qubits, seed=rng)
-        counts, truth = sample_counts(state, 1000, seed=rng), state_fidelity(state, target)
+        counts, truth = sample_counts(state, shots, seed=rng), state_fidelity(state, target)
     else:
         target, truth = random_statevector(2**num_qubits, seed=rng), 0.9 + 0.1 / 2**num_qubits
         bases = qbt.random_bases(num_qubits, settings, seed=rng)
-        counts = sample_counts(target, 1000, bases=bases, white_noise=0.1, seed=rng)
+        counts = sample_counts(target, shots, bases=bases, white_noise=0.1, seed=rng)
+    # A small fit on the same map, so that no time is that of compiling.
+    few = None if settings is None else qbt.random_bases(8, 20, seed=1)
+    qbt.fit(sample_counts("0" * (8 if few else 2), 100, bases=few, seed=1), max_sweeps=10)
     started, peak = time.perf_counter(), 0
     # The system's own high-water mark would include the simulation and the parent process.
     with ThreadPoolExecutor(1) as thread:
@@ -98,11 +113,11 @@ def _row(num_qubits: int, settings: int | None, fitter: str, options: dict[str, 
     )
     return [
         num_qubits,
-        settings or "all",
+        f"{settings or 'all'} x {shots:,}",
         f"`{fitter}`{given}",
         f"{elapsed:.0f} s",
         f"{peak / 1e9:.2f} GB",
-        "yes" if checks.converged else "no",
-        result.fidelity(target),
+        "yes" if checks.converged else f"no: R-hat {checks.rhat:.2f}, ESS {checks.ess:.0f}",
+        "[{:.4f}, {:.4f}]".format(*result.fidelity(target).interval()),
         f"{truth:.4f}",
     ]

@@ -1,6 +1,7 @@
 """Wall times of whole analyses, beside Qiskit's in the same run."""
 
 import argparse
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,14 @@ import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, rng_for, seconds, table
 from qiskit_bayes_tomo.simulate import random_state, sample_counts
 
-CIRCUITS, STATES_EACH = ("ghz_circuit", "brickwork"), 4
+KINDS = {
+    "pure": ("pure",),
+    "noisy": ("ghz_circuit", "brickwork"),
+    "full-rank": ("hilbert_schmidt",),
+}
+STATES = {"pure": 4, "noisy": 20, "full-rank": 4}
+# A full-rank state of seven qubits takes minutes.
+FEWER_STATES = {("full-rank", 7): 1}
 QUICK_FITTERS = ("linear_inversion", "projected", "mle")
 
 
@@ -21,28 +29,26 @@ def analyses(_: argparse.Namespace) -> Tables:
         _analyse(qbt.BayesianTomographyAnalysis(fitter=fitter), *_experiment("brickwork", 2, 0))
     _analyse(StateTomographyAnalysis(), *_experiment("brickwork", 2, 0))
     for n in range(2, 8):
-        cases = [_experiment(family, n, k) for family in CIRCUITS for k in range(STATES_EACH)]
-        stock = _analyse(StateTomographyAnalysis(), *cases[0])[0]
-        runs = [_analyse(qbt.BayesianTomographyAnalysis(seed=1), *case) for case in cases]
-        times, converged = np.array([run[0] for run in runs]), sum(run[1] for run in runs)
-        median, slowest = np.median(times), times.max()
+        stock = _analyse(StateTomographyAnalysis(), *_experiment("brickwork", n, 0))[0]
+        cells, converged = [], []
+        for kind, families in KINDS.items():
+            count = FEWER_STATES.get((kind, n), STATES[kind])
+            cases = [_experiment(families[k % len(families)], n, k) for k in range(count)]
+            analysis = partial(qbt.BayesianTomographyAnalysis, seed=1)
+            times, good = np.transpose([_analyse(analysis(), *case) for case in cases])
+            cells.append(f"{np.median(times) / stock:.2g} / {times.max() / stock:.2g}")
+            converged += good.tolist()
         default_rows.append(
-            [
-                n,
-                f"{stock:.2f} s",
-                f"{median:.2f} s",
-                f"{median / stock:.2f}",
-                f"{slowest:.2f} s",
-                f"{converged} of {len(runs)}",
-            ]
+            [n, f"{stock:.2f} s", *cells, f"{sum(converged):.0f} of {len(converged)}"]
         )
-        for fitter in QUICK_FITTERS if n == 7 else ():
-            analysis = qbt.BayesianTomographyAnalysis(fitter=fitter)
-            median = np.median([_analyse(analysis, *case)[0] for case in cases])
-            quick_rows.append([f"`{fitter}`", f"{median:.2f} s", f"{stock / median:.0f}"])
-    header = ["qubits", "Qiskit's default", "ours, median", "ratio", "ours, slowest", "converged"]
+        print(*default_rows[-1], flush=True)
+    cases = [_experiment(family, n, k) for family in KINDS["noisy"] for k in range(4)]
+    for fitter in QUICK_FITTERS:
+        analysis = qbt.BayesianTomographyAnalysis(fitter=fitter)
+        median = np.median([_analyse(analysis, *case)[0] for case in cases])
+        quick_rows.append([f"`{fitter}`", f"{median:.2f} s", f"{stock / median:.0f}"])
     return {
-        "speed": table(header, default_rows),
+        "speed": table(["qubits", "Qiskit's default", *KINDS, "converged"], default_rows),
         "speed-fitters": table(
             ["fitter", "median", "times faster than Qiskit's default"], quick_rows
         ),
