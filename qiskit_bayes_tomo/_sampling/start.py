@@ -9,8 +9,8 @@ from qiskit_bayes_tomo._measurement.response import response_of_errors
 from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._sampling.adaptation import FIRST_STEP_SIZE
 from qiskit_bayes_tomo._sampling.ascent import random_factor, search
-from qiskit_bayes_tomo._sampling.constraint import constrain
 from qiskit_bayes_tomo._sampling.chain import Chain, next_seed
+from qiskit_bayes_tomo._sampling.constraint import constrain
 from qiskit_bayes_tomo._sampling.layout import Point, block_norms, kets_of, zero_point
 from qiskit_bayes_tomo._sampling.model import Model
 
