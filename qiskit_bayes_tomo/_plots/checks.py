@@ -32,12 +32,23 @@ def plot_posterior(
 ) -> Figure:
     """A quantity's posterior draws, with the value and interval that are reported for it.
 
-    A debiased interval need not be centred on the draws: the gap is the prior's bias.
+    The interval need not be centred on the draws: the gap is the bias that was taken out.
 
     Args:
-        quantity: "purity", "entropy" or a function of a `DensityMatrix`.
+        result: A fit.
+        quantity: "purity", "entropy", "concurrence" or a function of a `DensityMatrix`.
         target: Show the fidelity to this state instead.
         observable: Show the expectation of this operator instead.
+        level: That of the interval.
+        ax: Where to draw; by default, on a new figure.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+    >>> plot_posterior(result, observable="Y").axes[0].get_xlabel()
+    'expectation'
     """
     posterior, draws = record_of(result).fit.draws, None
     if target is not None:
@@ -51,7 +62,7 @@ def plot_posterior(
     elif callable(quantity):
         name, estimate = getattr(quantity, "__name__", "quantity"), result.summarize(quantity)
     else:
-        name = check_choice("quantity", quantity, ("purity", "entropy"))
+        name = check_choice("quantity", quantity, ("purity", "entropy", "concurrence"))
         estimate = getattr(result, name)()
     ax = axes_or_new(ax)
     _draw_estimate(ax, estimate, draws_of(estimate) if draws is None else draws, level)
@@ -60,7 +71,21 @@ def plot_posterior(
 
 
 def plot_traces(result: TomographyResult, quantity: str = "purity", *, ax: Any = None) -> Figure:
-    """Each chain's "purity" or "largest_eigenvalue" after warm-up. They should overlap."""
+    """Each chain's path after warm-up. They should overlap.
+
+    Args:
+        result: A fit.
+        quantity: "purity" or "largest_eigenvalue".
+        ax: Where to draw; by default, on a new figure.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), seed=2, chains=2)
+    >>> len(plot_traces(result).axes[0].lines)
+    2
+    """
     if not (traces := record_of(result).fit.traces):
         raise DataError(f"{result.fitter} runs no chains, so it has no traces")
     trace, ax = traces[check_choice("quantity", quantity, tuple(traces))], axes_or_new(ax)
@@ -72,7 +97,20 @@ def plot_traces(result: TomographyResult, quantity: str = "purity", *, ax: Any =
 
 
 def plot_residuals(result: TomographyResult, *, ax: Any = None) -> Figure:
-    """How far each setting's counts lie from the fitted state, in standard deviations."""
+    """How far each setting's counts lie from the fitted state, in standard deviations.
+
+    Args:
+        result: A fit.
+        ax: Where to draw; by default, on a new figure.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+    >>> plot_residuals(result).axes[0].get_xlabel()
+    'setting'
+    """
     record, ax = record_of(result), axes_or_new(ax)
     scores, data = setting_residuals(record), record.data
     labels = data.bases if isinstance(data, PauliCounts) else data.labels

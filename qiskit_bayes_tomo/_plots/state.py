@@ -19,7 +19,20 @@ _ANNOTATED_DIM, _MOST_TICKS = 4, 8
 
 
 def plot_state(result: TomographyResult, *, axes: Sequence[Any] | None = None) -> Figure:
-    """The density matrix's real part, imaginary part and uncertainty, on three `axes`."""
+    """The density matrix's real part, imaginary part and uncertainty.
+
+    Args:
+        result: A fit.
+        axes: Three axes to draw on; by default, those of a new figure.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+    >>> plot_state(result).axes[0].images[0].get_array().shape
+    (2, 2)
+    """
     if axes is None:
         axes = list(new_figure(12, 3.7).subplots(1, 3))
     if len(axes) != 3:
@@ -38,7 +51,21 @@ def plot_state(result: TomographyResult, *, axes: Sequence[Any] | None = None) -
 
 
 def plot_eigenvalues(result: TomographyResult, count: int = 16, *, ax: Any = None) -> Figure:
-    """The `count` largest eigenvalues, with 95% intervals where the fitter has them."""
+    """The largest eigenvalues, with 95% intervals where the fitter has them.
+
+    Args:
+        result: A fit.
+        count: How many.
+        ax: Where to draw; by default, on a new figure.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+    >>> plot_eigenvalues(result).axes[0].get_title()
+    'Eigenvalues (no error bars)'
+    """
     estimates, ax = result.eigenvalues(count), axes_or_new(ax)
     values = np.array([estimate.value for estimate in estimates])
     places, title = np.arange(1, len(values) + 1), "Eigenvalues (no error bars)"
@@ -57,7 +84,21 @@ def plot_eigenvalues(result: TomographyResult, count: int = 16, *, ax: Any = Non
 
 
 def plot_bloch(result: TomographyResult, qubit: int = 0, *, ax: Any = None) -> Figure:
-    """One qubit's Bloch vector and its posterior cloud. `ax` needs `projection="3d"`."""
+    """One qubit's Bloch vector and its posterior cloud.
+
+    Args:
+        result: A fit.
+        qubit: Which one.
+        ax: Axes made with `projection="3d"`; by default, those of a new figure.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+    >>> plot_bloch(result).axes[0].get_title()
+    'Qubit 0'
+    """
     qubit = check_integer("qubit", qubit, low=0, high=result.num_qubits - 1)
     ax, fit = axes_or_new(ax, projection="3d"), record_of(result).fit
     if ax.name != "3d":

@@ -14,9 +14,22 @@ from qiskit_bayes_tomo._results.result import TomographyResult
 def plot_summary(
     result: TomographyResult, target: Any = None, *, figure: Figure | None = None
 ) -> Figure:
-    """The state, its eigenvalues, the residuals, and the fidelity to `target` or the purity.
+    """The state, its eigenvalues, the residuals, and the fidelity or the purity.
 
     Above eight qubits the density matrix is left out.
+
+    Args:
+        result: A fit.
+        target: The state to show the fidelity to; without one, the purity is shown.
+        figure: Where to draw; by default, on a new one.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+    >>> len(plot_summary(result, [0.6, 0.8j]).subfigs)
+    2
     """
     rows = 2 if result.num_qubits <= DENSE_QUBITS else 1
     figure = new_figure(1, 1) if figure is None else figure

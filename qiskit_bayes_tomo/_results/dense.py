@@ -20,7 +20,7 @@ from qiskit_bayes_tomo._results.estimate import (
 )
 from qiskit_bayes_tomo._results.evidence import Evidence
 from qiskit_bayes_tomo._results.functionals import Functional, inner
-from qiskit_bayes_tomo._results.phases import fidelity_up_to_phases
+from qiskit_bayes_tomo._results.phases import fidelity_up_to_phases, rotated
 from qiskit_bayes_tomo._results.possibilities import (
     SEARCHED_QUBITS,
     Possibilities,
@@ -31,12 +31,11 @@ from qiskit_bayes_tomo._results.tangents import Debiased, Remainder, Tangents
 
 # Later eigenvalues take linear inversion's weights, which need no solve each.
 _WEIGHTED_EIGENVALUES = 8
-# The search among the possible states is good to about this share of their range.
-_SEARCH_ERROR, _UNSEARCHED_MARGIN = 0.01, 0.2
-_ROUNDING = 1e-12
 
 
 class DenseQuantities:
+    """Each is measured in full, or sampled fairly by random settings, or left open by them."""
+
     def __init__(self, evidence: Evidence) -> None:
         self._evidence, self._fit = evidence, evidence.fit
         self._num_qubits, self._has_draws = evidence.data.num_qubits, evidence.fit.draws is not None
@@ -44,13 +43,14 @@ class DenseQuantities:
     def fidelity(self, ket: np.ndarray) -> Estimate:
         return self._linear(np.outer(ket, ket.conj()), PROBABILITY)
 
-    def fidelity_up_to_phases(self, ket: np.ndarray) -> Estimate:
-        """`ket` has the fitted state's best phases. Choosing them favours it, which is removed."""
+    def fidelity_up_to_phases(self, given: np.ndarray, phases: np.ndarray) -> Estimate:
+        """`phases` are the fitted state's best. Choosing them favours it, which is removed."""
+        ket = rotated(given, phases)
         functional, evidence = fidelity_up_to_phases(ket), self._evidence
         if self._num_qubits > DENSE_QUBITS or not (self._has_draws or evidence.data.complete):
             return self.fidelity(ket)
         if self._has_draws:
-            return self.nonlinear(functional, PROBABILITY)
+            return self.nonlinear(functional, PROBABILITY, peak=np.outer(given, given.conj()))
         # The function needs no positive matrix, so the posterior of a flat prior serves.
         unbiased, errors = evidence.replicates()
         draws = unbiased + np.concatenate([errors, -errors]) / math.sqrt(evidence.inflation)
@@ -67,21 +67,19 @@ class DenseQuantities:
             return purity_from_counts(self._evidence)
         return self.nonlinear(functionals.purity, (0.5**self._num_qubits, 1.0))
 
-    def nonlinear(self, functional: Functional, bounds: Bounds) -> Estimate:
+    def nonlinear(
+        self, functional: Functional, bounds: Bounds, *, peak: np.ndarray | None = None
+    ) -> Estimate:
+        """`peak` is a state where the function is greatest, if one is known."""
         if not self._has_draws:
             # The formulas need a positive matrix, which linear inversion does not give.
             (value,), _ = functional(nearest_state(self._fit.matrix)[None])
             return without_error_bar(value, bounds)
-        gradient, remainder = self._tangents.split(*functional(self._tangents.states))
+        gradient, remainder = self._tangents.split(functional)
         linear = self._evidence.debias(gradient)
-        if not self._evidence.leaves_open(gradient):
+        if not self._is_open(gradient):
             return self._closed(linear, remainder, bounds)
-
-        def possible(states: Possibilities) -> np.ndarray:
-            own = [] if functional is functionals.purity else [states.extremes(functional)]
-            return functional(np.concatenate([states.outliers, *own]))[0]
-
-        return self._open(linear, remainder, bounds, possible)
+        return self._open(linear, remainder, bounds, lambda states: states.span(functional, peak))
 
     def eigenvalues(self) -> Iterator[Estimate]:
         """Largest first."""
@@ -93,9 +91,8 @@ class DenseQuantities:
         values, vectors = (part[..., ::-1] for part in np.linalg.eigh(tangents.states))
         for place in range(values.shape[1]):
             kets = vectors[:count, :, place]
-            gradient, remainder = tangents.split(
-                values[:, place], kets[:, :, None] * kets.conj()[:, None, :]
-            )
+            projectors, own = kets[:, :, None] * kets.conj()[:, None, :], values[:, place]
+            gradient, remainder = tangents.split_at(own, tangents.draws, own[:count], projectors)
             # Larger eigenvalues push this one down, and smaller ones up. The bracket sees only
             # the difference, though either push can be the one that the draws misjudge.
             mixing = np.mean(np.abs(kets.conj() @ vectors[count]) ** 2, axis=0)
@@ -104,28 +101,18 @@ class DenseQuantities:
             remainder = remainder.widened(cancelled)
             linear = evidence.debias(gradient, quick=place >= _WEIGHTED_EIGENVALUES)
             bounds = (0.0 if place else 0.5**self._num_qubits), 1 / (place + 1)
-            if evidence.leaves_open(gradient):
-                yield self._open(linear, remainder, bounds, _eigenvalue_of_outliers(place))
+            if self._is_open(gradient):
+                yield self._open(linear, remainder, bounds, _eigenvalue_span(place))
             else:
                 yield self._closed(linear, remainder, bounds)
 
     def summarize(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
         if not self._has_draws:
             return without_error_bar(function(self._fit.matrix), bounds)
+        if not self._evidence.leaves_state_open:
+            return self._tangents.estimate_by_values(function, bounds)
         linear, remainder = self._tangents.split_by_values(function)
-        if _is_constant(remainder.draws):
-            # A flat function shows no error, yet one shot in all could have gone otherwise.
-            linear = Debiased(0.0, float(self._evidence.data.shots.sum()) ** -2)
-        if not self._evidence.leaves_open():
-            return self._closed(linear, remainder, bounds)
-
-        def possible(states: Possibilities) -> np.ndarray:
-            # Without a gradient there is no search for this function's own extremes.
-            values = np.append([function(state) for state in states.outliers], remainder.draws)
-            margin = _UNSEARCHED_MARGIN * np.ptp(values)
-            return np.array([values.min() - margin, values.max() + margin])
-
-        return self._open(linear, remainder, bounds, possible)
+        return self._open(linear, remainder, bounds, lambda s: s.unsearched_span(function))
 
     @cached_property
     def _tangents(self) -> Tangents:
@@ -141,17 +128,14 @@ class DenseQuantities:
             return evidence.debias(observable).estimate(bounds)
         if not self._has_draws:
             return without_error_bar(float(inner(observable, self._fit.matrix)), bounds)
-        linear, remainder = (
-            evidence.debias(observable),
-            Remainder(inner(observable, evidence.draws)),
-        )
-        if not evidence.leaves_open(observable):
+        linear = evidence.debias(observable)
+        remainder = Remainder(inner(observable, evidence.draws))
+        if not self._is_open(observable):
             return self._closed(linear, remainder, bounds)
+        return self._open(linear, remainder, bounds, lambda states: states.linear_span(observable))
 
-        def possible(states: Possibilities) -> np.ndarray:
-            return inner(observable, states.extremes(functionals.linear(observable)))
-
-        return self._open(linear, remainder, bounds, possible)
+    def _is_open(self, gradient: np.ndarray) -> bool:
+        return self._evidence.leaves_state_open or self._evidence.leaves_open(gradient)
 
     def _closed(self, linear: Debiased, remainder: Remainder, bounds: Bounds) -> Estimate:
         return remainder.estimate(linear, bounds, inflation=self._evidence.inflation)
@@ -161,25 +145,17 @@ class DenseQuantities:
         linear: Debiased,
         remainder: Remainder,
         bounds: Bounds,
-        possible: Callable[[Possibilities], np.ndarray],
+        possible: Callable[[Possibilities], Bounds],
     ) -> Estimate:
         """Span the values that the quantity takes on the `possible` states."""
         if self._num_qubits > SEARCHED_QUBITS:
             matrix = self._fit.matrix
             share = unpinned_share(float(inner(matrix, matrix)), len(matrix))
             return self._closed(linear, remainder.unpinned(share, bounds), bounds)
-        values = possible(self._possibilities)
-        ends = np.concatenate([values, remainder.draws])
-        noise = math.hypot(math.sqrt(linear.variance), _SEARCH_ERROR * np.ptp(values))
-        posterior = np.clip(remainder.draws, *bounds)
+        ends = np.append(possible(self._possibilities), remainder.draws)
+        noise, posterior = math.sqrt(linear.variance), np.clip(remainder.draws, *bounds)
         return from_span((ends.min(), ends.max()), noise, bounds, posterior=posterior)
 
 
-def _eigenvalue_of_outliers(place: int) -> Callable[[Possibilities], np.ndarray]:
-    return lambda states: np.linalg.eigvalsh(states.outliers)[:, -1 - place]
-
-
-def _is_constant(values: np.ndarray) -> bool:
-    """Equal, or apart by the rounding error of numbers near one. Small units leave finer steps."""
-    coarse = not np.any(np.ldexp(values, 60) % 1)
-    return bool(np.ptp(values) <= (_ROUNDING if coarse else 0.0))
+def _eigenvalue_span(place: int) -> Callable[[Possibilities], Bounds]:
+    return lambda states: states.unsearched_span(lambda s: np.linalg.eigvalsh(s)[-1 - place])

@@ -2,7 +2,8 @@
 
 Settings that were drawn at random cannot hide much, since the state was not chosen to evade them:
 what they show of the fit's error holds for the rest too. Settings that were chosen can hide
-anything that positivity allows.
+anything that positivity allows. So can random ones, if the state's coherence lies in so few
+settings that the sample missed them, as that of a GHZ state can.
 """
 
 import numpy as np
@@ -14,6 +15,12 @@ _FEWEST_SETTINGS = 20
 # Of the nine pairs of axes on two qubits. A qubit that lacks an axis leaves six at most.
 _FEWEST_AXIS_PAIRS = 7
 _MOST_DEVIATIONS = 4
+# An observable is overlooked if the sample holds less than this much of its due part of it.
+SMALL_SHARE = 0.1
+# An overlooked coherence matters between eigenvectors of at least this weight.
+LARGE_EIGENVALUE = 0.05
+# Noise that the prior does not describe leaves the fit closer to the truth than this, squared.
+_FAR = 0.01
 
 
 def is_fair_sample(data: Data) -> bool:
@@ -29,6 +36,16 @@ def is_fair_sample(data: Data) -> bool:
     met = np.count_nonzero(np.einsum("spa,sqb->pqab", axes, axes), axis=(2, 3))
     pairs = np.triu_indices(data.num_qubits, 1)
     return len(letters) >= _FEWEST_SETTINGS and bool(np.all(met[pairs] >= _FEWEST_AXIS_PAIRS))
+
+
+def overlooks(gram: np.ndarray) -> bool:
+    """From orthonormal observables' products as the sample sees them: whether it misses a sum."""
+    return bool(np.linalg.eigvalsh(gram)[0] < SMALL_SHARE)
+
+
+def contradicts(squared_distance: float, error: float) -> bool:
+    """Whether the counts put the truth far from the fit, as when the chains missed a mode."""
+    return squared_distance - _MOST_DEVIATIONS * error > _FAR
 
 
 def unsampled_share(data: Data) -> float:

@@ -16,15 +16,22 @@ from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._results.debias import Debiaser
-from qiskit_bayes_tomo._results.design import is_fair_sample, pauli_lengths, unsampled_share
+from qiskit_bayes_tomo._results.design import (
+    LARGE_EIGENVALUE,
+    SMALL_SHARE,
+    contradicts,
+    is_fair_sample,
+    overlooks,
+    pauli_lengths,
+    unsampled_share,
+)
+from qiskit_bayes_tomo._results.squares import Squares
 from qiskit_bayes_tomo._results.tangents import Debiased
 
 _NEGLIGIBLE = 1e-9
-# Paulis of one length are vouched for if the measured ones have at least this much of their due
-# part of the observable; those that are not may make up this much of it.
-_SMALL_SHARE = 0.1
+_MOST_LEADING_KETS = 3
 # Draws that are formed as matrices, by qubits; beyond the list, the last.
-_DRAWS = (128, 128, 128, 128, 96, 64, 64, 48, 24, 12)
+_DRAWS = (96, 96, 96, 96, 96, 64, 64, 48, 24, 12)
 _MOST_REPLICATES = 48
 
 
@@ -40,6 +47,10 @@ class Evidence:
     @cached_property
     def debiaser(self) -> Debiaser:
         return Debiaser(self.data, self.readout, None if self._flat else self.fit.coefficients)
+
+    @cached_property
+    def squares(self) -> Squares:
+        return Squares(self.data, self.readout, self.debiaser, self.inflation)
 
     @cached_property
     def draws(self) -> np.ndarray:
@@ -61,14 +72,29 @@ class Evidence:
         unmeasured = weights[~self.debiaser.moments.measured]
         return bool(np.linalg.norm(unmeasured) <= _NEGLIGIBLE * np.linalg.norm(weights[1:]))
 
-    def leaves_open(self, observable: np.ndarray | None = None) -> bool:
-        """Whether part of the observable, or of any, is neither measured nor fairly sampled."""
-        if self.data.complete or not self._fair or observable is None:
-            return not (self.data.complete or self._fair)
+    def leaves_open(self, observable: np.ndarray) -> bool:
+        """Whether more than a little of the observable is neither measured nor fairly sampled."""
+        if self.data.complete or not self._fair:
+            return not self.data.complete
         squares, lengths = to_coefficients(observable)[1:] ** 2, self._lengths[1:]
         total = np.bincount(lengths, squares)
-        represented = np.bincount(lengths, squares * self._multiplicities[1:])
-        return bool(total[represented < _SMALL_SHARE * total].sum() > _SMALL_SHARE * total.sum())
+        sampled = np.bincount(lengths, squares * self._multiplicities[1:])
+        return bool(total[sampled < SMALL_SHARE * total].sum() > SMALL_SHARE * total.sum())
+
+    @cached_property
+    def leaves_state_open(self) -> bool:
+        """Whether the truth may be far from all the draws, so that no tangent comes near it."""
+        if self.data.complete or not self._fair:
+            return not self.data.complete
+        weights = self._multiplicities / 2**self.data.num_qubits
+        distance, variance = self.squares.weighted_sum(weights, self.fit.coefficients)
+        values, vectors = np.linalg.eigh(self.fit.matrix)
+        leading = vectors[:, values > LARGE_EIGENVALUE][:, -_MOST_LEADING_KETS:].T
+        # An orthonormal basis of the observables within the span of those kets.
+        units = [(1 + 1j) / 2 * np.outer(u, v.conj()) for u in leading for v in leading]
+        block = np.array([to_coefficients(unit + unit.conj().T) for unit in units])
+        overlooked = len(leading) > 1 and overlooks(block * weights @ block.T)
+        return overlooked or contradicts(distance, np.sqrt(variance))
 
     def debias(self, observable: np.ndarray, *, quick: bool = False) -> Debiased:
         """Of tr(observable rho). What is left open adds to the value, but not to the variance."""

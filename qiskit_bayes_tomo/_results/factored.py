@@ -12,20 +12,29 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
 from qiskit_bayes_tomo._measurement.per_setting import ket_probabilities
 from qiskit_bayes_tomo._results.dense import DenseQuantities
-from qiskit_bayes_tomo._results.design import is_fair_sample, unsampled_share
+from qiskit_bayes_tomo._results.design import (
+    LARGE_EIGENVALUE,
+    contradicts,
+    is_fair_sample,
+    overlooks,
+    unsampled_share,
+)
 from qiskit_bayes_tomo._results.estimate import PROBABILITY, Bounds, Estimate, without_error_bar
 from qiskit_bayes_tomo._results.evidence import Evidence
 from qiskit_bayes_tomo._results.operands import pauli_terms
 from qiskit_bayes_tomo._results.parities import estimate_paulis, measuring_settings
 from qiskit_bayes_tomo._results.possibilities import unpinned_share
-from qiskit_bayes_tomo._results.shadows import fitted_error
+from qiskit_bayes_tomo._results.shadows import Shadows, shadow_scores
 from qiskit_bayes_tomo._results.tangents import Debiased, Remainder
 
 # Draws for overlaps, and for tables of probabilities, each of which costs about a gradient.
-_DRAWS, _TABLE_DRAWS = 96, 6
+_DRAWS, _TABLE_DRAWS = 48, 6
 _CHUNK_ENTRIES = 2**17
+# Noise on single qubits adds less than this to the purity, unless it has erased a coherence.
+_PURITY_OF_NOISE = 0.06
 
 
 class FactoredQuantities(DenseQuantities):
@@ -42,6 +51,8 @@ class FactoredQuantities(DenseQuantities):
         overlaps = self._draws.overlaps(ket)
         if not self._has_draws:
             return without_error_bar(overlaps.mean(), PROBABILITY)
+        if self._state_is_open:
+            return self._unpinned(overlaps.mean(), Remainder(overlaps), PROBABILITY)
         diagonals = self._ket_table(ket[None])
         return self._debiased(diagonals, overlaps.mean(), Remainder(overlaps), PROBABILITY)
 
@@ -71,7 +82,10 @@ class FactoredQuantities(DenseQuantities):
             return without_error_bar(purities.mean(), bounds)
         mutual = self._purity_of_mean
         remainder = self._remainder(purities, 2 * purities.mean(), 2 * mutual)
-        return self._debiased(2 * self._tables[1], 2 * mutual, remainder, bounds)
+        if self._state_is_open:
+            return self._unpinned(2 * mutual, remainder, bounds)
+        diagonals = 2 * self._mean_table(self._table_draws[1])
+        return self._debiased(diagonals, 2 * mutual, remainder, bounds)
 
     def eigenvalues(self) -> Iterator[Estimate]:
         """As many as the factor has columns: the state's weights on its singular vectors."""
@@ -85,28 +99,61 @@ class FactoredQuantities(DenseQuantities):
                 [[draws.overlap(k, kets[pair[0]], rng) for k in pair] for pair in self._pairs]
             ).T
             remainder = self._remainder(own, own.mean(), crossed.mean())
-            diagonals = self._ket_table(kets[self._table_draws[1]])
-            yield self._debiased(diagonals, crossed.mean(), remainder, PROBABILITY)
+            if self._state_is_open:
+                yield self._unpinned(crossed.mean(), remainder, PROBABILITY)
+            else:
+                diagonals = self._ket_table(kets[self._table_draws[1]])
+                yield self._debiased(diagonals, crossed.mean(), remainder, PROBABILITY)
 
     def _remainder(self, values: np.ndarray, own: float, crossed: float) -> Remainder:
-        """From the mean of tr(gradient draw), at the same draw and at another."""
-        inflation = self._evidence.inflation
-        return Remainder.of(values, linear=crossed, optimism=own - crossed, inflation=inflation)
+        """From the mean of tr(gradient draw) at the same draw and at another; g is quadratic."""
+        optimism = own - crossed
+        tangent = values.mean() - (1 + self._evidence.inflation) * optimism
+        at_mean = values.mean() - optimism / 2
+        return Remainder.of(values, linear=crossed, tangent=tangent, at_mean=at_mean)
 
     def _debiased(
         self, diagonals: np.ndarray, fitted: float, remainder: Remainder, bounds: Bounds
     ) -> Estimate:
         """From W's diagonal in each setting, and the posterior's mean of tr(W rho)."""
         evidence = self._evidence
-        if not is_fair_sample(self._data):
-            remainder = remainder.unpinned(self._unpinned_share, bounds)
-            return self._closed(Debiased(fitted, 0.0), remainder, bounds)
-        error = fitted_error(self._data, evidence.readout, diagonals, self._tables[0])
+        error = self._shadows.fitted_error(diagonals)
         value, variance, third = error.debiased(
             evidence.inflation, unsampled=unsampled_share(self._data)
         )
         variance += evidence.inflation * remainder.draws.var(ddof=1)
         return self._closed(Debiased(fitted + value, variance, third), remainder, bounds)
+
+    def _unpinned(self, fitted: float, remainder: Remainder, bounds: Bounds) -> Estimate:
+        remainder = remainder.unpinned(self._unpinned_share, bounds)
+        return self._closed(Debiased(fitted, 0.0), remainder, bounds)
+
+    @cached_property
+    def _state_is_open(self) -> bool:
+        """As `Evidence.leaves_state_open`, for the two leading kets of a draw."""
+        if not is_fair_sample(self._data):
+            return True
+        if contradicts(*self._shadows.squared_distance(self._evidence.inflation)):
+            return True
+        draws = self._draws.thinned(_TABLE_DRAWS)
+        weights = draws.eigenvalues()
+        if np.mean(draws.purities() - np.sum(weights**2, axis=1)) > _PURITY_OF_NOISE:
+            return True
+        if weights.shape[1] < 2 or weights[0, 1] < LARGE_EIGENVALUE:
+            return False
+        leading = draws.principal_kets(0)[:2]
+        # Each Pauli on their span, as the difference of its two eigenvectors' tables.
+        eigenvectors = np.linalg.eigh(PAULI_MATRICES[1:])[1].swapaxes(1, 2) @ leading
+        tables = [
+            self._ket_table(up[None]) - self._ket_table(down[None]) for down, up in eigenvectors
+        ]
+        return overlooks(
+            np.tensordot(list(map(shadow_scores, tables)), tables, ((1, 2), (1, 2))) / 2
+        )
+
+    @cached_property
+    def _shadows(self) -> Shadows:
+        return Shadows(self._data, self._evidence.readout, self._mean_table(self._table_draws[0]))
 
     @cached_property
     def _purity_of_mean(self) -> float:
@@ -123,17 +170,10 @@ class FactoredQuantities(DenseQuantities):
         spread = np.linspace(0, len(self._draws), 2 * _TABLE_DRAWS, endpoint=False)
         return spread.astype(int).reshape(-1, 2).T
 
-    @cached_property
-    def _tables(self) -> list[np.ndarray]:
-        """The mean probabilities of each set of draws."""
-
-        def mean(draws: np.ndarray, axes: np.ndarray) -> np.ndarray:
-            return np.mean([self._draws.probabilities(k, axes) for k in draws], axis=0)
-
-        return [
-            np.concatenate([mean(draws, axes) for axes in self._chunks])
-            for draws in self._table_draws
-        ]
+    def _mean_table(self, draws: np.ndarray) -> np.ndarray:
+        probabilities = self._draws.probabilities
+        tables = [np.mean([probabilities(k, axes) for k in draws], 0) for axes in self._chunks]
+        return np.concatenate(tables)
 
     def _ket_table(self, kets: np.ndarray) -> np.ndarray:
         tables = [np.mean([ket_probabilities(k, axes) for k in kets], 0) for axes in self._chunks]

@@ -5,21 +5,27 @@ coefficients. For a linear function that solves the semidefinite programme. The 
 convex one is a local search, from several draws.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
+from qiskit_bayes_tomo._results.estimate import Bounds
 from qiskit_bayes_tomo._results.evidence import Evidence
-from qiskit_bayes_tomo._results.functionals import Functional, compose, inner, purity
+from qiskit_bayes_tomo._results.functionals import Functional, compose, inner, linear, purity
 
 # Above this, a search costs more than the fit did.
 SEARCHED_QUBITS = 6
 _ROUNDS, _STEPS_PER_ROUND = 24, 5
 # The gradient's weight against the constraints. It starts large to travel and ends small to comply.
-_FIRST_STEP, _LAST_STEP = 1.0, 0.1
-_STARTS = 4
+_FIRST_STEP, _LAST_STEP = 1.0, 0.02
+_FLOOR = 0.2
+# Searches run side by side, which costs little while the matrices are small.
+_STARTS, _LARGE_STARTS, _LARGE_DIM = 8, 3, 32
+# How far short a search may stop, as a share of the span that it found.
+_SOLVED_MARGIN, _SEARCHED_MARGIN, _UNSEARCHED_MARGIN = 0.02, 0.06, 0.2
 
 
 class Possibilities:
@@ -30,26 +36,53 @@ class Possibilities:
         margin *= np.sqrt(evidence.inflation)
         self._least = np.minimum(debiaser.means - margin, fitted)
         self._most = np.maximum(debiaser.means + margin, fitted)
-        self._starts = evidence.draws[:: -(-len(evidence.draws) // _STARTS)]
+        draws = evidence.draws
+        count = min(len(draws), _STARTS if draws.shape[1] < _LARGE_DIM else _LARGE_STARTS)
+        self._starts = _unbalanced(draws[np.arange(count) * len(draws) // count])
 
     @cached_property
     def outliers(self) -> np.ndarray:
         """The least pure state, some of the purest, and the even mixtures of those."""
-        least_pure, *purest = self.extremes(purity, len(self._starts))
+        least_pure, *purest = self.extremes(purity, descents=1, ascents=len(self._starts))
         counts = np.arange(1, len(purest) + 1)[:, None, None]
         return np.concatenate([[least_pure], purest, (np.cumsum(purest, axis=0) / counts)[1:]])
 
-    def extremes(self, functional: Functional, ascents: int = 1) -> np.ndarray:
-        """The state that one descent reaches, and those that `ascents` ascents do."""
-        states = np.concatenate([self._starts[-1:], self._starts[:ascents]])
-        signs, dim = np.array([-1] + [1] * ascents)[:, None, None], states.shape[-1]
+    def span(self, functional: Functional, peak: np.ndarray | None = None) -> Bounds:
+        """Of a convex or concave function, whose greatest value among all states is at `peak`."""
+        states = [self.outliers]
+        if functional is not purity:
+            half = len(self._starts) // 2
+            states.append(self.extremes(functional, descents=half, ascents=half))
+        if peak is not None:
+            states.append(self._search(purity, peak[None], np.zeros(1)))
+        return _padded(functional(np.concatenate(states))[0], _SEARCHED_MARGIN)
+
+    def linear_span(self, observable: np.ndarray) -> Bounds:
+        extremes = self.extremes(linear(observable), descents=1, ascents=1)
+        return _padded(inner(observable, extremes), _SOLVED_MARGIN)
+
+    def unsearched_span(self, function: Callable[[np.ndarray], float]) -> Bounds:
+        """Of a function that has no gradient to search by."""
+        return _padded(np.array([function(state) for state in self.outliers]), _UNSEARCHED_MARGIN)
+
+    def extremes(self, functional: Functional, *, descents: int, ascents: int) -> np.ndarray:
+        """Where descents from the lowest starts end, and then ascents from the highest."""
+        starts = self._starts[np.argsort(functional(self._starts)[0])]
+        signs = np.repeat([-1, 1], [descents, ascents])
+        return self._search(
+            functional, np.concatenate([starts[:descents], starts[-ascents:]]), signs
+        )
+
+    def _search(self, functional: Functional, states: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        white = np.eye(states.shape[-1]) / states.shape[-1]
         allowed, dual = states, np.zeros_like(states)
         steps = np.geomspace(_FIRST_STEP, _LAST_STEP, _ROUNDS)
         for step in steps:
-            slopes = functional(states)[1]
-            slopes = slopes - np.einsum("kii->k", slopes)[:, None, None] * np.eye(dim) / dim
+            # At a zero eigenvalue, the slopes of entropy and fidelity would drown all others.
+            slopes = functional(states + _FLOOR * step * (white - states))[1]
+            slopes = slopes - np.einsum("kii->k", slopes)[:, None, None] * white
             lengths = np.maximum(np.sqrt(inner(slopes, slopes)), np.finfo(float).eps)
-            push = signs * step * slopes / lengths[:, None, None]
+            push = (signs * step / lengths)[:, None, None] * slopes
             for _ in range(_STEPS_PER_ROUND):
                 values, vectors = np.linalg.eigh(allowed - dual + push)
                 states = compose(np.array([project_to_simplex(row) for row in values]), vectors)
@@ -58,6 +91,19 @@ class Possibilities:
                 dual += states - allowed
             dual *= steps[1] / steps[0]
         return states
+
+
+def _padded(values: np.ndarray, share: float) -> Bounds:
+    margin = share * np.ptp(values)
+    return float(values.min() - margin), float(values.max() + margin)
+
+
+def _unbalanced(states: np.ndarray) -> np.ndarray:
+    """Halfway to a random ket of each. An ascent could not leave a state with no coherence."""
+    values, vectors = np.linalg.eigh(states)
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random(values.shape))
+    kets = vectors @ (np.sqrt(np.maximum(values, 0)) * turns)[:, :, None]
+    return np.asarray(states + kets @ kets.conj().swapaxes(1, 2)) / 2
 
 
 def unpinned_share(purity_of_mean: float, dim: int) -> float:

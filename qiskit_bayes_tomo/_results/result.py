@@ -213,8 +213,8 @@ class TomographyResult:
         """The state's eigenvalues. Each is debiased alone, so they add up to one only roughly.
 
         Args:
-            count: How many; by default all. Above eight qubits, a factored fit of incomplete
-                settings has only as many as its rank.
+            count: How many; by default all. Above eight qubits, a factored fit has only as many
+                as its rank.
 
         Returns:
             The largest first. Only `bm_langevin` gives them error bars.
@@ -276,8 +276,9 @@ class TomographyResult:
     ) -> Estimate:
         """Any real function of the state.
 
-        The interval holds for a function that is convex, concave or smooth. One with a jump,
-        such as a rank, has no slope by which to take out the prior's bias.
+        The interval holds for a function that is convex, concave or smooth. One with whole
+        values, such as a rank, has no slope by which to take out the prior's bias, and gets the
+        plain posterior's mean and spread.
 
         Args:
             function: It is called some hundreds of times, and always with a valid state.
@@ -338,11 +339,19 @@ class TomographyResult:
         return [DensityMatrix(matrix) for matrix in self._posterior.thinned(count).matrices()]
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one .npz file, atomically, that `load_result` reads back."""
+        """Write one .npz file, atomically, that `load_result` reads back.
+
+        Args:
+            path: Where; no suffix is added.
+        """
         save_record(self._record, path)
 
     def to_arviz(self) -> Any:
-        """The chains' traces, for ArviZ, which the `arviz` extra installs."""
+        """The chains' traces, for ArviZ, which the `arviz` extra installs.
+
+        Returns:
+            ArviZ's container, with the traces as its posterior group.
+        """
         if not (traces := self._record.fit.traces):
             raise DataError(f"{self.fitter} runs no chains, so there is nothing to export")
         try:
@@ -389,6 +398,9 @@ class TomographyResult:
         return self._quantities.purity()
 
     def _leading_eigenvalues(self, count: int) -> list[Estimate]:
+        state = self._record.fit.state
+        if isinstance(state, Ensemble) and self.num_qubits > DENSE_QUBITS:
+            count = min(count, state.factors.shape[1])
         if len(self._eigenvalues) < count:
             estimates = itertools.islice(self._quantities.eigenvalues(), count)
             in_order = itertools.accumulate(estimates, lambda last, own: at_most(own, last.value))
@@ -402,7 +414,21 @@ class TomographyResult:
 
 
 def load_result(path: str | os.PathLike[str]) -> TomographyResult:
-    """Read what `TomographyResult.save` wrote. Nothing in the file is unpickled."""
+    """Read what `TomographyResult.save` wrote. Nothing in the file is unpickled.
+
+    Args:
+        path: The file, from this release or an earlier one.
+
+    Returns:
+        The result. Its error bars are worked out anew, from the saved counts and draws.
+
+    >>> import tempfile
+    >>> from qiskit_bayes_tomo import fit, simulate
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit(simulate.sample_counts([1, 0], 100), "projected").save(f"{folder}/fit.npz")
+    ...     load_result(f"{folder}/fit.npz").fitter
+    'projected'
+    """
     with naming_file(path):
         try:
             with open(path, "rb") as file:
@@ -436,16 +462,17 @@ def checked_fidelity(
 ) -> tuple[np.ndarray, Estimate, Caution | None]:
     """The target as an array, the fidelity to it, and any warning about the two."""
     check_choice("up_to", up_to, (None, "local_z"))
-    target = as_state(given, result.num_qubits)
+    asked = as_state(given, result.num_qubits)
     fit, quantities = result._record.fit, result._quantities
-    if up_to is not None:
-        phases = best_phases(fit, target)
-        target = rotated(target, phases)
+    phases = None if up_to is None else best_phases(fit, asked)
+    target = asked if phases is None else rotated(asked, phases)
     if target.ndim == 2:
-        estimate = quantities.nonlinear(functionals.fidelity_to(target), PROBABILITY)
+        estimate = quantities.nonlinear(functionals.fidelity_to(target), PROBABILITY, peak=target)
+    elif phases is None:
+        estimate = quantities.fidelity(target)
     else:
-        estimate = (quantities.fidelity_up_to_phases if up_to else quantities.fidelity)(target)
-    if up_to is not None:
+        estimate = quantities.fidelity_up_to_phases(asked, phases)
+    if phases is not None:
         estimate = replace(estimate, phases=tuple(phases.tolist()))
     caution = clipping_warning("fidelity", estimate, result.readout)
     shots = result.data.shots.sum()

@@ -1,25 +1,26 @@
 """Intervals for a convex or concave function g, from draws and a debiaser of linear functions.
 
-With W the mean of g's gradient over the draws rho_s, and rho_m their mean,
+Let rho_s be the draws, rho_m their mean, T_s the tangent of g near rho_s, and W the mean slope of
+those tangents. Then
 
     g(rho) = tr(W rho) + remainder.
 
 The first part is estimated from the counts, without the prior. The remainder is of second order,
 and is bracketed. For a convex g it is
 
-    at least  mean_s [g(rho_s) - tr(grad g(rho_s) rho_s)] - optimism,
+    at least  mean_s T_s(rho_m) - tr(W rho_m) - optimism,
     at most   g(rho_m) - tr(W rho_m) + curvature.
 
-The first line holds because g lies above its tangents. They were drawn from the same counts that
-evaluate them, which by Stein's lemma favours them by optimism = mean_s tr(grad g(rho_s) (rho_s -
-rho_m)), whatever the prior. The curvature is how much higher g is around rho_m than at it: over the
-draws, with a margin, or over states that the counts cannot tell from rho_m, whichever is more.
+The first line holds because g lies above its tangents. They come from the same counts that
+evaluate them, which by Stein's lemma favours them by optimism = mean_s [T_s(rho_s) - T_s(rho_m)],
+whatever the prior. The curvature is how much higher g is around rho_m than at it: over the draws,
+with a margin, or over states that the counts cannot tell from rho_m, whichever is more.
 
 Nothing here knows of qubits or settings: a draw is any positive matrix of trace one.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -30,14 +31,14 @@ from qiskit_bayes_tomo._results.estimate import Bounds, Estimate, from_span
 from qiskit_bayes_tomo._results.functionals import Functional, compose, inner
 
 # A prior that does not describe the state leaves the mean further from the truth than from the
-# draws. This covers correlated dephasing, at a tenth more width.
-_CURVATURE_MARGIN = 1.5
+# draws. Correlated dephasing needs this much.
+_CURVATURE_MARGIN = 2.0
 _UNRESOLVED_PAIRS = 8
-# A difference quotient goes this share of the way to the mean, or to the edge of the states.
-_TOWARDS_MEAN, _TOWARDS_EDGE = 1e-4, 0.05
-# Less would drown in rounding error; Qiskit takes eigenvalues a hundred times further below zero.
-_SHORTEST_STEP = 1e-10
+_MOST_FLOOR = 0.5
+# A difference quotient goes this share of the way to the edge of the states.
+_TOWARDS_EDGE = 0.05
 _DRAWS_PER_ERROR = 4
+_ROUNDING = 1e-12
 
 
 class Debiased(NamedTuple):
@@ -88,23 +89,17 @@ class Remainder:
         draws: np.ndarray,
         *,
         linear: float,
-        optimism: float,
-        inflation: float,
-        at_mean: float | None = None,
-        unresolved: float | None = None,
+        tangent: float,
+        at_mean: float,
+        unresolved: Sequence[float] = (),
     ) -> "Remainder":
-        """From g at the draws, `linear` = tr(W rho_m), g(rho_m) and g's mean where unresolved.
+        """From g at the draws, at their mean and where unresolved, and from tr(W rho_m).
 
-        Without `at_mean`, g is taken as quadratic.
+        `tangent` is the tangents' mean at rho_m, less their optimism. The `unresolved` values are
+        carried back to rho_m along W.
         """
-        mean = float(draws.mean())
-        at_mean = mean - optimism / 2 if at_mean is None else at_mean
-        ends = [
-            mean - (1 + inflation) * optimism,
-            at_mean + _CURVATURE_MARGIN * (mean - at_mean),
-            at_mean if unresolved is None else unresolved,
-        ]
-        return cls(draws, (min(ends) - linear, max(ends) - linear))
+        ends = tangent, at_mean + _CURVATURE_MARGIN * (draws.mean() - at_mean), *unresolved
+        return cls(draws, (float(min(ends) - linear), float(max(ends) - linear)))
 
     def widened(self, reach: float) -> "Remainder":
         return Remainder(self.draws, (self.ends[0] - reach, self.ends[1] + reach))
@@ -137,63 +132,109 @@ class Tangents:
     def __init__(self, draws: np.ndarray, estimator: LinearEstimator) -> None:
         self.draws, self.mean, self._estimator = draws, draws.mean(axis=0), estimator
 
-    @cached_property
-    def states(self) -> np.ndarray:
-        """Where a function is needed: the draws, their mean, and the unresolved states."""
-        return np.concatenate([self.draws, self.mean[None], self._unresolved_states()])
-
     def estimate(self, functional: Functional, bounds: Bounds) -> Estimate:
-        gradient, remainder = self.split(*functional(self.states))
+        gradient, remainder = self.split(functional)
         inflation = self._estimator.inflation
         return remainder.estimate(self._estimator.debias(gradient), bounds, inflation=inflation)
 
-    def split(self, values: np.ndarray, gradients: np.ndarray) -> tuple[np.ndarray, Remainder]:
-        """W and the remainder, from a functional's answer at `states`."""
-        gradients = gradients[: len(self.draws)]
-        gradient = gradients.mean(axis=0)
-        linear = float(inner(gradient, self.mean))
-        return gradient, self._remainder(
-            values, linear, inner(gradients, self.draws).mean() - linear
-        )
+    def estimate_by_values(
+        self, function: Callable[[np.ndarray], float], bounds: Bounds
+    ) -> Estimate:
+        linear, remainder = self.split_by_values(function)
+        return remainder.estimate(linear, bounds, inflation=self._estimator.inflation)
+
+    def split(self, functional: Functional) -> tuple[np.ndarray, Remainder]:
+        """W and the remainder."""
+        points = self._touching
+        return self.split_at(functional(self.states)[0], points, *functional(points))
+
+    def split_at(
+        self, values: np.ndarray, points: np.ndarray, heights: np.ndarray, slopes: np.ndarray
+    ) -> tuple[np.ndarray, Remainder]:
+        """The same from the `values` at `states`, and a tangent at one point near each draw."""
+        gradient = slopes.mean(axis=0)
+        tangent = np.mean(heights + inner(slopes, self._mirrored - points))
+        linear, to_edge = float(inner(gradient, self.mean)), inner(gradient, self._edge - self.mean)
+        return gradient, self._remainder(values, linear, tangent, float(to_edge))
 
     def split_by_values(
         self, function: Callable[[np.ndarray], float]
     ) -> tuple[Debiased, Remainder]:
-        """The same for a function of one matrix, by difference quotients that stay among states.
+        """The linear part and the remainder, by difference quotients that stay among the states.
 
         The linear part is counted from the draws' mean.
         """
         values = _apply(function, self.states)
-        at_draws = values[: len(self.draws)]
-        inside = self.draws + _TOWARDS_MEAN * (self.mean - self.draws)
-        at_inside = _apply(function, inside)
-        steps = np.maximum(_TOWARDS_EDGE * np.linalg.eigvalsh(inside)[:, 0], _SHORTEST_STEP)
+        if _is_stepwise(at_draws := values[: len(self.draws)]):
+            # There is no slope to take. Even so, one shot in all could have gone otherwise.
+            return Debiased(at_draws.mean(), self._resolution**4), Remainder(at_draws)
+        points, step = self._touching, _TOWARDS_EDGE * self._floor / len(self.mean)
+        heights, everywhere = _apply(function, points), np.arange(len(points))
 
-        def slopes(direction: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-            lengths = steps[chosen] / (np.abs(np.linalg.eigvalsh(direction)).max() or 1.0)
-            moved = (inside[k] + t * direction for k, t in zip(chosen, lengths, strict=True))
-            return np.asarray((_apply(function, moved) - at_inside[chosen]) / lengths)
+        def slopes(directions: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+            lengths = step / np.maximum(np.linalg.norm(directions, axis=(-2, -1)), step)
+            moved = points[chosen] + lengths[..., None, None] * directions
+            return np.asarray((_apply(function, moved) - heights[chosen]) / lengths)
 
         unbiased, errors = self._estimator.replicates()
-        shift = slopes(unbiased - self.mean, np.arange(len(inside))).mean()
-        picks = np.random.default_rng(0).permutation(len(errors) * _DRAWS_PER_ERROR) % len(inside)
+        shift = slopes(unbiased - self.mean, everywhere).mean()
+        picks = np.random.default_rng(0).permutation(len(errors) * _DRAWS_PER_ERROR) % len(points)
         along = np.array(list(map(slopes, errors, picks.reshape(len(errors), -1))))
         # The square of each error's mean slope, less what averaging only a few draws adds to it.
         variance = np.mean(along.mean(axis=1) ** 2 - along.var(axis=1, ddof=1) / _DRAWS_PER_ERROR)
-        optimism = np.mean(at_draws - at_inside) / _TOWARDS_MEAN
-        return Debiased(shift, max(variance, 0.0)), self._remainder(values, 0.0, optimism)
+        tangent = np.mean(heights + slopes(self._mirrored - points, everywhere))
+        to_edge = slopes(self._edge - self.mean, everywhere).mean()
+        return Debiased(shift, max(variance, 0.0)), self._remainder(values, 0.0, tangent, to_edge)
 
-    def _remainder(self, values: np.ndarray, linear: float, optimism: float) -> Remainder:
-        draws, (at_mean,), unresolved = np.split(values, [len(self.draws), len(self.draws) + 1])
+    @property
+    def states(self) -> np.ndarray:
+        """Where a function's value is needed: the draws, their mean, and states like the mean."""
+        return np.concatenate([self.draws, [self.mean, self._edge], self._unresolved_states])
+
+    def _remainder(
+        self, values: np.ndarray, linear: float, tangent: float, to_edge: float
+    ) -> Remainder:
+        count = len(self.draws)
+        draws, (at_mean, at_edge), around = np.split(values, [count, count + 2])
+        unresolved = around.mean(), at_edge - to_edge
         return Remainder.of(
-            draws,
-            linear=linear,
-            optimism=float(optimism),
-            inflation=self._estimator.inflation,
-            at_mean=float(at_mean),
-            unresolved=float(unresolved.mean()),
+            draws, linear=linear, tangent=tangent, at_mean=at_mean, unresolved=unresolved
         )
 
+    @property
+    def _mirrored(self) -> np.ndarray:
+        """Each draw's image beyond the mean, where its tangent has lost its optimism."""
+        return np.asarray(self.mean - self._estimator.inflation * (self.draws - self.mean))
+
+    @property
+    def _touching(self) -> np.ndarray:
+        """The draws with a little white noise, which is where the tangents touch.
+
+        Every tangent is a bound. But at an eigenvalue far below what the counts resolve, those of
+        entropy and fidelity are so steep that they magnify the shot noise for nothing.
+        """
+        dim = len(self.mean)
+        return np.asarray((1 - self._floor) * self.draws + self._floor * np.eye(dim) / dim)
+
+    @property
+    def _floor(self) -> float:
+        return min(self._resolution, _MOST_FLOOR)
+
+    @cached_property
+    def _resolution(self) -> float:
+        """The standard error of a typical coordinate of the state."""
+        (probe,) = _random_hermitian(1, len(self.mean))
+        probe -= np.trace(probe) * np.eye(len(probe)) / len(probe)
+        return math.sqrt(self._estimator.debias(probe).variance / inner(probe, probe))
+
+    @cached_property
+    def _edge(self) -> np.ndarray:
+        """The mean without its eigenvalues below the floor, where the tangents are too shallow."""
+        weights, kets = np.linalg.eigh(self.mean)
+        weights *= weights > self._floor / len(weights)
+        return np.asarray(compose(weights[None] / weights.sum(), kets[None])[0])
+
+    @cached_property
     def _unresolved_states(self) -> np.ndarray:
         """Pairs of states on opposite sides of the mean, too close for the counts to tell apart.
 
@@ -201,12 +242,9 @@ class Tangents:
         coordinates of variance v, a change of sqrt(2) v / d in the square of each moves their
         chi-square by only one deviation.
         """
-        dim, rng = len(self.mean), np.random.default_rng(0)
-        count = min(_UNRESOLVED_PAIRS, math.ceil(len(self.draws) / 8))
-        noise = rng.normal(size=(count, dim, dim)) + 1j * rng.normal(size=(count, dim, dim))
-        noise = (noise + noise.conj().swapaxes(1, 2)) / 2
-        probe = noise[0] - np.trace(noise[0]) * np.eye(dim) / dim
-        hidden = math.sqrt(2) / dim * self._estimator.debias(probe).variance / inner(probe, probe)
+        dim = len(self.mean)
+        noise = _random_hermitian(min(_UNRESOLVED_PAIRS, math.ceil(len(self.draws) / 8)), dim)
+        hidden = math.sqrt(2) * self._resolution**2 / dim
         weights, kets = np.linalg.eigh(self.mean)
         weights = np.maximum(weights, np.finfo(float).eps)
         # As sqrt(rho) E sqrt(rho) with E between -1 and 1, a change keeps the state positive.
@@ -216,6 +254,22 @@ class Tangents:
         traces = np.einsum("kii->k", changes).real[:, None, None]
         changes = (changes - traces * self.mean) / (1 + np.abs(traces))
         return np.concatenate([self.mean + changes, self.mean - changes])
+
+
+def _is_stepwise(values: np.ndarray) -> bool:
+    """Whole numbers, or one number but for rounding error.
+
+    Rounding near one leaves coarse steps, unlike a function in very small units.
+    """
+    whole = not np.any(values % 1) and np.abs(values).max() < 1 / _ROUNDING
+    coarse = not np.any(np.ldexp(values, 60) % 1)
+    return bool(whole or np.ptp(values) <= (_ROUNDING if coarse else 0.0))
+
+
+def _random_hermitian(count: int, dim: int) -> np.ndarray:
+    """With entries of unit variance, and the same on every call."""
+    entries = np.random.default_rng(0).normal(size=(count, dim, 2 * dim)).view(complex)
+    return np.asarray(entries + entries.conj().swapaxes(1, 2)) / 2
 
 
 def _apply(function: Callable[[np.ndarray], float], states: Iterable[np.ndarray]) -> np.ndarray:

@@ -36,6 +36,14 @@ def random_state(
 ) -> SimulatedState:
     """Draw from one of `FAMILIES`.
 
+    Args:
+        family: Its name.
+        num_qubits: From 1 to 12.
+        seed: The same seed gives the same state.
+
+    Returns:
+        The state, and the pure state that it was meant to be.
+
     >>> state, target = random_state("white_noise", 2, seed=1)
     >>> round(float(state.expectation_value(target.to_operator()).real), 4)
     0.8875

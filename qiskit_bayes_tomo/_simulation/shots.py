@@ -37,8 +37,13 @@ def sample_counts(
     Args:
         state: A state, a unitary circuit or an array. A ket needs no d x d matrix.
         shots: One number, or one for each basis.
+        bases: The settings' labels.
         readout: Assignment errors to apply.
         white_noise: The share of the maximally mixed state to mix in.
+        seed: The same seed gives the same counts.
+
+    Returns:
+        The simulated counts.
 
     >>> sample_counts([0, 1], 10, bases=["Z"]).to_dict()
     {'Z': {'1': 10}}
@@ -71,7 +76,20 @@ def sample_expectations(
     labels: Iterable[str] | None = None,
     seed: int | np.random.Generator | None = None,
 ) -> PauliExpectations:
-    """Means of the Paulis `labels`, by default all 4^n, each from its own `shots`."""
+    """Means of Paulis, each from shots of its own.
+
+    Args:
+        state: A state, a unitary circuit or an array.
+        shots: One number, or one for each label.
+        labels: The Paulis; by default all 4^n.
+        seed: The same seed gives the same means.
+
+    Returns:
+        The simulated means.
+
+    >>> sample_expectations([0, 1], 10, labels=["Z"]).values.tolist()
+    [-1.0]
+    """
     state = _checked_state(state)
     num_qubits = qubits_of(len(state))
     require_table_memory(4 * len(state), num_qubits)

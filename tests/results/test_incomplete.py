@@ -141,3 +141,37 @@ def test_chosen_settings_leave_a_large_register_open():
     counts = qbt.simulate.sample_counts(plus, 4000, bases=["Z" * 9], seed=1)
     result = with_draws(counts, plus, 0.999)
     assert holds(result.fidelity(plus), 1) and holds(result.expectation("X" * 9), 1)
+
+
+@pytest.mark.parametrize(
+    ("num_qubits", "seen", "by_noise"),
+    [(5, False, False), (5, True, False), (9, False, False), (9, False, True), (9, True, False)],
+)
+def test_a_coherence_that_the_draws_lack_is_not_ruled_out(num_qubits, seen, by_noise):
+    """The posterior takes a GHZ state for a mixture, whether or not a setting shows its phase."""
+    ends = np.eye(2**num_qubits)[[0, -1]] / np.sqrt(2)
+    bases = [basis for basis in qbt.random_bases(num_qubits, 70, seed=1) if "Z" in basis]
+    bases += seen * ["X" * num_qubits, "X" * (num_qubits - 1) + "Y"]
+    counts = qbt.simulate.sample_counts(ends.sum(axis=0), 4000, bases=bases, seed=2)
+    record = record_of(with_draws(counts, ends.sum(axis=0), 0.0))
+    draws = record.fit.state
+    if by_noise:
+        draws.responses[:, 0, 1:, 0] = 0.01
+    else:
+        draws = replace(draws, factors=draws.factors * (ends > 0) + 0j)
+    result = qbt.TomographyResult(replace(record, fit=Fit(draws, posterior=True)))
+    assert is_fair_sample(counts) and holds(result.purity(), 1)
+    assert holds(result.eigenvalues(1)[0], 1) and holds(result.fidelity(ends.sum(axis=0)), 1)
+
+
+@pytest.mark.parametrize("num_qubits", [5, 9])
+def test_a_mixture_whose_coherence_is_sampled_stays_narrow(num_qubits):
+    kets = np.array([random_statevector(2**num_qubits, seed=seed).data for seed in (1, 2)])
+    kets *= np.sqrt([[0.6], [0.4]])
+    state, bases = kets.T @ kets.conj(), qbt.random_bases(num_qubits, 60, seed=3)
+    record = record_of(
+        with_draws(qbt.simulate.sample_counts(state, 4000, bases=bases, seed=4), kets[0], 0)
+    )
+    draws = replace(record.fit.state, factors=np.repeat(kets[None], len(record.fit.state), axis=0))
+    purity = qbt.TomographyResult(replace(record, fit=Fit(draws, posterior=True))).purity()
+    assert abs(purity.value - np.vdot(state, state).real) < 3 * purity.stderr < 0.05

@@ -95,6 +95,14 @@ def test_weak_entanglement_is_recognised():
     assert 0 < low < 0.1 < high < 0.17
 
 
+def test_the_concurrence_of_a_w_states_pair_reaches_its_edge():
+    """It falls with the root of the weight of |11>, which is zero, but not in any draw."""
+    ket = np.eye(16)[[1, 2, 4, 8]].T @ np.exp(1j * np.arange(4)) / 2
+    state = 0.8 * np.outer(ket, ket.conj()) + 0.2 * np.diag(np.eye(16)[0])
+    estimates = [quick_fit(state, 1000, seed).reduced([0, 1]).concurrence() for seed in range(6)]
+    assert np.mean([(0.4 - estimate.value) / estimate.stderr for estimate in estimates]) < 1.4
+
+
 def test_a_biased_posterior_is_corrected(noisy):
     """The draws come from another state, so only the counts can lead to the truth."""
     state, _, _, result = noisy
@@ -140,6 +148,12 @@ def test_no_error_is_zero_deep_among_the_separable_states():
         for estimate in [result.concurrence(), result.negativity([0]), *by_values]:
             assert estimate.value == pytest.approx(0) and estimate.stderr > 1e-6
             assert estimate.interval()[0] <= 0 < estimate.interval()[1] < 0.1
+
+
+def test_a_yes_or_no_question_gets_its_posterior_probability(noisy):
+    middle = np.median([draw.purity().real for draw in noisy[3].draws()])
+    estimate = noisy[3].summarize(lambda rho: rho.purity().real > middle, bounds=(0, 1))
+    assert estimate.value == pytest.approx(0.5, abs=0.15) and estimate.interval() == (0, 1)
 
 
 def test_eigenvalues_come_in_order_however_many_are_asked_for():
