@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, coverage, device, drift, loading
+from benchmarks import accuracy, coverage, device, loading
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -13,11 +13,8 @@ if __name__ == "__main__":
     sections = {
         "accuracy": accuracy.simulated,
         "hardware": accuracy.hardware,
-        "coverage": coverage.intervals,
-        "mitigation": coverage.mitigation,
-        "drift": drift.fit_test,
+        **coverage.SECTIONS,
         "repeats": loading.repeats,
         "device": device.coverage,
-        "incomplete": coverage.incomplete,
     }
     run_sections(parser, sections)
