@@ -101,7 +101,7 @@ def sample_posterior(
         traces=dict(zip(MONITORED, np.ascontiguousarray(drawn.store.traces), strict=False)),
         details={
             "rank": group.model.rank,
-            "disputed_columns": drawn.disputed,
+            "disputed_columns": ranks.disputed if ranks else 0,
             "chains": options.chains,
             "sweeps": drawn.sweeps,
             "step": group.step_size,
@@ -156,5 +156,5 @@ def _chain_executor(given: Executor | None, chains: int) -> Iterator[Executor]:
     try:
         yield threads
     finally:
-        # After Ctrl-C, a running block finishes on its own.
+        # After Ctrl-C, a running chunk finishes on its own.
         threads.shutdown(wait=False, cancel_futures=True)

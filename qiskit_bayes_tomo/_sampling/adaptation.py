@@ -49,7 +49,10 @@ def block_shots(model: Model) -> np.ndarray:
 
 
 def measure_metric(
-    model: Model, weights: np.ndarray, weight_forces: np.ndarray, direction_forces: np.ndarray
+    model: Model,
+    weights: np.ndarray,
+    squared_weight_forces: np.ndarray,
+    squared_direction_forces: np.ndarray,
 ) -> Metric:
     """From rows of `Sweeps`. In equilibrium the mean squared force is the information."""
     layout, shots = model.layout, block_shots(model)
@@ -58,7 +61,7 @@ def measure_metric(
     def mean(values: np.ndarray) -> np.ndarray:
         means = values.reshape(-1, layout.blocks).mean(axis=0)
         if model.rank > 1:  # The tail's columns change places from chain to chain.
-            means[1 : layout.floor] = means[1 : layout.floor].mean()
+            means[1 : layout.rank] = means[1 : layout.floor].mean()
         return np.asarray(means)
 
     def background(information: np.ndarray) -> np.ndarray:
@@ -68,8 +71,8 @@ def measure_metric(
 
     return Metric(
         shots=shots,
-        weight_background=background(weight_forces / weights**2),
-        direction_background=background(direction_forces / (4 * components * weights**2)),
+        weight_background=background(squared_weight_forces / weights**2),
+        direction_background=background(squared_direction_forces / (4 * components * weights**2)),
     )
 
 

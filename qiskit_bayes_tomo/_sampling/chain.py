@@ -33,8 +33,8 @@ def advance(model: Model, tuning: Tuning, chain: Chain, count: int) -> tuple[Cha
         factors=np.empty((count, model.rank, model.dim), dtype=complex),
         responses=np.empty((count, model.num_qubits, 3, 2)),
         weights=np.empty((count, model.layout.blocks)),
-        weight_forces=np.empty((count, model.layout.blocks)),
-        direction_forces=np.empty((count, model.layout.blocks)),
+        squared_weight_forces=np.empty((count, model.layout.blocks)),
+        squared_direction_forces=np.empty((count, model.layout.blocks)),
         acceptance=np.empty(count),
     )
     target, phase = model.make_target(), make_phase_point(model.layout)

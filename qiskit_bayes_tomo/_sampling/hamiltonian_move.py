@@ -5,8 +5,8 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._sampling.integrator import (
     PhasePoint,
+    integrate,
     kinetic_energy,
-    leapfrog,
     log_jacobian,
     project_to_tangent,
 )
@@ -16,6 +16,7 @@ from qiskit_bayes_tomo._sampling.prior import log_prior
 from qiskit_bayes_tomo._sampling.target import Target, log_data
 from qiskit_bayes_tomo._sampling.tuning import Tuning
 
+# Of the mean trajectory.
 MAX_STEPS = 200
 # Random lengths avoid resonances, and random step sizes let a chain out of a stiff corner.
 _LENGTH_JITTER, _STEP_JITTER = 0.5, 0.3
@@ -33,10 +34,11 @@ def hamiltonian_move(
 ) -> tuple[LogDensity, float]:
     """Move `position`, at which `phase` is initialised. Returns its density and the acceptance.
 
-    Proposal: standard normal momenta, tangent to the spheres, and then leapfrog steps whose
+    Proposal: standard normal momenta, tangent to the spheres, and then integrator steps whose
     number and size do not depend on the position.
 
-    Acceptance: min(1, exp((H_start - H_end) / tolerance)), with the H of `integrator.py`.
+    Acceptance: min(1, exp((H_start - H_end) / acceptance_temperature)), with the H of
+    `integrator.py`. That temperature is one whenever draws are kept.
     """
     layout, momentum = target.layout, phase.momentum
     for k in range(len(momentum.weights)):
@@ -49,15 +51,15 @@ def hamiltonian_move(
     step_size *= 1 + _STEP_JITTER * (2 * rng.random() - 1)
 
     start = kinetic_energy(momentum) - log_jacobian(phase) - density.prior
-    leapfrog(target, tuning.metric, phase, step_size, int(steps + rng.random()) or 1)
+    integrate(target, tuning.metric, phase, step_size, int(steps + rng.random()) or 1)
     proposed = LogDensity(
         log_data(target, phase.position),
-        log_prior(layout, target.lowest_size, phase.position.weights, phase.prior_gradient),
+        log_prior(layout, target.log_lowest_size, phase.position.weights, phase.prior_gradient),
     )
     end = kinetic_energy(momentum) - log_jacobian(phase) - proposed.prior
 
     log_ratio = (proposed.data - density.data) + (start - end)
-    acceptance = acceptance_probability(log_ratio / tuning.tolerance)
+    acceptance = acceptance_probability(log_ratio / tuning.acceptance_temperature)
     if rng.random() < acceptance:
         copy_point(phase.position, position)
         density = proposed

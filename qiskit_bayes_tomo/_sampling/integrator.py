@@ -5,7 +5,7 @@ momenta q tangent to the directions u, the Hamiltonian is
 
     H = -log_data - log_prior - sum_b log J_b + |p|^2 / 2 + |q|^2 / 2
 
-and the equations of motion, with c = WEIGHT_SPEED and s_b = `direction_speed`, are
+and the equations of motion, with c = WEIGHT_INVERSE_ROOT_MASS and s_b = `inverse_root_mass`, are
 
     dx/dt = c p              dp/dt = -c dH/dx
     du_b/dt = s_b q_b        dq_b/dt = -s_b dH/du_b, along the sphere.
@@ -23,15 +23,15 @@ from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._sampling.layout import Layout, Point, zero_point
 from qiskit_bayes_tomo._sampling.metric import (
     Metric,
-    direction_speed,
     from_coordinate,
+    inverse_root_mass,
     to_coordinate,
 )
 from qiskit_bayes_tomo._sampling.prior import log_prior
 from qiskit_bayes_tomo._sampling.target import Target, log_data_gradient
 
 # The few weights bear a longer step than the many components of the kets do.
-WEIGHT_SPEED = 1.5
+WEIGHT_INVERSE_ROOT_MASS = 1.5
 # The outer kicks' share of a step; 1/4 would make it two leapfrog steps. From Blanes, Casas and
 # Sanz-Serna, "Numerical integrators for the Hybrid Monte Carlo method".
 _OUTER_KICK = 0.21178
@@ -75,7 +75,7 @@ def initialise(target: Target, metric: Metric, phase: PhasePoint) -> None:
 
 
 @inner
-def leapfrog(
+def integrate(
     target: Target, metric: Metric, phase: PhasePoint, step_size: float, steps: int
 ) -> None:
     """A step is: outer kick, drift, inner kick, drift, outer kick. It takes two gradients."""
@@ -117,7 +117,7 @@ def project_to_tangent(layout: Layout, directions: np.ndarray, vector: np.ndarra
 def _update_gradients(target: Target, phase: PhasePoint) -> None:
     log_data_gradient(target, phase.position, phase.data_gradient)
     project_to_tangent(target.layout, phase.position.directions, phase.data_gradient.directions)
-    log_prior(target.layout, target.lowest_size, phase.position.weights, phase.prior_gradient)
+    log_prior(target.layout, target.log_lowest_size, phase.position.weights, phase.prior_gradient)
 
 
 @inner
@@ -126,11 +126,11 @@ def _kick(layout: Layout, metric: Metric, phase: PhasePoint, time: float) -> Non
     for block in range(layout.blocks):
         by_log_weight = gradient.weights[block] + phase.prior_gradient[block]
         force = by_log_weight * phase.jacobians[block] + phase.jacobian_slopes[block]
-        momentum.weights[block] += time * WEIGHT_SPEED * force
+        momentum.weights[block] += time * WEIGHT_INVERSE_ROOT_MASS * force
         start, stop = layout.bounds[block], layout.bounds[block + 1]
-        speed = direction_speed(metric, block, stop - start, phase.position.weights[block])
+        scale = inverse_root_mass(metric, block, stop - start, phase.position.weights[block])
         for k in range(np.uintp(start), np.uintp(stop)):
-            momentum.directions[k] += time * speed * gradient.directions[k]
+            momentum.directions[k] += time * scale * gradient.directions[k]
 
 
 @inner
@@ -144,7 +144,7 @@ def _drift(target: Target, metric: Metric, phase: PhasePoint, time: float) -> No
 @inner
 def _drift_weights(metric: Metric, phase: PhasePoint, time: float) -> None:
     for block in range(len(phase.coordinates)):
-        distance = time * WEIGHT_SPEED * phase.momentum.weights[block]
+        distance = time * WEIGHT_INVERSE_ROOT_MASS * phase.momentum.weights[block]
         _place(metric, phase, block, phase.coordinates[block] + distance)
 
 
@@ -164,8 +164,8 @@ def _drift_directions(layout: Layout, metric: Metric, phase: PhasePoint, time: f
         if stop - start < 2:
             continue
         norm = np.sqrt(dot(momenta, momenta, start, stop))
-        speed = direction_speed(metric, block, stop - start, phase.position.weights[block])
-        cos, sin = np.cos(time * speed * norm), np.sin(time * speed * norm)
+        scale = inverse_root_mass(metric, block, stop - start, phase.position.weights[block])
+        cos, sin = np.cos(time * scale * norm), np.sin(time * scale * norm)
         for k in range(np.uintp(start), np.uintp(stop)):
             direction, momentum = directions[k], momenta[k]
             directions[k] = cos * direction + sin / norm * momentum

@@ -16,11 +16,12 @@ import numpy as np
 
 
 class Layout(NamedTuple):
-    """The first block of each part; the columns start at 0.
+    """The columns are the first `rank` blocks. The next fields are where the other parts start.
 
     Block b's direction is directions[bounds[b] : bounds[b + 1]], which may be empty.
     """
 
+    rank: int
     floor: int
     noise: int
     readout: int
@@ -29,7 +30,11 @@ class Layout(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A position, or a momentum or gradient with the same blocks."""
+    """A position, or a momentum or gradient with the same blocks.
+
+    In a position, `weights` are the weights w. In a gradient they are slopes in log w, and in a
+    momentum they belong to the coordinates x of `metric.py`.
+    """
 
     weights: np.ndarray
     directions: np.ndarray
@@ -42,6 +47,7 @@ def make_layout(rank: int, dim: int, noisy_qubits: Sequence[int], readout_errors
     """`noisy_qubits` has, for each kind of noise, the number of qubits that it acts on."""
     sizes = [*[2 * dim] * rank, 0, *noisy_qubits, *[0] * readout_errors]
     return Layout(
+        rank=rank,
         floor=rank,
         noise=rank + 1,
         readout=rank + 1 + len(noisy_qubits),
@@ -56,7 +62,7 @@ def zero_point(layout: Layout) -> Point:
 
 def kets_of(layout: Layout, point: Point) -> np.ndarray:
     """A view of the columns' directions, complex and of shape (r, d)."""
-    return point.directions[: layout.bounds[layout.floor]].view(complex).reshape(layout.floor, -1)
+    return point.directions[: layout.bounds[layout.floor]].view(complex).reshape(layout.rank, -1)
 
 
 def block_norms(layout: Layout, directions: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ class Metric(NamedTuple):
 
 
 @inner
-def direction_speed(metric: Metric, block: int, size: int, weight: float) -> float:
+def inverse_root_mass(metric: Metric, block: int, size: int, weight: float) -> float:
     """The inverse root of the direction's mass."""
     information = 4 * metric.shots[block] / (weight + metric.direction_background[block])
     return 1 / np.sqrt(size + information * weight * weight)

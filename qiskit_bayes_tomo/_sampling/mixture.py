@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._sampling.layout import Layout, Point
 @inner
 def total_weight(layout: Layout, weights: np.ndarray) -> float:
     total = 0.0
-    for block in range(layout.floor + 1):
+    for block in range(layout.noise):
         total += weights[block]
     return total
 
@@ -23,7 +23,7 @@ def total_weight(layout: Layout, weights: np.ndarray) -> float:
 def fill_factor(layout: Layout, position: Point, factor: np.ndarray) -> None:
     """`factor` is Y as one real vector."""
     total = total_weight(layout, position.weights)
-    for column in range(layout.floor):
+    for column in range(layout.rank):
         length = np.sqrt(position.weights[column] / total)
         for k in range(np.uintp(layout.bounds[column]), np.uintp(layout.bounds[column + 1])):
             factor[k] = length * position.directions[k]
@@ -35,12 +35,12 @@ def pull_back_factor(
 ) -> None:
     """From the gradient in Y to that in the kets, and in the log-weights of columns and floor."""
     total, by_total = total_weight(layout, position.weights), 0.0
-    for block in range(layout.floor + 1):
+    for block in range(layout.noise):
         start, stop = layout.bounds[block], layout.bounds[block + 1]
         length = np.sqrt(position.weights[block] / total)
         for k in range(np.uintp(start), np.uintp(stop)):
             gradient.directions[k] = length * by_factor[k]
         gradient.weights[block] = dot(gradient.directions, position.directions, start, stop) / 2
         by_total -= gradient.weights[block] / total
-    for block in range(layout.floor + 1):
+    for block in range(layout.noise):
         gradient.weights[block] += by_total * position.weights[block]

@@ -11,7 +11,7 @@ from qiskit_bayes_tomo._measurement.likelihood import Likelihood
 from qiskit_bayes_tomo._sampling.constraint import Constraint, Unconstrained
 from qiskit_bayes_tomo._sampling.layout import Layout, make_layout
 from qiskit_bayes_tomo._sampling.noise import UNITAL, NoiseKind, make_noise_layer, noise_kinds
-from qiskit_bayes_tomo._sampling.prior import lowest_size
+from qiskit_bayes_tomo._sampling.prior import log_lowest_size
 from qiskit_bayes_tomo._sampling.readout import Readout, make_readout
 from qiskit_bayes_tomo._sampling.target import Target
 from qiskit_bayes_tomo._sampling.whitening import make_whitening
@@ -104,7 +104,7 @@ class Model:
             fast=self.likelihood.workspace(self.rank, single=True),
             power=self.power,
             pin=self.effective_shots / self.rank,
-            lowest_size=lowest_size(self.shots),
+            log_lowest_size=log_lowest_size(self.shots),
             constraint=self.structure.make_constraint(self.rank, self.dim),
             noise_layer=make_noise_layer(self.structure.noise, self.num_qubits),
             readout=self.make_readout(),

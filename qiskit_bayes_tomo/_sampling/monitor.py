@@ -5,7 +5,9 @@ import numpy as np
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 
 MONITORED = ("largest_eigenvalue", "purity")
-_POWER_STEPS = 7
+_POWER_STEPS, _POWER_RESIDUAL = 7, 1e-6
+# An eigenvalue whose square is this share of the purity must be the largest.
+_DOMINANT_SHARE = 0.6
 
 
 def monitored(draws: Ensemble) -> np.ndarray:
@@ -30,7 +32,7 @@ def _of_matrices(states: np.ndarray) -> np.ndarray:
         image = states @ vector
     largest = np.linalg.norm(image, axis=(1, 2))
     residual = np.linalg.norm(image - largest[:, None, None] * vector, axis=(1, 2))
-    unsure = (residual > 1e-6) | (largest**2 < 0.6 * purity)
+    unsure = (residual > _POWER_RESIDUAL) | (largest**2 < _DOMINANT_SHARE * purity)
     largest[unsure] = np.linalg.eigvalsh(states[unsure])[:, -1]
     return np.stack([largest, purity], axis=1)
 

@@ -19,8 +19,8 @@ from qiskit_bayes_tomo._sampling.layout import Layout
 TAIL_SPREAD = 2.0
 # The kinds of noise differ by factors of about e^3, so one that is absent can all but vanish.
 NOISE_SPREAD = 3.0
-# Rates beyond this are cut off like a Gaussian. Noise that erased a coherence altogether would
-# leave the ket's phase free, and such states are described as well by a second column.
+# A kind's total rate on n qubits is cut off like a Gaussian at this times sqrt(n). Stronger noise
+# competes with a second column as the explanation of a mixed state, and makes two modes of it.
 LARGEST_RATE = 0.15
 # The lowest mean size is that of this many events in all the shots.
 _UNSEEN_EVENTS = 0.1
@@ -34,7 +34,7 @@ class Group(NamedTuple):
     spread: float
 
 
-def lowest_size(shots: float) -> float:
+def log_lowest_size(shots: float) -> float:
     return float(np.log(_UNSEEN_EVENTS / shots))
 
 
@@ -42,10 +42,10 @@ def lowest_size(shots: float) -> float:
 def log_prior(layout: Layout, lowest: float, weights: np.ndarray, gradient: np.ndarray) -> float:
     """Writes the gradient in the log-weights."""
     gradient[0] = 0.0
-    tail = Group(1, layout.floor, TAIL_SPREAD)
+    tail = Group(1, layout.rank, TAIL_SPREAD)
     noise = Group(layout.floor, layout.readout, NOISE_SPREAD)
     value = _log_group(layout, noise, lowest, weights, gradient)
-    if layout.floor > 1:
+    if layout.rank > 1:
         value += _log_group(layout, tail, lowest, weights, gradient)
     for block in range(layout.noise, layout.readout):
         qubits = layout.bounds[block + 1] - layout.bounds[block]
@@ -69,7 +69,7 @@ def _log_group(
         unit = (
             weights[0] if block <= layout.floor else layout.bounds[block + 1] - layout.bounds[block]
         )
-        gradient[block] = np.log(weights[block] / unit)
+        gradient[block] = np.log(weights[block] / unit)  # The size, until the next loop.
         mean += gradient[block] / count
     below, above = np.exp(lowest - mean), np.exp(mean)
     value = -below - above

@@ -1,4 +1,8 @@
-"""How many columns the factor has. A column's load is its weight over `Model.resolution`."""
+"""How many columns the factor has.
+
+A column's signal-to-noise ratio (SNR) is its weight over `Model.resolution`. The data begin to see
+its ket at about one, as a spike leaves the bulk of a random matrix's spectrum.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,14 +20,16 @@ from qiskit_bayes_tomo._sampling.model import Model
 from qiskit_bayes_tomo._sampling.runner import ChainGroup
 
 _FIRST_RANK, _FIRST_LARGE_RANK = 6, 2
-# The loads below which the data have no use for a column, and above which they see its ket.
-IDLE_LOAD, _RESOLVED_LOAD = 0.5, 1.0
+# The SNR below which the data have no use for a column, and above which they see its ket.
+IDLE_SNR, _RESOLVED_SNR = 0.5, 1.0
 # New columns start as white noise, so they need a floor to draw on unless the last is this clear.
-_CLEAR_LOAD = 3.0
-_LEAST_NEW_LOAD, _FLOOR_GIVEN_UP = 0.25, 0.8
+_CLEAR_SNR = 3.0
+_LEAST_NEW_SNR, _FLOOR_GIVEN_UP = 0.25, 0.8
 # Nanoseconds a gradient above which idle columns are not worth their cost.
-_DEAR_GRADIENT = 1.5e5
+_COSTLY_GRADIENT = 1.5e5
 _AVERAGED_SWEEPS = 6
+# A heavy floor may be the rest of a flat spectrum, whose columns are then this much lighter.
+_THINNING = 0.5
 
 
 def first_rank(num_qubits: int, moments: PauliMoments | None) -> int:
@@ -36,42 +42,51 @@ def first_rank(num_qubits: int, moments: PauliMoments | None) -> int:
         spread = 4 * np.sqrt(np.sum(1 / moments.shots)) / dim
         values = np.linalg.eigvalsh(to_matrix(moments.means))
         visible = int(np.sum(values > values[0] + spread))
-    return _rounded(max(_FIRST_RANK, 2 * visible), dim)
+    return _or_full_rank(max(_FIRST_RANK, 2 * visible), dim)
 
 
-@dataclass(frozen=True)
+@dataclass
 class RankSearch:
-    """Changes a group's rank. Each method takes `Sweeps.weights`, and says whether it did."""
+    """Changes a group's rank. Each method takes `Sweeps.weights`, and says whether it did.
+
+    Attributes:
+        disputed: The columns that were dropped although a chain resolved them.
+    """
 
     model_at: Callable[[int], Model]
+    disputed: int = 0
 
     def grow(self, group: ChainGroup, weights: np.ndarray) -> bool:
         """Add columns if every chain uses all that it has."""
-        model, lightest = group.model, _loads(group.model, weights)[:, -1]
+        model, lightest = group.model, _snrs(group.model, weights)[:, -1]
         floor = weights[..., model.layout.floor].mean() / model.resolution
-        if model.gradient_cost < _DEAR_GRADIENT:
-            wanted = lightest.min() > IDLE_LOAD
+        if model.gradient_cost < _COSTLY_GRADIENT:
+            wanted = lightest.min() > IDLE_SNR
         else:
-            wanted = lightest.min() > (_RESOLVED_LOAD if floor > _RESOLVED_LOAD else _CLEAR_LOAD)
-        # A heavy floor may be the rest of a flat spectrum, whose columns get lighter as they grow.
-        hidden = 0 if model.num_qubits > DENSE_QUBITS else int(2 * floor / lightest.mean())
-        rank = _rounded(model.rank + max(model.rank, hidden), model.dim)
+            wanted = lightest.min() > (_RESOLVED_SNR if floor > _RESOLVED_SNR else _CLEAR_SNR)
+        hidden = (
+            0 if model.num_qubits > DENSE_QUBITS else int(floor / (_THINNING * lightest.mean()))
+        )
+        rank = _or_full_rank(model.rank + max(model.rank, hidden), model.dim)
         return bool(wanted) and self._change(group, rank)
 
     def trim(self, group: ChainGroup, weights: np.ndarray) -> bool:
-        """Where gradients are dear, keep only as many columns as every chain resolves."""
-        return group.model.gradient_cost >= _DEAR_GRADIENT and self._keep_resolved(group, weights)
+        """Where gradients are costly, drop the columns that no chain resolves."""
+        resolved = _snrs(group.model, weights).max(axis=0) > _RESOLVED_SNR
+        return group.model.gradient_cost >= _COSTLY_GRADIENT and self._drop(group, resolved.sum())
 
     def settle_dispute(self, group: ChainGroup, weights: np.ndarray) -> bool:
-        """Drop the columns that one chain resolves while another leaves them idle."""
-        loads = _loads(group.model, weights)
-        disputed = (loads.max(axis=0) > _RESOLVED_LOAD) & (loads.min(axis=0) < IDLE_LOAD)
-        return bool(disputed.any()) and self._keep_resolved(group, weights)
+        """Drop the columns that one chain resolves and another leaves idle, and lighter ones."""
+        snrs = _snrs(group.model, weights)
+        used = snrs.min(axis=0) > IDLE_SNR
+        disputed = int(np.sum(~used[1:] & (snrs.max(axis=0)[1:] > _RESOLVED_SNR)))
+        dropped = disputed > 0 and self._drop(group, used.sum())
+        self.disputed += disputed * dropped
+        return dropped
 
-    def _keep_resolved(self, group: ChainGroup, weights: np.ndarray) -> bool:
+    def _drop(self, group: ChainGroup, kept: int) -> bool:
         # At full rank the light columns are the edge of one spectrum, and come and go freely.
-        resolved = np.sum(_loads(group.model, weights) > _RESOLVED_LOAD, axis=1).min()
-        return group.model.rank < group.model.dim and self._change(group, max(1, int(resolved)))
+        return group.model.rank < group.model.dim and self._change(group, max(1, int(kept)))
 
     def _change(self, group: ChainGroup, rank: int) -> bool:
         old = group.model
@@ -86,20 +101,20 @@ class RankSearch:
         return True
 
 
-def _rounded(rank: int, dim: int) -> int:
+def _or_full_rank(rank: int, dim: int) -> int:
     return dim if 2 * rank > dim else rank
 
 
-def _loads(model: Model, weights: np.ndarray) -> np.ndarray:
+def _snrs(model: Model, weights: np.ndarray) -> np.ndarray:
     """Of each chain's last sweeps, largest first."""
-    ordered = -np.sort(-weights[:, -_AVERAGED_SWEEPS:, : model.layout.floor])
+    ordered = -np.sort(-weights[:, -_AVERAGED_SWEEPS:, : model.layout.rank])
     return np.asarray(ordered.mean(axis=1) / model.resolution)
 
 
 def _resized(chain: Chain, old: Model, rank: int) -> Chain:
     """Without the lightest columns, or with random ones. The floor makes up the difference."""
     layout, (weights, directions) = old.layout, chain.position
-    columns, kets = weights[: layout.floor], kets_of(layout, chain.position)
+    columns, kets = weights[: layout.rank], kets_of(layout, chain.position)
     floor, rng = weights[layout.floor], np.random.default_rng(chain.seed)
     if rank < old.rank:
         order = np.argsort(-columns)
@@ -112,7 +127,7 @@ def _resized(chain: Chain, old: Model, rank: int) -> Chain:
         added = [random_factor(rng, 1, old.dim)[0] for _ in range(rank - old.rank)]
         each = min(columns.min(), _FLOOR_GIVEN_UP * floor / len(added))
         floor -= each * len(added)
-        columns = np.append(columns, [max(each, _LEAST_NEW_LOAD * old.resolution)] * len(added))
+        columns = np.append(columns, [max(each, _LEAST_NEW_SNR * old.resolution)] * len(added))
         kets = np.concatenate([kets, added])
     mixture = np.append(columns, floor)
     position = Point(

@@ -15,7 +15,7 @@ from qiskit_bayes_tomo._sampling.constraint import constrain, pull_back_constrai
 from qiskit_bayes_tomo._sampling.layout import Point, kets_of
 from qiskit_bayes_tomo._sampling.model import Model
 from qiskit_bayes_tomo._sampling.noise import fill_noise
-from qiskit_bayes_tomo._sampling.rank import IDLE_LOAD
+from qiskit_bayes_tomo._sampling.rank import IDLE_SNR
 from qiskit_bayes_tomo._sampling.readout import fill_readout
 
 # The length of the columns that probe the gradient, which is too small to change the state.
@@ -23,9 +23,9 @@ _PROBE = 1e-10
 
 
 def revived(model: Model, chain: Chain) -> Chain:
-    """The chain with its idle columns along the steepest kets, at a load of one."""
+    """The chain with its idle columns along the steepest kets, at an SNR of one."""
     layout, position = model.layout, chain.position.copy()
-    idle = 1 + np.flatnonzero(position.weights[1 : layout.floor] < IDLE_LOAD * model.resolution)
+    idle = 1 + np.flatnonzero(position.weights[1 : layout.rank] < IDLE_SNR * model.resolution)
     if len(idle):
         with single_threaded_blas():
             kets = np.linalg.eigh(_state_gradient(model, position))[1].T[::-1]
@@ -38,7 +38,7 @@ def revived(model: Model, chain: Chain) -> Chain:
 def _state_gradient(model: Model, position: Point) -> np.ndarray:
     """The matrix G for which a further light column y would add y^H G y to the log-likelihood."""
     layout, target = model.layout, replace(model, rank=model.rank + model.dim).make_target()
-    shares = position.weights[: layout.floor] / position.weights[: layout.noise].sum()
+    shares = position.weights[: layout.rank] / position.weights[: layout.noise].sum()
     target.factor[: model.rank] = np.sqrt(shares)[:, None] * kets_of(layout, position)
     target.factor[model.rank :] = _PROBE * np.eye(model.dim)
     constrain(target.constraint, target.factor)

@@ -24,8 +24,8 @@ def rotation_move(
     """Move `position`, and return its density.
 
     Proposal: apply exp(i angle P) to every ket, with P a random Pauli on one qubit and a centred
-    normal angle. That is symmetric and keeps the spheres' measure. It is tried only under strong
-    noise, which it does not change.
+    normal angle of random scale. That is symmetric and keeps the spheres' measure. It is tried only
+    under strong noise, which it does not change.
 
     Acceptance: min(1, exp(change in log_data)).
     """

@@ -1,4 +1,4 @@
-"""Run chains side by side in short blocks."""
+"""Run chains side by side in short chunks."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
@@ -14,15 +14,15 @@ from qiskit_bayes_tomo._sampling.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.tuning import Tuning
 
 _Result = TypeVar("_Result")
-# Ctrl-C and the progress bar wait for one block. Its length comes from a cost formula, because
-# rounding at a block's start would make results depend on a measured one.
-_BLOCK_NANOSECONDS = 1.5e8
-_BLOCK_BYTES = 2**24
+# Ctrl-C and the progress bar wait for one chunk. Its length comes from a cost formula, because
+# rounding at a chunk's start would make results depend on a measured one.
+_CHUNK_NANOSECONDS = 1.5e8
+_CHUNK_BYTES = 2**24
 # What a sweep costs beside its leapfrog steps.
 _SWEEP_OVERHEAD_GRADIENTS = 4
 
 
-class Block(NamedTuple):
+class Chunk(NamedTuple):
     """Each array has the axes (chain, sweep, ...)."""
 
     sweeps: Sweeps
@@ -34,7 +34,7 @@ class ChainGroup:
     """Chains on one model, with their tuning.
 
     Attributes:
-        on_work: Hears of the work of every finished block.
+        on_work: Hears of the work of every finished chunk.
         work: The nanoseconds that one chain has taken so far, by the cost formula.
     """
 
@@ -57,10 +57,10 @@ class ChainGroup:
         steps = min(self.tuning.duration / self.step_size, MAX_STEPS)
         return (2 * steps + _SWEEP_OVERHEAD_GRADIENTS) * self.model.gradient_cost
 
-    def blocks(self, sweeps: int, *, monitor: bool = False) -> Iterator[Block]:
+    def chunks(self, sweeps: int, *, monitor: bool = False) -> Iterator[Chunk]:
         step: Callable[..., Any] = advance_and_monitor if monitor else advance
         while sweeps:
-            size = min(sweeps, self._block_size())
+            size = min(sweeps, self._chunk_size())
             work = size * self.sweep_work
             jobs = [(self.model, self.tuning, chain, size) for chain in self.chains]
             chains, records, *monitored = zip(*run_all(self.executor, step, jobs), strict=True)
@@ -69,11 +69,16 @@ class ChainGroup:
             self.on_work(work)
             sweeps -= size
             stacked = Sweeps(*map(np.array, zip(*records, strict=True)))
-            yield Block(stacked, np.array(monitored[0]) if monitor else None)
+            yield Chunk(stacked, np.array(monitored[0]) if monitor else None)
 
-    def _block_size(self) -> int:
-        by_time = _BLOCK_NANOSECONDS / self.sweep_work
-        return max(1, int(min(by_time, _BLOCK_BYTES / self.chains[0].position.directions.nbytes)))
+    def _chunk_size(self) -> int:
+        by_time = _CHUNK_NANOSECONDS / self.sweep_work
+        return max(1, int(min(by_time, _CHUNK_BYTES / self.chains[0].position.directions.nbytes)))
+
+
+def joined(records: list[Sweeps]) -> Sweeps:
+    """The records of consecutive chunks as one."""
+    return Sweeps(*(np.concatenate(parts, axis=1) for parts in zip(*records, strict=True)))
 
 
 def run_all(

@@ -15,6 +15,8 @@ from qiskit_bayes_tomo._sampling.prior import log_prior
 from qiskit_bayes_tomo._sampling.target import Target, log_data
 
 _JUMP_SPREAD = 4.0
+# Four runs of blocks, and two chances for a single block.
+_CHOICES = 6
 # A move by more standard deviations than this is not worth evaluating the likelihood.
 _HOPELESS_DEVIATIONS = 5.0
 
@@ -31,9 +33,9 @@ def scaling_move(
     """Move `position`, and return its density.
 
     Proposal: multiply the weights of a random run of blocks by exp(jump), with a centred normal
-    jump, and rescale the columns and the floor to their former total. That is symmetric, and keeps
-    volume in the log-weights. It is refused outright if the weights move too far in the metric,
-    which is symmetric too.
+    jump of random scale, and rescale the columns and the floor to their former total. That is
+    symmetric, and keeps volume in the log-weights. It is refused outright if the weights move too
+    far in the metric, which is symmetric too.
 
     Acceptance, delayed so that the cheap factor comes first:
     min(1, exp(change in log_prior)) * min(1, exp(change in log_data)).
@@ -45,12 +47,12 @@ def scaling_move(
     for block in range(start, stop):
         proposal.weights[block] *= growth
     rescaling = total_weight(layout, position.weights) / total_weight(layout, proposal.weights)
-    for block in range(layout.floor + 1):
+    for block in range(layout.noise):
         proposal.weights[block] *= rescaling
     if _distance(metric, position.weights, proposal.weights) > _HOPELESS_DEVIATIONS:
         return density
 
-    prior = log_prior(layout, target.lowest_size, proposal.weights, scratch.prior_gradient)
+    prior = log_prior(layout, target.log_lowest_size, proposal.weights, scratch.prior_gradient)
     if not rng.random() < acceptance_probability(prior - density.prior):
         return density
     data = log_data(target, proposal)
@@ -63,11 +65,11 @@ def scaling_move(
 @inner
 def _choose_blocks(layout: Layout, rng: np.random.Generator) -> tuple[int, int]:
     """The tail, all columns, the floor with the noise, all but the first column, or one block."""
-    choice = int(6 * rng.random())
-    if choice == 0 and layout.floor > 1:
-        return 1, layout.floor
+    choice = int(_CHOICES * rng.random())
+    if choice == 0 and layout.rank > 1:
+        return 1, layout.rank
     if choice == 1:
-        return 0, layout.floor
+        return 0, layout.rank
     if choice == 2:
         return layout.floor, layout.readout
     if choice == 3:

@@ -18,7 +18,7 @@ from qiskit_bayes_tomo._sampling.model import Model
 _LEAST_FLOOR = 1e-2
 _RATES = {"depolarising": 1e-2, "damping": 1e-3, "Z flip": 1e-3, "X flip": 3e-4, "Y flip": 3e-4}
 _RATE_SCATTER = 0.2
-# A column below the first load may be noise. Every other chain starts it at the second.
+# A column below the first SNR may be noise. Every other chain starts it at the second.
 _DOUBTFUL, _LEFT_OUT = 4.0, 0.05
 
 
@@ -61,8 +61,8 @@ def _white_share(factor: np.ndarray, moments: PauliMoments) -> float:
     signal = np.sum(moments.shots[1:] * moments.means[1:] ** 2 - 1)
     # The signal is known to about d.
     lost = 1 - np.sqrt(max(signal, factor.shape[1]) / max(own_signal, 1.0))
-    # Where little is lost, local noise is as likely a cause as white noise.
-    return float(max(_LEAST_FLOOR, lost / 2, 2 * lost - 1))
+    # Where little is lost, local noise is as likely a cause; where nearly all is, only white noise.
+    return float(max(_LEAST_FLOOR, lost * (1 + lost) / 2))
 
 
 def _position(

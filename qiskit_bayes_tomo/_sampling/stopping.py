@@ -13,8 +13,9 @@ from qiskit_bayes_tomo._sampling.adaptation import (
 )
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
 from qiskit_bayes_tomo._sampling.rank import RankSearch
-from qiskit_bayes_tomo._sampling.runner import ChainGroup
+from qiskit_bayes_tomo._sampling.runner import ChainGroup, joined
 from qiskit_bayes_tomo._sampling.store import DrawStore
+from qiskit_bayes_tomo._sampling.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.warmup import resettle
 
 RHAT_LIMIT = 1.05
@@ -29,7 +30,7 @@ _ESS_SHARES = (1.0, 1.0, 0.25)
 _SETTLING_GAIN = 1.5
 # Each chain's default budget: a time by the cost formula, or gradients if they take longer.
 _BUDGET_NANOSECONDS, _BUDGET_GRADIENTS, _BUDGET_SWEEPS = 1e10, 1e5, 20_000
-# The time that a chain gets to switch a marginal column on and off, before that is dropped.
+# The time, warm-up included, that chains get to agree on a marginal column before it is dropped.
 _DISPUTE_NANOSECONDS = 8e8
 
 
@@ -51,11 +52,10 @@ class Goal:
 
 @dataclass(frozen=True)
 class Sample:
-    """`sweeps` counts all since warm-up, and `disputed` the columns dropped meanwhile."""
+    """`sweeps` counts all that were drawn after warm-up, kept or not."""
 
     store: DrawStore
     sweeps: int
-    disputed: int
     rhat: float
     ess: float
     converged: bool
@@ -69,45 +69,47 @@ def sample(
     def new_store() -> DrawStore:
         return DrawStore(goal.capacity(group.model.rank), aligned=not goal.complete)
 
-    store, durations, warm_rank = new_store(), DurationSearch(), group.model.rank
-    sweeps, batch = 0, _FIRST_BATCH
+    store, durations = new_store(), DurationSearch()
+    sweeps, batch = 0, min(_FIRST_BATCH, goal.max_sweeps or _FIRST_BATCH)
     while True:
-        batch = min(batch, max(_sweeps_left(group, goal, sweeps), _FIRST_BATCH * (not sweeps)))
-        batch = min(batch, goal.max_sweeps or batch)
-        weights, weight_forces, direction_forces, acceptance = _draw(group, store, batch)
+        drawn = _draw(group, store, batch)
         sweeps += batch
         worst, fewest = _diagnose(store)
         converged = bool(worst < RHAT_LIMIT and fewest >= goal.target_ess)
         left = _sweeps_left(group, goal, sweeps)
         if converged or left <= 0:
-            return Sample(store, sweeps, warm_rank - group.model.rank, worst, fewest, converged)
+            return Sample(store, sweeps, worst, fewest, converged)
 
         may_drop = worst >= RHAT_LIMIT and group.work > _DISPUTE_NANOSECONDS and left > _FIRST_BATCH
-        if ranks and may_drop and ranks.settle_dispute(group, weights):
+        if ranks and may_drop and ranks.settle_dispute(group, drawn.weights):
             resettle(group)
-            store, batch = new_store(), _FIRST_BATCH
+            store, durations = new_store(), DurationSearch(group.tuning.duration)
+            batch = _FIRST_BATCH
             continue
         traces = store.traces
-        if _FIRST_BATCH <= batch <= traces.shape[2]:
-            group.set_step_size(corrected_step_size(group.step_size, float(acceptance.mean())))
-            group.tuning = group.tuning._replace(
-                metric=measure_metric(group.model, weights, weight_forces, direction_forces),
-                duration=durations.update(traces[..., -batch:], fewest / traces[0].size),
-            )
-        shortfall = goal.target_ess / fewest - 1
-        expect(min(max(shortfall, _LEAST_GROWTH) * traces.shape[2], left) * group.sweep_work)
-        batch = math.ceil(min(max(shortfall, _LEAST_GROWTH), _MOST_GROWTH) * traces.shape[2])
-        batch = max(batch, _FIRST_BATCH * (shortfall > 1))
+        held = traces.shape[2]
+        if _FIRST_BATCH <= batch <= held:
+            _retune(group, drawn, durations.update(traces[..., -batch:], fewest / traces[0].size))
+        wanted = min(math.ceil(max(goal.target_ess / fewest - 1, _LEAST_GROWTH) * held), left)
+        expect(wanted * group.sweep_work)
+        batch = min(wanted, max(math.ceil(_MOST_GROWTH * held), _FIRST_BATCH))
 
 
-def _draw(group: ChainGroup, store: DrawStore, batch: int) -> list[np.ndarray]:
-    """Add a batch to `store`. Returns its weights, both squared forces, and its acceptance."""
-    rows = []
-    for block in group.blocks(batch, monitor=True):
-        store.add(block)
-        drawn = block.sweeps
-        rows.append((drawn.weights, drawn.weight_forces, drawn.direction_forces, drawn.acceptance))
-    return [np.concatenate(part, axis=1) for part in zip(*rows, strict=True)]
+def _retune(group: ChainGroup, drawn: Sweeps, duration: float) -> None:
+    """Earlier draws stay valid, and the batches grow, so this adaptation dies away."""
+    group.set_step_size(corrected_step_size(group.step_size, float(drawn.acceptance.mean())))
+    forces = drawn.squared_weight_forces, drawn.squared_direction_forces
+    metric = measure_metric(group.model, drawn.weights, *forces)
+    group.tuning = group.tuning._replace(metric=metric, duration=duration)
+
+
+def _draw(group: ChainGroup, store: DrawStore, batch: int) -> Sweeps:
+    """Add a batch to `store`, and return its record without the factors, which are large."""
+    records = []
+    for chunk in group.chunks(batch, monitor=True):
+        store.add(chunk)
+        records.append(chunk.sweeps._replace(factors=np.empty((0, 0))))
+    return joined(records)
 
 
 def _diagnose(store: DrawStore) -> tuple[float, float]:

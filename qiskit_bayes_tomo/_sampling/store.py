@@ -4,7 +4,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._sampling.monitor import alignment
-from qiskit_bayes_tomo._sampling.runner import Block
+from qiskit_bayes_tomo._sampling.runner import Chunk
 
 
 class DrawStore:
@@ -22,14 +22,14 @@ class DrawStore:
         self._reference: np.ndarray | None = None
         self._first = self.sweeps = 0
 
-    def add(self, block: Block) -> None:
-        traces, factors, responses = block.monitored, block.sweeps.factors, block.sweeps.responses
+    def add(self, chunk: Chunk) -> None:
+        traces, factors, responses = chunk.monitored, chunk.sweeps.factors, chunk.sweeps.responses
         assert traces is not None
         if self._aligned:
             self._reference = factors[0, 0] if self._reference is None else self._reference
             traces = np.dstack([traces, alignment(factors, self._reference)])
         self._traces.append(traces)
-        self._acceptance += block.sweeps.acceptance.mean(axis=0).sum()
+        self._acceptance += chunk.sweeps.acceptance.mean(axis=0).sum()
         for k in range(traces.shape[1]):
             if self.sweeps % self._stride == 0:
                 self._kept[self.sweeps] = factors[:, k].copy(), responses[:, k].copy()

@@ -24,16 +24,16 @@ class Sweeps(NamedTuple):
     Attributes:
         factors, responses: The state, as an `Ensemble` holds it.
         weights: Each block's weight.
-        weight_forces, direction_forces: The squared gradient of `log_data` in each block's
-            log-weight, and along its sphere.
+        squared_weight_forces, squared_direction_forces: From the gradient of `log_data` in each
+            block's log-weight, and along its sphere.
         acceptance: The probability with which the trajectory was accepted.
     """
 
     factors: np.ndarray
     responses: np.ndarray
     weights: np.ndarray
-    weight_forces: np.ndarray
-    direction_forces: np.ndarray
+    squared_weight_forces: np.ndarray
+    squared_direction_forces: np.ndarray
     acceptance: np.ndarray
 
 
@@ -50,7 +50,7 @@ def run_sweeps(
     """Advance `position` by a sweep for each row of `record`. Returns the new step size."""
     density = LogDensity(
         log_data(target, position),
-        log_prior(target.layout, target.lowest_size, position.weights, phase.prior_gradient),
+        log_prior(target.layout, target.log_lowest_size, position.weights, phase.prior_gradient),
     )
     for sweep in range(len(record.acceptance)):
         for _ in range(int(tuning.scalings * tuning.duration)):
@@ -77,7 +77,9 @@ def _record(target: Target, phase: PhasePoint, record: Sweeps, sweep: int) -> No
     bounds, gradient = target.layout.bounds, phase.data_gradient
     for block in range(target.layout.blocks):
         record.weights[sweep, block] = phase.position.weights[block]
-        record.weight_forces[sweep, block] = gradient.weights[block] * gradient.weights[block]
-        record.direction_forces[sweep, block] = dot(
+        record.squared_weight_forces[sweep, block] = (
+            gradient.weights[block] * gradient.weights[block]
+        )
+        record.squared_direction_forces[sweep, block] = dot(
             gradient.directions, gradient.directions, bounds[block], bounds[block + 1]
         )

@@ -3,7 +3,8 @@
     log_data = power * log-likelihood + log-likelihood of the calibration
                + pin * (log W - W + 1) + the constraint's own term
 
-The state does not depend on the total weight W, so the third term only holds it near one.
+`power` is the inverse temperature of annealing. The state does not depend on the total weight W, so
+the third term only fixes that gauge, near one. Here and below, `by_x` is a gradient in x.
 """
 
 from typing import NamedTuple
@@ -42,7 +43,7 @@ class Target(NamedTuple):
     fast: Workspace
     power: float
     pin: float
-    lowest_size: float
+    log_lowest_size: float
     constraint: Constraint
     noise_layer: NoiseLayer
     readout: Readout
@@ -90,5 +91,5 @@ def log_data_gradient(target: Target, position: Point, gradient: Point) -> None:
     pull_back_readout(target.readout, layout, target.noise, by_response, gradient)
     pull_back_noise(target.noise_layer, layout, position, target.noise, by_response, gradient)
     total = total_weight(layout, position.weights)
-    for block in range(layout.floor + 1):
+    for block in range(layout.noise):
         gradient.weights[block] += target.pin * (1 / total - 1) * position.weights[block]

@@ -12,8 +12,8 @@ class Tuning(NamedTuple):
         duration: The mean length of a trajectory: its steps times the step size.
         scalings, rotations: How many of these moves a sweep has for each unit of `duration`.
         adaptation_rate: How fast the step size adapts.
-        tolerance: Divides a trajectory's error in energy. Far from equilibrium that error grows
-            with the dimension, and an exact test would let a chain settle only in tiny steps.
+        acceptance_temperature: Divides a trajectory's error in energy. Far from equilibrium that
+            error grows with the dimension, and an exact test would allow only tiny steps.
     """
 
     metric: Metric
@@ -21,4 +21,4 @@ class Tuning(NamedTuple):
     scalings: float = 1.0
     rotations: float = 1.0
     adaptation_rate: float = 0.0
-    tolerance: float = 1.0
+    acceptance_temperature: float = 1.0

@@ -7,14 +7,12 @@ likelihood, and follow the valley as it narrows.
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._sampling.adaptation import FIRST_DURATION, block_shots, measure_metric
 from qiskit_bayes_tomo._sampling.model import Model
 from qiskit_bayes_tomo._sampling.rank import RankSearch
 from qiskit_bayes_tomo._sampling.revival import revived
-from qiskit_bayes_tomo._sampling.runner import ChainGroup, run_all
+from qiskit_bayes_tomo._sampling.runner import ChainGroup, joined, run_all
 from qiskit_bayes_tomo._sampling.sweep import Sweeps
 
 # The sweeps in a round, and how many of the last of them it is judged by.
@@ -23,7 +21,7 @@ _ROUND, _MEASURED = 12, 8
 _FIRST_SHOTS_PER_ENTRY, _ANNEALING_STEP = 1000, 4.0
 # How fast the step size adapts while settling, and in each of the last rounds.
 _SETTLING_RATE, _TUNING_RATES = 0.7, (0.4, 0.2)
-# While settling, `Tuning.tolerance` is the root of the number of parameters over this.
+# While settling, `Tuning.acceptance_temperature` is the root of the number of parameters over this.
 _STRICT_PARAMETERS = 25
 
 
@@ -71,24 +69,28 @@ def _anneal(group: ChainGroup) -> None:
 
 
 def _measure(group: ChainGroup, sweeps: Sweeps) -> None:
-    forces = sweeps.weight_forces, sweeps.direction_forces
+    forces = sweeps.squared_weight_forces, sweeps.squared_direction_forces
     group.tuning = group.tuning._replace(
         metric=measure_metric(group.model, sweeps.weights, *forces)
     )
 
 
 def _settle(group: ChainGroup, duration: float) -> Sweeps:
-    tolerance = math.sqrt(max(1.0, group.model.layout.bounds[-1] / _STRICT_PARAMETERS))
-    return _round(group, duration=duration, adaptation_rate=_SETTLING_RATE, tolerance=tolerance)
+    acceptance_temperature = math.sqrt(max(1.0, group.model.layout.bounds[-1] / _STRICT_PARAMETERS))
+    return _round(
+        group,
+        duration=duration,
+        adaptation_rate=_SETTLING_RATE,
+        acceptance_temperature=acceptance_temperature,
+    )
 
 
 def _round(group: ChainGroup, **changes: float) -> Sweeps:
     """A round with these changes to the tuning. Returns its last sweeps."""
     tuning = group.tuning
     group.tuning = tuning._replace(**changes)  # type: ignore[arg-type]
-    records = [block.sweeps for block in group.blocks(_ROUND)]
+    records = [chunk.sweeps for chunk in group.chunks(_ROUND)]
     group.tuning = tuning
     # The mean of the chains' adapted step sizes is the less noisy.
     group.set_step_size(group.step_size)
-    parts = zip(*records, strict=True)
-    return Sweeps(*(np.concatenate(part, axis=1)[:, -_MEASURED:] for part in parts))
+    return Sweeps(*(part[:, -_MEASURED:] for part in joined(records)))

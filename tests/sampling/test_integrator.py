@@ -8,7 +8,7 @@ import pytest
 from qiskit_bayes_tomo._sampling.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.integrator import (
     initialise,
-    leapfrog,
+    integrate,
     make_phase_point,
     project_to_tangent,
 )
@@ -37,7 +37,7 @@ def test_reversing_the_momenta_leads_back(start):
     target, metric, phase = start
     before = copy.deepcopy(phase)
     for _ in range(2):
-        leapfrog(target, metric, phase, 0.1, 4)
+        integrate(target, metric, phase, 0.1, 4)
         for part in phase.momentum:
             part *= -1
     for now, then in zip(
@@ -57,6 +57,6 @@ def test_the_error_in_energy_falls_as_the_square_of_the_step(small, start):
     errors = []
     for steps in (4, 16):
         phase = copy.deepcopy(first)
-        leapfrog(target, metric, phase, 0.4 / steps, steps)
+        integrate(target, metric, phase, 0.4 / steps, steps)
         errors.append(energy(phase) - energy(first))
     assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)

@@ -17,7 +17,7 @@ from tests import posterior
 
 def density(target, position, gradient=None):
     slopes = np.zeros(len(position.weights))
-    value = log_prior(target.layout, target.lowest_size, position.weights, slopes)
+    value = log_prior(target.layout, target.log_lowest_size, position.weights, slopes)
     if gradient is not None:
         log_data_gradient(target, position, gradient)
         gradient.weights[:] += slopes
