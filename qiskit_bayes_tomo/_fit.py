@@ -193,7 +193,7 @@ def fit_quietly(
         fitted = estimator(problem, **options)
         diagnostics, cautions = diagnose(problem, fitted)
     messages = (*fitted.warnings, *cautions, *doubts)
-    plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in options.items()}
+    plain = {key: np.asarray(value).tolist() for key, value in options.items()}
     return TomographyResult(
         Record(data, readout, fitter, plain, seed, fitted, diagnostics, messages, __version__)
     )

@@ -12,12 +12,17 @@ from qiskit_bayes_tomo._errors import DataError
 _MOST_SHOTS = 10**9
 
 
-def split_shots(data: Data, folds: int, rng: np.random.Generator) -> Iterator[tuple[Data, Data]]:
-    """For each of `folds` equal parts, drawn without replacement: the other shots, and the part."""
+def split_shots(
+    data: Data, folds: int, rng: np.random.Generator, *, instead: str = "the rank or constant"
+) -> Iterator[tuple[Data, Data]]:
+    """For each of `folds` equal parts, drawn without replacement: the other shots, and the part.
+
+    `instead` is what the user can give if the shots cannot be split.
+    """
     if data.shots.min() < folds or data.shots.max() >= _MOST_SHOTS:
         raise DataError(
             f"{folds}-fold cross-validation needs from {folds} to 10^9 shots in every setting, but "
-            f"they have {data.shots.min()} to {data.shots.max()}; give the rank or constant instead"
+            f"they have {data.shots.min()} to {data.shots.max()}; give {instead} instead"
         )
     if isinstance(data, PauliCounts):
         table = data.counts

@@ -1,6 +1,7 @@
 """Linear inversion, and the least-squares estimators of Xia and Koltchinskii."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -64,6 +65,9 @@ def constrained_lstsq(
 ) -> Fit:
     """The density matrix of least squared residuals, by accelerated projected gradients.
 
+    Each Pauli's residual is weighted by its shots. Xia and Koltchinskii weight every observation
+    alike, which is the same when each is one shot.
+
     Args:
         delta: As for `projected`.
         tolerance: A certified bound on how far the loss is from its minimum, in units in which
@@ -73,8 +77,34 @@ def constrained_lstsq(
     delta = check_real("delta", delta, high=1.0, strict=False)
     tolerance = check_real("tolerance", tolerance)
     max_iterations = check_integer("max_iterations", max_iterations, low=1)
-    weights, means = problem.moments.shots.copy(), problem.moments.means
-    weights[0] = 0  # The constraint fixes the trace.
+    with Progress(problem.progress, total=None, name="constrained_lstsq", unit="it") as bar:
+        state, iterations, gap = least_squares_state(
+            problem.moments.shots,
+            problem.moments.means,
+            delta=delta,
+            tolerance=tolerance,
+            max_iterations=max_iterations,
+            on_iteration=bar.update,
+        )
+    return Fit(
+        state,
+        converged=gap <= tolerance,
+        details={"iterations": iterations, "gap": gap},
+        warnings=iteration_warnings("constrained_lstsq", gap, tolerance),
+    )
+
+
+def least_squares_state(
+    weights: np.ndarray,
+    means: np.ndarray,
+    *,
+    delta: float = 0.0,
+    tolerance: float = 0.0,
+    max_iterations: int,
+    on_iteration: Callable[[], object] = lambda: None,
+) -> tuple[np.ndarray, int, float]:
+    """The state of least sum_P weight_P (c_P - mean_P)^2, the iterations, and the duality gap."""
+    weights = np.append(0.0, weights[1:])  # The constraint fixes the trace.
     weights /= weights.mean()
 
     def gradient(state: np.ndarray) -> np.ndarray:
@@ -82,25 +112,16 @@ def constrained_lstsq(
 
     state = ahead = nearest_state(to_matrix(means), delta)
     speed, gap = 1.0, math.inf
-    with Progress(problem.progress, total=None, name="constrained_lstsq", unit="it") as bar:
-        for iteration in range(max_iterations):
-            before, state = (
-                state,
-                nearest_state(ahead - gradient(ahead) / (2 * weights.max()), delta),
-            )
-            if np.vdot(ahead - state, state - before).real > 0:
-                speed = 1.0  # The momentum points uphill.
-            faster = (1 + math.sqrt(1 + 4 * speed**2)) / 2
-            ahead, speed = state + (speed - 1) / faster * (state - before), faster
-            bar.update()
-            if iteration % _CHECK_EVERY == 0:
-                slope = gradient(state)
-                gap = np.vdot(slope, state).real - (1 - delta) * np.linalg.eigvalsh(slope)[0]
-                if gap <= tolerance:
-                    break
-    return Fit(
-        state,
-        converged=bool(gap <= tolerance),
-        details={"iterations": iteration + 1, "gap": float(gap)},
-        warnings=iteration_warnings("constrained_lstsq", gap, tolerance),
-    )
+    for iteration in range(max_iterations):
+        before, state = state, nearest_state(ahead - gradient(ahead) / (2 * weights.max()), delta)
+        if np.vdot(ahead - state, state - before).real > 0:
+            speed = 1.0  # The momentum points uphill.
+        faster = (1 + math.sqrt(1 + 4 * speed**2)) / 2
+        ahead, speed = state + (speed - 1) / faster * (state - before), faster
+        on_iteration()
+        if iteration % _CHECK_EVERY == 0:
+            slope = gradient(state)
+            gap = np.vdot(slope, state).real - (1 - delta) * np.linalg.eigvalsh(slope)[0]
+            if gap <= tolerance:
+                break
+    return state, iteration + 1, float(gap)

@@ -3,23 +3,34 @@
 See Mai and Alquier, "Pseudo-Bayesian quantum tomography with rank-adaptation".
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._estimators.tempered import (
     DEFAULT_BURN_IN,
-    average_chain,
+    Advance,
     chain_lengths,
+    checked_fit,
+    dispersed_means,
     probability_weights,
+    projected_spectrum,
 )
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
-from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._measurement.squared_loss import make_squared_loss
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_choice, check_real
-from qiskit_bayes_tomo._sampling.dirichlet import make_mixture, run_mixture_sweeps
+from qiskit_bayes_tomo._sampling.dirichlet import (
+    Mixture,
+    draw_mixture,
+    make_mixture,
+    run_mixture_sweeps,
+)
 
+Alpha = float | Sequence[float] | np.ndarray
+# The rate at which the logarithm of the proposals' width adapts, during burn-in only.
 _ADAPTATION_GAIN = 0.1
 
 
@@ -27,7 +38,7 @@ def prob(
     problem: Problem,
     *,
     lam: float | None = None,
-    alpha: float = 0.5,
+    alpha: Alpha = 0.5,
     proposal: str = "pcn",
     start: str = "projected",
     steps: int | None = None,
@@ -37,13 +48,16 @@ def prob(
 
     Args:
         lam: The weight of the loss. The default has the likelihood's own curvature: half the
-            shots per setting, times d for counts. The paper's value lacks the d, and then the
-            prior outweighs a few hundred shots.
-        alpha: The Dirichlet parameter; smaller favours lower rank.
+            shots per setting, times d for counts. The paper's value lacks the d: its theorem
+            covers that value alone, but the prior then outweighs a few hundred shots.
+        alpha: The Dirichlet parameter, or one for each of the d terms; smaller favours lower rank.
         proposal: "pcn" (preconditioned Crank-Nicolson) or "published". Their target is the same.
         start: "projected" or "prior".
         steps: Sweeps over all terms, burn-in included.
         burn_in: Sweeps left out of the mean.
+
+    Returns:
+        The mean, with the values used among its details.
     """
     _require_terms_memory(problem, "prob")
     if lam is None and isinstance(problem.data, PauliCounts):
@@ -56,7 +70,7 @@ def dens(
     problem: Problem,
     *,
     lam: float | None = None,
-    alpha: float = 0.5,
+    alpha: Alpha = 0.5,
     proposal: str = "pcn",
     start: str = "projected",
     steps: int | None = None,
@@ -75,7 +89,7 @@ def dens(
 
 def _require_terms_memory(problem: Problem, name: str) -> None:
     require_memory(
-        8.0 * problem.dim**3,
+        2 * 8.0 * problem.dim**3,  # For each of two chains, d terms of d^2 coefficients.
         job=f"{name} on {problem.data.num_qubits} qubits",
         advice="Use bm_langevin, or bm_ula with a rank.",
     )
@@ -86,30 +100,65 @@ def _sample(
     name: str,
     weights: np.ndarray,
     lam: float,
-    alpha: float,
+    alpha: Alpha,
     proposal: str,
     start: str,
     steps: int | None,
     burn_in: int | None,
 ) -> Fit:
-    dim, rng, alpha = problem.dim, problem.rng, check_real("alpha", alpha)
+    alphas = _dirichlet_parameters(alpha, problem.dim)
     published = check_choice("proposal", proposal, ("pcn", "published")) == "published"
-    steps, burn_in = chain_lengths(steps, burn_in, DEFAULT_BURN_IN)
-    width = float(1 / np.sqrt(1 + weights.sum()))
-    if check_choice("start", start, ("projected", "prior")) == "prior":
-        vectors = rng.standard_normal((dim, 2 * dim)).view(complex)
-        sizes = np.maximum(rng.gamma(alpha, size=dim), 1e-30)
+    from_prior = check_choice("start", start, ("projected", "prior")) == "prior"
+    lengths = chain_lengths(steps, burn_in, DEFAULT_BURN_IN)
+    first_width = float(1 / np.sqrt(1 + weights.sum()))
+
+    def chain(mixture: Mixture, rng: np.random.Generator) -> Advance:
+        loss, width = make_squared_loss(weights, problem.moments.means, 1), first_width
+
+        def advance(count: int, burning_in: bool) -> np.ndarray:
+            nonlocal width
+            gain = _ADAPTATION_GAIN if burning_in else 0.0
+            width = run_mixture_sweeps(loss, mixture, alphas, published, width, gain, count, rng)
+            return mixture.factor()
+
+        return advance
+
+    if from_prior:
+        mixture = draw_mixture(alphas, problem.rng)
     else:
-        values, kets = np.linalg.eigh(to_matrix(problem.moments.means))
-        vectors = np.sqrt(2 * dim) * kets.T
-        sizes = alpha * dim * (project_to_simplex(values) + width / dim)
-    mixture = make_mixture(vectors, sizes)
-    loss = make_squared_loss(weights, problem.moments.means, 1)
+        mixture = _mixture_near(problem.moments.means, alphas, first_width)
+    check_rng = problem.rng.spawn(1)[0]
+    dispersed = _mixture_near(dispersed_means(problem.moments, check_rng), alphas, first_width)
+    return checked_fit(
+        problem,
+        name,
+        chain(mixture, problem.rng),
+        chain(dispersed, check_rng),
+        lengths,
+        details={"lam": lam},
+        advice="keep the default proposal and start"
+        if published or from_prior
+        else "use bm_langevin",
+    )
 
-    def advance(count: int, burning_in: bool) -> np.ndarray:
-        nonlocal width
-        gain = _ADAPTATION_GAIN if burning_in else 0.0
-        width = run_mixture_sweeps(loss, mixture, alpha, published, width, gain, count, rng)
-        return mixture.factor()
 
-    return average_chain(problem, name, advance, steps, burn_in, {"lam": lam})
+def _dirichlet_parameters(alpha: Alpha, dim: int) -> np.ndarray:
+    given = alpha.tolist() if isinstance(alpha, np.ndarray) else alpha
+    if not isinstance(given, list | tuple):
+        return np.full(dim, check_real("alpha", given))
+    if len(given) != dim:
+        raise DataError(
+            f"alpha must be one number, or one for each of the {dim} terms, got {len(given)}"
+        )
+    return np.array([check_real(f"alpha[{i}]", value) for i, value in enumerate(given)])
+
+
+def _mixture_near(means: np.ndarray, alphas: np.ndarray, floor: float) -> Mixture:
+    """The state nearest to Pauli means, with a weight `floor` spread so that no term is empty.
+
+    Vectors and sizes have the lengths that the prior expects, and a larger alpha a larger weight.
+    """
+    values, kets = projected_spectrum(means)
+    dim, places = len(values), np.argsort(np.argsort(alphas, kind="stable"))
+    sizes = alphas.sum() * (values[places] + floor / dim)
+    return make_mixture(np.sqrt(2 * dim) * kets[places], sizes)

@@ -17,6 +17,7 @@ from qiskit_bayes_tomo._options import check_integer, check_real
 Rule = Callable[[np.ndarray, float, float], np.ndarray]
 # The paper's range. Squaring refines it near zero, where the physical threshold's best lies.
 _CONSTANTS = 3 * np.linspace(0, 1, 61) ** 2
+# The failure probability in nu, on which the scale depends only through a logarithm.
 _EPSILON = 0.1
 
 
@@ -33,8 +34,12 @@ def rank_penalized(problem: Problem, *, constant: float | None = None, folds: in
 
 
 def physical_threshold(problem: Problem, *, constant: float | None = None, folds: int = 5) -> Fit:
-    """A density matrix whose eigenvalues are zero or above constant * 4 nu."""
-    return _fit(problem, "physical_threshold", _threshold, constant, _CONSTANTS, folds)
+    """A density matrix whose eigenvalues are zero or above constant * 4 nu.
+
+    Cross-validation seeks the least error, not the rank. With few shots it chooses a constant near
+    zero, and the rank is then just what positivity leaves.
+    """
+    return _fit(problem, "physical_threshold", shift_above_threshold, constant, _CONSTANTS, folds)
 
 
 def _truncate(values: np.ndarray, _: float, rank: float) -> np.ndarray:
@@ -45,7 +50,8 @@ def _penalize(values: np.ndarray, level: float, constant: float) -> np.ndarray:
     return _truncate(values, level, max(1, int(np.sum(values**2 >= constant * level**2))))
 
 
-def _threshold(values: np.ndarray, level: float, constant: float) -> np.ndarray:
+def shift_above_threshold(values: np.ndarray, level: float, constant: float) -> np.ndarray:
+    """The most eigenvalues that stay above constant * 4 nu when shifted equally to unit trace."""
     descending = values[::-1]
     shifts = (1 - np.cumsum(descending)) / np.arange(1, len(values) + 1)
     rank = max(1, int(np.sum(descending + shifts > 4 * constant * level)))
@@ -68,7 +74,7 @@ def _fit(
     problem.require_complete(name)
     level = _noise_level(problem.moments)
     if given is None:
-        given = _cross_validate(problem, rule, list(grid), check_integer("folds", folds, low=2))
+        given = cross_validate(problem, rule, list(grid), check_integer("folds", folds, low=2))
     chosen = check_real("constant", given, strict=False)
     values, vectors = np.linalg.eigh(to_matrix(problem.moments.means))
     values = rule(values, level, chosen)
@@ -77,7 +83,7 @@ def _fit(
     return Fit(from_spectrum(values, vectors), details={"rank": rank, **details})
 
 
-def _cross_validate(problem: Problem, rule: Rule, grid: list[float], folds: int) -> float:
+def cross_validate(problem: Problem, rule: Rule, grid: list[float], folds: int) -> float:
     """The choice whose estimates lie nearest to the linear estimates of the held-out shots."""
     scores = np.zeros(len(grid))
     for kept, held_out in split_shots(problem.data, folds, problem.rng):

@@ -16,6 +16,10 @@ from qiskit_bayes_tomo._measurement.squared_loss import SquaredLoss
 from qiskit_bayes_tomo._measurement.transform import factor_to_coefficients
 
 _WANTED_ACCEPTANCE = 0.25
+# The logarithm of a size jumps uniformly within an interval this long.
+_PUBLISHED_REACH, _WIDEST_REACH = 1.0, 8.0
+# A Gamma draw with a small alpha can round to zero, which no multiplication would leave.
+_LEAST_SIZE = 1e-30
 
 
 class Mixture(NamedTuple):
@@ -45,11 +49,17 @@ def make_mixture(vectors: np.ndarray, sizes: np.ndarray) -> Mixture:
     return Mixture(np.ascontiguousarray(vectors), sizes, terms, sizes @ terms)
 
 
+def draw_mixture(alphas: np.ndarray, rng: np.random.Generator) -> Mixture:
+    """A draw of the prior."""
+    vectors = rng.standard_normal((len(alphas), 2 * len(alphas))).view(complex)
+    return make_mixture(vectors, np.maximum(rng.gamma(alphas), _LEAST_SIZE))
+
+
 @kernel
 def run_mixture_sweeps(
     loss: SquaredLoss,
     mixture: Mixture,
-    alpha: float,
+    alphas: np.ndarray,
     published: bool,
     width: float,
     gain: float,
@@ -60,10 +70,9 @@ def run_mixture_sweeps(
 
     `width` is the Crank-Nicolson step of a vector that holds all of the weight.
     """
-    vectors, sizes, terms, summed = mixture
+    vectors, sizes, summed = mixture.vectors, mixture.sizes, mixture.summed
     count, dim = vectors.shape
     proposal, unit = np.empty(dim, vectors.dtype), np.empty((1, dim), vectors.dtype)
-    fresh = loss.transform.stages
     for _ in range(sweeps):
         size = 0.0
         for i in range(count):
@@ -71,37 +80,90 @@ def run_mixture_sweeps(
         current = _changed_loss(loss, summed, summed, 0.0, summed, 0.0, size)
         for i in range(count):
             # Large weights take small jumps and small ones large, so by default mix the widths.
-            reach = 1.0 if published else 8 * math.exp(rng.random() * math.log(width / 8))
+            reach = _PUBLISHED_REACH
+            if not published:
+                reach = _WIDEST_REACH * math.exp(rng.random() * math.log(width / _WIDEST_REACH))
             jump = reach * (rng.random() - 0.5)
-            change = sizes[i] * math.expm1(jump)
-            proposed = _changed_loss(loss, summed, terms[i], change, summed, 0.0, size + change)
-            if math.log(rng.random()) < current - proposed + alpha * jump - change:
-                _add(summed, terms[i], change, dim * dim)
-                sizes[i], size, current = sizes[i] + change, size + change, proposed
+            current, size = _move_size(loss, mixture, i, alphas[i], jump, current, size, rng)
         for i in range(count):
             step = width * size / sizes[i]
             step = 1.0 if published or step > 1 else step
-            kept, norm = math.sqrt(1 - step * step), 0.0
-            for k in range(dim):
-                noise = complex(rng.standard_normal(), rng.standard_normal())
-                proposal[k] = kept * vectors[i, k] + step * noise
-                norm += proposal[k].real * proposal[k].real + proposal[k].imag * proposal[k].imag
-            for k in range(dim):
-                unit[0, k] = proposal[k] * (1 / math.sqrt(norm))
-            factor_to_coefficients(loss.transform, unit)
-            proposed = _changed_loss(loss, summed, fresh, sizes[i], terms[i], -sizes[i], size)
-            accepted = math.log(rng.random()) < current - proposed
-            if accepted:
-                current = proposed
-                _add(summed, terms[i], -sizes[i], dim * dim)
-                for k in range(dim * dim):
-                    terms[i, k] = fresh[k]
-                for k in range(dim):
-                    vectors[i, k] = proposal[k]
-                _add(summed, terms[i], sizes[i], dim * dim)
+            current, accepted = _move_vector(
+                loss, mixture, i, step, current, size, proposal, unit, rng
+            )
             if step < 1:
                 width *= math.exp(gain * sizes[i] / size * (accepted - _WANTED_ACCEPTANCE))
     return width
+
+
+@inner
+def _move_size(
+    loss: SquaredLoss,
+    mixture: Mixture,
+    i: int,
+    alpha: float,
+    jump: float,
+    current: float,
+    size: float,
+    rng: np.random.Generator,
+) -> tuple[float, float]:
+    """A Metropolis step from the size y to y' = y exp(jump). Returns the loss and the total size.
+
+    The prior y^(alpha - 1) exp(-y) and the proposal's Jacobian y' / y make the acceptance ratio
+
+        exp(loss - loss' + alpha jump - (y' - y)).
+    """
+    _, sizes, terms, summed = mixture
+    change = sizes[i] * math.expm1(jump)
+    proposed = _changed_loss(loss, summed, terms[i], change, summed, 0.0, size + change)
+    if math.log(rng.random()) < current - proposed + alpha * jump - change:
+        _add(summed, terms[i], change, len(sizes) * len(sizes))
+        sizes[i] += change
+        return proposed, size + change
+    return current, size
+
+
+@inner
+def _move_vector(
+    loss: SquaredLoss,
+    mixture: Mixture,
+    i: int,
+    step: float,
+    current: float,
+    size: float,
+    proposal: np.ndarray,
+    unit: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[float, bool]:
+    """A Metropolis step to V' = sqrt(1 - step^2) V + step W. Returns the loss, and if it moved.
+
+    With W Gaussian this is reversible under the prior, and at step = 1 it is the paper's uniform
+    redraw. Either way the acceptance ratio is
+
+        exp(loss - loss').
+
+    `proposal` and `unit` are workspace.
+    """
+    vectors, sizes, terms, summed = mixture
+    dim, kept, norm = len(proposal), math.sqrt(1 - step * step), 0.0
+    for k in range(dim):
+        noise = complex(rng.standard_normal(), rng.standard_normal())
+        proposal[k] = kept * vectors[i, k] + step * noise
+        norm += proposal[k].real * proposal[k].real + proposal[k].imag * proposal[k].imag
+    for k in range(dim):
+        unit[0, k] = proposal[k] * (1 / math.sqrt(norm))
+    factor_to_coefficients(loss.transform, unit)
+    fresh = loss.transform.stages
+    proposed = _changed_loss(loss, summed, fresh, sizes[i], terms[i], -sizes[i], size)
+    if not math.log(rng.random()) < current - proposed:
+        return current, False
+    _add(summed, terms[i], -sizes[i], dim * dim)
+    for k in range(dim * dim):
+        terms[i, k] = fresh[k]
+    for k in range(dim):
+        vectors[i, k] = proposal[k]
+    _add(summed, terms[i], sizes[i], dim * dim)
+    return proposed, True
 
 
 @inner

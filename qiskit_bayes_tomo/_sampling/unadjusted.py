@@ -29,7 +29,10 @@ def run_steps(
     steps: int,
     rng: np.random.Generator,
 ) -> None:
-    """Advance `factor` in place."""
+    """Advance `factor` in place. No step is ever rejected, which is what "unadjusted" means.
+
+    The prior's part of grad U is (2d + r + 2) Y (theta^2 I + Y^H Y)^-1, with an r x r inverse.
+    """
     rank, dim = factor.shape
     by_loss, by_prior = np.empty_like(factor), np.empty_like(factor)
     gram, inverse = np.empty((rank, rank), factor.dtype), np.empty((rank, rank), factor.dtype)
