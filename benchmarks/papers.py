@@ -3,7 +3,7 @@
 import argparse
 
 from benchmarks.report import run_sections
-from benchmarks.reproductions import adel, butucea, mai, xia
+from benchmarks.reproductions import adel, butucea, mai, stuck, xia
 
 if __name__ == "__main__":
     sections = {
@@ -11,5 +11,6 @@ if __name__ == "__main__":
         "mai": mai.reproduce,
         "butucea": butucea.reproduce,
         "xia": xia.reproduce,
+        "stuck": stuck.count_converged,
     }
     run_sections(argparse.ArgumentParser(description=__doc__), sections)

@@ -2,70 +2,99 @@
 
 import argparse
 import itertools
+import time
 from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import random_density_matrix, random_unitary
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, seconds, table
-from benchmarks.reproductions.figures import log_slope, panels, save_figure
-from qiskit_bayes_tomo.simulate import sample_expectations
-from tests.reference import squared_error
-
-KINDS = {"pure": 1, "rank two": 2, "nearly rank two": 2, "full rank": 2}
-METHODS = (
-    "`bm_ula`, rank given",
-    "`bm_ula`, rank unknown",
-    "`prob`, as published",
-    "`prob`, default",
+from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.reproductions.figures import (
+    log_slope,
+    mean_with_error,
+    panels,
+    plot_means,
+    save_figure,
 )
-SIZES, SHOTS, RUNS = (3, 4, 5), 1000, 3
-STEPS = (10, 30, 100, 300, 1000, 3000, 10_000)
-SHOT_RANGE = (10, 100, 1000, 10**4, 10**5, 10**6)
+from qiskit_bayes_tomo.simulate import sample_expectations
+
+# Each kind of state, and the rank that is given for it.
+KINDS = {"pure": 1, "rank two": 2, "nearly rank two": 2, "full rank": 2, "I / d": 2}
+GIVEN, UNKNOWN = "`bm_ula`, rank given", "`bm_ula`, rank unknown"
+FROM_PRIOR = "published `prob`, from the prior"
+METHODS: dict[str, dict[str, Any]] = {
+    GIVEN: {"fitter": "bm_ula"},
+    UNKNOWN: {"fitter": "bm_ula"},
+    FROM_PRIOR: {"fitter": "prob", "proposal": "published", "start": "prior"},
+    "published `prob`, from `projected`": {"fitter": "prob", "proposal": "published"},
+    "our default `prob`": {"fitter": "prob"},
+    "`projected`": {"fitter": "projected"},
+}
+CHAINS = list(METHODS)[:-1]
+SIZES, SHOTS, STEPS, RUNS = (3, 4, 5), 1000, 10_000, 4
+STEP_RANGE = (10, 30, 100, 300, 1000, 3000, 10_000)
+SHOT_RANGE, SLOPE_RUNS = (10, 100, 1000, 10**4, 10**5, 10**6), 10
+BETAS = {"β = 1": 1, "our default β": None, '`beta="cv"`': "cv"}
 
 
 def reproduce(arguments: argparse.Namespace) -> Tables:
-    cells = list(itertools.product(KINDS, SIZES))
-    distances = (
-        _mean_errors([(*cell, SHOTS, m, None) for cell in cells for m in range(4)], RUNS) ** 0.5
-    )
-    accuracy = [
-        [*cell, *(f"{d:.3f}" for d in row)]
-        for cell, row in zip(cells, distances.reshape(-1, 4), strict=True)
-    ]
-
     figure, (by_steps, by_shots) = panels(2)
-    for method, name in enumerate(METHODS):
-        errors = _mean_errors([("rank two", 4, SHOTS, method, steps) for steps in STEPS], RUNS)
-        by_steps.loglog(STEPS, errors**0.5, "o-", label=name.replace("`", ""))
-    by_steps.set(
-        xlabel="steps, a fifth of them burn-in",
-        ylabel="Frobenius distance",
-        title="n = 4, rank two",
-    )
-    by_steps.legend(fontsize=8)
-    errors = _mean_errors([("rank two", 3, shots, 0, None) for shots in SHOT_RANGE], 10)
-    by_shots.loglog(SHOT_RANGE, errors, "o-")
-    by_shots.set(xlabel="shots", ylabel="squared error", title="n = 3, rank two given")
+    for method in CHAINS:
+        cases = [("rank two", 4, SHOTS, method, {"steps": steps}) for steps in STEP_RANGE]
+        plot_means(by_steps, STEP_RANGE, _runs(cases, RUNS)[0], method)
+    by_steps.set(xscale="log", yscale="log", title="n = 4, rank two")
+    by_steps.set(xlabel="steps, a fifth of them burn-in", ylabel="Frobenius distance")
+    figure.legend(fontsize=8, loc="outside lower center", ncols=3)
+    errors = _runs([("rank two", 3, shots, GIVEN, {}) for shots in SHOT_RANGE], SLOPE_RUNS)[0] ** 2
+    plot_means(by_shots, SHOT_RANGE, errors)
+    by_shots.set(xscale="log", yscale="log", title="n = 3, rank two given")
+    by_shots.set(xlabel="shots", ylabel="squared error")
     save_figure(figure, "adel", arguments)
 
-    times = [[n, *(f"{_step_time(n, method) * 1e6:.0f} µs" for method in range(3))] for n in SIZES]
+    timed = (GIVEN, UNKNOWN, FROM_PRIOR)
     slope = log_slope(SHOT_RANGE[2:], errors[2:])
     return {
-        "adel-accuracy": table(["state", "n", *METHODS], accuracy),
-        "adel-time": table(["n", *METHODS[:3]], times),
-        "adel-slope": table(["slope, ours", "slope, paper"], [[f"{slope:.2f}", "-0.99"]]),
+        "adel-accuracy": _accuracy_table(),
+        "adel-beta": _beta_table(),
+        "adel-time": table(["n", *timed], [[n, *(_step_time(n, m) for m in timed)] for n in SIZES]),
+        "adel-slope": table(["slope, ours", "slope, paper"], [[slope, "-0.99"]]),
     }
 
 
-def _mean_errors(cases: list[tuple[Any, ...]], runs: int) -> np.ndarray:
-    errors = in_parallel(_error, [(*case, run) for case in cases for run in range(runs)])
-    return np.reshape(errors, (-1, runs)).mean(axis=1)
+def _accuracy_table() -> str:
+    rows = list(itertools.product(KINDS, SIZES))
+    distances, converged, _ = _runs([(*r, SHOTS, m, {}) for r in rows for m in METHODS], RUNS)
+    cells = map(_cell, distances, converged)
+    return table(["state", "n", *METHODS], [[*r, *(next(cells) for _ in METHODS)] for r in rows])
+
+
+def _beta_table() -> str:
+    cases = [(k, 3, SHOTS, UNKNOWN, {"beta": beta}) for k in KINDS for beta in BETAS.values()]
+    distances, converged, betas = _runs(cases, RUNS)
+    cells, chosen = map(_cell, distances, converged), betas[len(BETAS) - 1 :: len(BETAS)]
+    rows = [
+        [kind, *(next(cells) for _ in BETAS), ", ".join(f"{beta:g}" for beta in sorted(own))]
+        for kind, own in zip(KINDS, chosen, strict=True)
+    ]
+    return table(["state", *BETAS, "chosen"], rows)
+
+
+def _cell(distances: np.ndarray, converged: np.ndarray) -> str:
+    unconverged = np.count_nonzero(converged == 0)
+    return mean_with_error(distances) + (f" ({unconverged})" if unconverged else "")
+
+
+def _runs(cases: list[tuple[Any, ...]], runs: int) -> np.ndarray:
+    """What `_one_run` returns, with the axes (quantity, case, run)."""
+    outcomes = in_parallel(_one_run, [(*case, run) for case in cases for run in range(runs)])
+    return np.reshape(outcomes, (len(cases), runs, -1)).transpose(2, 0, 1)
 
 
 def _state(kind: str, num_qubits: int, rng: np.random.Generator) -> np.ndarray:
     dim = 2**num_qubits
+    if kind == "I / d":
+        return np.eye(dim) / dim
     if kind == "full rank":
         return random_density_matrix(dim, seed=rng).data
     kets = random_unitary(dim, seed=rng).data[:, : KINDS[kind]]
@@ -73,26 +102,31 @@ def _state(kind: str, num_qubits: int, rng: np.random.Generator) -> np.ndarray:
     return 0.98 * state + 0.02 * np.eye(dim) / dim if kind == "nearly rank two" else state
 
 
-def _options(method: int, rank: int) -> dict[str, Any]:
-    return [
-        {"fitter": "bm_ula", "rank": rank},
-        {"fitter": "bm_ula"},
-        {"fitter": "prob", "proposal": "published", "start": "prior"},
-        {"fitter": "prob"},
-    ][method]
+def _options(method: str, kind: str) -> dict[str, Any]:
+    steps = {"steps": STEPS} if method in CHAINS else {}
+    return METHODS[method] | steps | ({"rank": KINDS[kind]} if method == GIVEN else {})
 
 
-def _error(
-    kind: str, num_qubits: int, shots: int, method: int, steps: int | None, run: int
-) -> float:
+def _one_run(
+    kind: str, num_qubits: int, shots: int, method: str, options: dict[str, Any], run: int
+) -> tuple[float, bool, float]:
+    """The Frobenius distance, whether the fit converged, and its beta if it has one."""
     rng = rng_for("adel", kind, num_qubits, shots, run)
     state = _state(kind, num_qubits, rng)
     data = sample_expectations(state, shots, seed=rng)
-    result = qbt.fit(data, seed=rng, steps=steps or 10_000, **_options(method, KINDS[kind]))
-    return squared_error(result.state, state)
+    result = qbt.fit(data, seed=rng, **_options(method, kind) | options)
+    distance = qbt.metrics.schatten_distance(result.state, state)
+    return distance, result.diagnostics.converged, result.details.get("beta", np.nan)
 
 
-def _step_time(num_qubits: int, method: int) -> float:
+def _step_time(num_qubits: int, method: str) -> str:
+    """The processor time of the calling thread, which leaves out the check chain."""
     data = sample_expectations(_state("rank two", num_qubits, rng_for()), SHOTS, seed=1)
-    options = {"seed": 1, "steps": 10_000, "burn_in": 9990, **_options(method, 2)}
-    return min(seconds(qbt.fit, data, **options) for _ in range(2)) / 10_000
+    times = []
+    for steps in (10, STEPS, STEPS, STEPS):  # The first loads the kernels.
+        started = time.thread_time()
+        qbt.fit(
+            data, seed=1, **_options(method, "rank two") | {"steps": steps, "burn_in": steps - 8}
+        )
+        times.append((time.thread_time() - started) / steps * 1e6)
+    return f"{mean_with_error(np.array(times[1:]))} µs"

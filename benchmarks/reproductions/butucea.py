@@ -8,7 +8,15 @@ from qiskit.quantum_info import random_unitary
 
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, in_parallel, rng_for, table
-from benchmarks.reproductions.figures import panels, save_figure
+from benchmarks.reproductions.figures import (
+    mean_with_error,
+    panels,
+    plot_means,
+    save_figure,
+    standard_error,
+)
+from qiskit_bayes_tomo._estimators.problem import Problem
+from qiskit_bayes_tomo._estimators.thresholds import cross_validate, shift_above_threshold
 from qiskit_bayes_tomo.simulate import sample_counts
 from tests.reference import squared_error
 
@@ -22,41 +30,86 @@ SPECTRA = {
     6: [0.47, 0.19, 0.12, 0.11, 0.07, 0.04],
     10: [0.25, 0.16, 0.13, 0.11, 0.09, 0.08, 0.06, 0.05, 0.04, 0.03],
 }
+# A grid on the paper's range that cannot switch the threshold off.
+COARSE_CONSTANTS = np.linspace(0.1, 3, 30).tolist()
+VARIANTS = ("cross-validated", "0, positivity alone", "cross-validated from 0.1 up")
 
 
 def reproduce(arguments: argparse.Namespace) -> Tables:
     outcomes = np.array(in_parallel(_one_run, itertools.product(SPECTRA, SHOTS, range(RUNS))))
-    errors, ranks = np.moveaxis(outcomes.reshape(len(SPECTRA), len(SHOTS), RUNS, -1, 2), -1, 0)
-    scaled = errors.mean(axis=2) * np.array(SHOTS)[:, None]
+    # Each with the axes (state, estimator, shots, run).
+    errors, ranks = outcomes.reshape(len(SPECTRA), len(SHOTS), RUNS, -1, 2).transpose(4, 0, 3, 1, 2)
     figure, axes = panels(len(SPECTRA))
     rows = []
-    for ax, rank, curves in zip(axes, SPECTRA, scaled, strict=True):
-        ax.semilogx(SHOTS, curves, "o-", label=[name.strip("`") for name in NAMES])
-        ax.set(xlabel="shots", ylabel="shots x squared error", title=f"rank {rank}", ylim=(0, None))
+    for ax, rank, by_estimator in zip(axes, SPECTRA, errors, strict=True):
+        for name, runs in zip(NAMES, by_estimator, strict=True):
+            plot_means(ax, SHOTS, runs, name)
+        ax.set(xscale="log", xlabel="shots", ylabel="shots x squared error")
+        ax.set(title=f"rank {rank}", ylim=(0, 8.2))
         bound = qbt.metrics.minimax_lower_bound(4, rank, 3**4)
-        cells = [" / ".join(f"{value:.1f}" for value in curve) for curve in curves.T]
-        rows.append([rank, *cells, f"{bound:.2f}"])
+        for shots, cells in zip(SHOTS, by_estimator.swapaxes(0, 1), strict=True):
+            rows.append([rank, shots, *map(mean_with_error, cells), f"{bound:.2f}"])
     axes[0].legend(fontsize=8)
     save_figure(figure, "butucea", arguments)
-    found = (ranks[list(SPECTRA).index(6)] == 6).mean(axis=1)
-    chosen = [
-        [m, *(f"{share:.0%}" for share in row[1:])] for m, row in zip(SHOTS, found, strict=True)
-    ]
+    by_shots = ranks[list(SPECTRA).index(6), 1:].swapaxes(0, 1)
+    chosen = [[m, *map(_share_of_six, cells)] for m, cells in zip(SHOTS, by_shots, strict=True)]
     return {
-        "butucea-errors": table(["rank", *NAMES, "minimax bound"], rows),
+        "butucea-errors": table(["rank", "shots", *NAMES, "minimax bound"], rows),
         "butucea-ranks": table(["shots", *NAMES[1:]], chosen),
+        "butucea-constants": _constants_table(),
     }
 
 
-def _one_run(rank: int, shots: int, run: int) -> list[tuple[float, int]]:
+def _constants_table() -> str:
+    outcomes = in_parallel(_physical_variants, itertools.product(SHOTS, range(RUNS)))
+    by_variant = np.reshape(outcomes, (len(SHOTS), RUNS, len(VARIANTS), -1)).transpose(2, 0, 3, 1)
+    rows = [
+        [
+            variant,
+            shots,
+            f"{np.median(constants):.3f}",
+            mean_with_error(ranks),
+            _share_of_six(ranks),
+            mean_with_error(errors),
+        ]
+        for variant, by_shots in zip(VARIANTS, by_variant, strict=True)
+        for shots, (errors, ranks, constants) in zip(SHOTS, by_shots, strict=True)
+    ]
+    header = ["constant", "shots", "its median", "mean rank", "rank 6", "shots x squared error"]
+    return table(header, rows)
+
+
+def _share_of_six(ranks: np.ndarray) -> str:
+    return f"{np.mean(ranks == 6):.0%} ± {standard_error(ranks == 6):.0%}"
+
+
+def _data(rank: int, shots: int, run: int) -> tuple[np.ndarray, qbt.PauliCounts, int]:
+    """The state, its counts, and the seed of the folds."""
     kets = random_unitary(16, seed=rng_for("butucea", rank)).data[:, :rank]
     state, rng = (kets * SPECTRA[rank]) @ kets.conj().T, rng_for("butucea", rank, shots, run)
-    counts = sample_counts(state, shots, seed=rng)
-    results = [qbt.fit(counts, fitter, seed=rng) for fitter in FITTERS]
+    return state, sample_counts(state, shots, seed=rng), int(rng.integers(2**63))
+
+
+def _one_run(rank: int, shots: int, run: int) -> list[tuple[float, int]]:
+    """Shots times squared error, and the rank, for each of NAMES."""
+    state, counts, seed = _data(rank, shots, run)
+    results = [qbt.fit(counts, fitter, seed=seed) for fitter in FITTERS]
     values, vectors = np.linalg.eigh(results[0].state.data)
     order = np.argsort(-np.abs(values))
     truncations = np.cumsum(
         [values[k] * np.outer(vectors[:, k], vectors[:, k].conj()) for k in order], axis=0
     )
-    oracle = min((squared_error(matrix, state), k) for k, matrix in enumerate(truncations, 1))
-    return [(squared_error(r.state, state), r.rank or 16) for r in results] + [oracle]
+    oracle = min((shots * squared_error(m, state), k) for k, m in enumerate(truncations, 1))
+    return [(shots * squared_error(r.state, state), r.rank or 16) for r in results] + [oracle]
+
+
+def _physical_variants(shots: int, run: int) -> list[tuple[float, int | None, float]]:
+    """Shots times squared error, the rank and the constant, for each of VARIANTS."""
+    state, counts, seed = _data(6, shots, run)
+    problem = Problem(counts, None, np.random.default_rng(seed))
+    coarse = cross_validate(problem, shift_above_threshold, COARSE_CONSTANTS, 5)
+    results = [
+        qbt.fit(counts, "physical_threshold", seed=seed, constant=constant)
+        for constant in (None, 0.0, coarse)
+    ]
+    return [(shots * squared_error(r.state, state), r.rank, r.details["constant"]) for r in results]

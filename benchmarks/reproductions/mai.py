@@ -7,11 +7,17 @@ import numpy as np
 
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.reproductions.figures import mean_with_error
 from qiskit_bayes_tomo.simulate import random_state, sample_counts
 from tests.reference import squared_error
 
 SHOTS, RUNS = (20, 200, 1000, 2000), 10
 METHODS = ("inversion", "thresholding", "`prob`", "`dens`")
+VARIANTS = (
+    "published proposals, from the prior",
+    "published proposals, from `projected`",
+    "our default λ",
+)
 # For each number of qubits: the power of ten, and the pure-state rows in the order of METHODS.
 PUBLISHED = {
     4: (
@@ -46,16 +52,24 @@ PUBLISHED = {
 
 def reproduce(_: argparse.Namespace) -> Tables:
     errors = in_parallel(_errors, itertools.product(PUBLISHED, SHOTS, range(RUNS)))
-    means = np.reshape(errors, (len(PUBLISHED), len(SHOTS), RUNS, -1)).mean(axis=2)
-    rows = []
-    for (n, (power, published)), ours in zip(PUBLISHED.items(), means, strict=True):
-        for method, theirs, own in zip(METHODS, published, ours.T * 10**power, strict=True):
-            cells = [f"{a:.3g} ({b:g})" for a, b in zip(own, theirs, strict=True)]
-            rows.append([n, f"10^-{power}", method, *cells])
-    return {"mai": table(["n", "unit", "method", *(f"m = {m}" for m in SHOTS)], rows)}
+    by_size = np.reshape(errors, (len(PUBLISHED), len(SHOTS), RUNS, -1)).transpose(0, 3, 1, 2)
+    beside_paper, variants = [], []
+    for (n, (power, published)), runs in zip(PUBLISHED.items(), by_size, strict=True):
+        ours = [[mean_with_error(cell * 10**power) for cell in row] for row in runs]
+        for method, theirs, own in zip(METHODS, published, ours, strict=False):
+            cells = [f"{a} ({b:g})" for a, b in zip(own, theirs, strict=True)]
+            beside_paper.append([n, f"10^-{power}", method, *cells])
+        for variant, own in zip(VARIANTS, ours[len(METHODS) :], strict=True):
+            variants.append([n, f"10^-{power}", variant, *own])
+    shots = [f"m = {m}" for m in SHOTS]
+    return {
+        "mai": table(["n", "unit", "method", *shots], beside_paper),
+        "mai-variants": table(["n", "unit", "`prob` with", *shots], variants),
+    }
 
 
 def _errors(num_qubits: int, shots: int, run: int) -> list[float]:
+    """For METHODS, then VARIANTS."""
     rng = rng_for("mai", num_qubits, shots, run)
     state = random_state("pure", num_qubits, seed=rng).state
     counts = sample_counts(state, shots, seed=rng)
@@ -64,5 +78,8 @@ def _errors(num_qubits: int, shots: int, run: int) -> list[float]:
         qbt.fit(counts, "rank_penalized", seed=rng),
         qbt.fit(counts, "prob", seed=rng, lam=shots / 2),
         qbt.fit(counts, "dens", seed=rng),
+        qbt.fit(counts, "prob", seed=rng, lam=shots / 2, proposal="published", start="prior"),
+        qbt.fit(counts, "prob", seed=rng, lam=shots / 2, proposal="published"),
+        qbt.fit(counts, "prob", seed=rng),
     ]
     return [squared_error(result.state, state) / 4**num_qubits for result in results]
