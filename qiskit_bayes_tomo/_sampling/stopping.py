@@ -31,7 +31,9 @@ _SETTLING_GAIN = 1.5
 # Each chain's default budget: a time by the cost formula, or gradients if they take longer.
 _BUDGET_NANOSECONDS, _BUDGET_GRADIENTS, _BUDGET_SWEEPS = 1e10, 1e5, 20_000
 # The time, warm-up included, that chains get to agree on a marginal column before it is dropped.
-_DISPUTE_NANOSECONDS = 8e8
+_DISPUTE_NANOSECONDS = 5e8
+# With at least this share of the effective draws, finishing is quicker than starting again.
+_FAR_SHORT = 0.5
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def sample(
         if converged or left <= 0:
             return Sample(store, sweeps, worst, fewest, converged)
 
-        may_drop = worst >= RHAT_LIMIT and group.work > _DISPUTE_NANOSECONDS and left > _FIRST_BATCH
+        failing = worst >= RHAT_LIMIT or fewest < _FAR_SHORT * goal.target_ess
+        may_drop = failing and group.work > _DISPUTE_NANOSECONDS and left > _FIRST_BATCH
         if ranks and may_drop and ranks.settle_dispute(group, drawn.weights):
             resettle(group)
             store, durations = new_store(), DurationSearch(group.tuning.duration)
