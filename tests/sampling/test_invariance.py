@@ -31,8 +31,8 @@ def sweeps(step_size, count, **tuning):
 
 
 def test_the_hamiltonian_move(draws):
-    # So long a step that the Metropolis test matters.
-    assert_invariant(draws, sweeps(1.2, 20, duration=2.0, scalings=0.0, rotations=0.0))
+    # So long a step that the Metropolis test refuses about one in three.
+    assert_invariant(draws, sweeps(1.7, 20, duration=2.0, scalings=0.0, rotations=0.0))
 
 
 def test_the_scaling_move(draws):
