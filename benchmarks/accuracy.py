@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,43 +11,45 @@ from qiskit_experiments.library.tomography.fitters import cvxpy_gaussian_lstsq
 
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, in_parallel, rng_for, table
-from qiskit_bayes_tomo.simulate import FAMILIES, random_state, sample_counts
+from benchmarks.states import draw_state
+from qiskit_bayes_tomo.simulate import FAMILIES, sample_counts
 from tests.reference import squared_error
 
+# Families that the prior does not describe.
+OTHERS = ("separable", "rank_three", "zz_dephasing", "collective_dephasing", "admixture", "thermal")
 STATES = {3: 24, 4: 16, 5: 8, 6: 2}
 SHOTS = (100, 1000, 10_000)
-HELD_OUT = {"ibm-marrakesh-3q": 200, "ions-3q": 50}
+HELD_OUT = {"ibm-marrakesh-3q": 200, "ions-3q": 50, "rigetti-3q": 100}
 SPLITS = 30
+FITTERS = ("projected", "bm_langevin", "mle")
 
 
 def simulated(_: argparse.Namespace) -> Tables:
-    cells = list(itertools.product(FAMILIES, STATES, SHOTS))
+    families = (*FAMILIES, *OTHERS)
+    cells = list(itertools.product(families, STATES, SHOTS))
     cases = [(*cell, index) for cell in cells for index in range(STATES[cell[1]])]
-    totals = {cell: np.zeros(4) for cell in cells}
-    for case, errors in zip(cases, in_parallel(_errors, cases), strict=True):
+    totals, unconverged = {cell: np.zeros(4) for cell in cells}, Counter()
+    for case, (errors, converged) in zip(cases, in_parallel(_errors, cases), strict=True):
         totals[case[:3]] += errors
-    sizes = (3, 4, 5)
-    against_default = [
-        [f"`{family}`"]
-        + [
-            " / ".join(
-                f"{error / totals[family, n, 1000][0]:.2f}" for error in totals[family, n, 1000][1:]
-            )
-            for n in sizes
-        ]
-        for family in FAMILIES
-    ]
-    against_mle = [
-        [f"`{family}`"]
-        + [
-            " / ".join(f"{totals[family, n, m][1] / totals[family, n, m][2]:.2f}" for m in SHOTS)
-            for n in STATES
-        ]
-        for family in FAMILIES
-    ]
+        unconverged[case[0]] += not converged
+
+    def against_default(family: str, n: int) -> str:
+        default, *others = totals[family, n, 1000]
+        return " / ".join(f"{error / default:.2f}" for error in others)
+
+    def against_mle(family: str, n: int) -> str:
+        return " / ".join(f"{totals[family, n, m][1] / totals[family, n, m][2]:.2f}" for m in SHOTS)
+
+    sizes, fits = (3, 4, 5), len(cases) // len(families)
     return {
-        "accuracy": table(["family", *(f"n = {n}" for n in sizes)], against_default),
-        "accuracy-mle": table(["family", *(f"n = {n}" for n in STATES)], against_mle),
+        "accuracy": table(
+            ["family", *(f"n = {n}" for n in sizes)],
+            [[f"`{f}`", *(against_default(f, n) for n in sizes)] for f in families],
+        ),
+        "accuracy-mle": table(
+            ["family", *(f"n = {n}" for n in STATES), f"unconverged of {fits}"],
+            [[f"`{f}`", *(against_mle(f, n) for n in STATES), unconverged[f]] for f in families],
+        ),
     }
 
 
@@ -67,16 +70,14 @@ def hardware(arguments: argparse.Namespace) -> Tables:
     return {"held-out": table(["data", "`bm_langevin`", "`mle`"], rows)}
 
 
-def _errors(family: str, num_qubits: int, shots: int, index: int) -> list[float]:
+def _errors(family: str, num_qubits: int, shots: int, index: int) -> tuple[list[float], bool]:
     rng = rng_for("accuracy", family, num_qubits, shots, index)
-    state = random_state(family, num_qubits, seed=rng).state
+    state = draw_state(family, num_qubits, rng).state
     counts = sample_counts(state, shots, seed=rng)
-    # A full-rank state of six qubits would otherwise take minutes.
-    budget = {"max_sweeps": 300} if num_qubits == 6 else {}
-    fitters = {"projected": {}, "bm_langevin": budget, "mle": {}}
-    estimates = [qbt.fit(counts, name, seed=rng, **given).state for name, given in fitters.items()]
+    results = [qbt.fit(counts, name, seed=rng, progress=False) for name in FITTERS]
     peer = _gaussian_lstsq(counts) if shots == 1000 and num_qubits <= 5 else np.nan
-    return [squared_error(estimate, state) for estimate in (*estimates, peer)]
+    errors = [squared_error(estimate, state) for estimate in (*(r.state for r in results), peer)]
+    return errors, all(result.diagnostics.converged for result in results)
 
 
 def _gaussian_lstsq(counts: qbt.PauliCounts) -> np.ndarray:
@@ -98,5 +99,5 @@ def _held_out_errors(path: Path, shots: int, split: int) -> list[float]:
         return qbt.fit(qbt.PauliCounts(counts.bases, part), fitter, seed=rng).state.data
 
     first, second = estimate(half, "linear_inversion"), estimate(rest - half, "linear_inversion")
-    states = [estimate(fitted, fitter) for fitter in ("projected", "bm_langevin", "mle")]
+    states = [estimate(fitted, fitter) for fitter in FITTERS]
     return [np.vdot(state - first, state - second).real for state in states]

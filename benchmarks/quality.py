@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, coverage, device, loading
+from benchmarks import accuracy, convergence, coverage, device, loading
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -14,6 +14,8 @@ if __name__ == "__main__":
         "accuracy": accuracy.simulated,
         "hardware": accuracy.hardware,
         **coverage.SECTIONS,
+        "calibration": convergence.calibration,
+        "moves": convergence.moves,
         "repeats": loading.repeats,
         "device": device.coverage,
     }

@@ -1,20 +1,25 @@
 """Speed and memory: `python -m benchmarks.speed`. Run nothing else meanwhile."""
 
 import argparse
+from pathlib import Path
 
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
     # Imported here, so that the processes whose memory is measured do without them.
-    from benchmarks import device, kernels, loading, scale, timing
+    from benchmarks import convergence, device, kernels, loading, scale, timing
 
     sections = {
         "compile": kernels.compilation,
         "kernels": kernels.gradients,
+        "convergence": convergence.every_family,
         "analyses": timing.analyses,
         "loading": loading.files,
         "growth": scale.growth,
         "device": device.timing,
         "scale": scale.large,
+        "16-qubits": scale.largest,
     }
-    run_sections(argparse.ArgumentParser(description=__doc__), sections)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hardware", type=Path, help="the folder of hardware counts")
+    run_sections(parser, sections)
