@@ -1,4 +1,4 @@
-"""Bayesian quantum state tomography for Qiskit."""
+"""Bayesian quantum state and process tomography for Qiskit."""
 
 import importlib as _importlib
 import typing as _typing
@@ -7,13 +7,18 @@ from qiskit_bayes_tomo import metrics, simulate
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.covering import covering_bases
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.settings import random_bases, random_basis_indices
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._fit import fit, fit_many
+from qiskit_bayes_tomo._fit_process import fit_process
 from qiskit_bayes_tomo._io.load import load_counts, load_many
+from qiskit_bayes_tomo._io.processes import load_process_counts
 from qiskit_bayes_tomo._results.estimate import Estimate
-from qiskit_bayes_tomo._results.result import TomographyResult, load_result
+from qiskit_bayes_tomo._results.loading import load_result
+from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._subsystems import fit_subsystems
 from qiskit_bayes_tomo._version import __version__
 
@@ -21,14 +26,18 @@ if _typing.TYPE_CHECKING:
     from qiskit_bayes_tomo import plotting
     from qiskit_bayes_tomo._experiments.analysis import BayesianTomographyAnalysis
     from qiskit_bayes_tomo._experiments.fitter import QiskitFitter
+    from qiskit_bayes_tomo._experiments.process_analysis import BayesianProcessTomographyAnalysis
     from qiskit_bayes_tomo._experiments.subsystem_experiment import SubsystemTomography
 
 __all__ = [
+    "BayesianProcessTomographyAnalysis",
     "BayesianTomographyAnalysis",
     "DataError",
     "Estimate",
     "PauliCounts",
     "PauliExpectations",
+    "ProcessCounts",
+    "ProcessResult",
     "QiskitFitter",
     "ReadoutModel",
     "SubsystemTomography",
@@ -38,9 +47,11 @@ __all__ = [
     "covering_bases",
     "fit",
     "fit_many",
+    "fit_process",
     "fit_subsystems",
     "load_counts",
     "load_many",
+    "load_process_counts",
     "load_result",
     "metrics",
     "plotting",
@@ -56,6 +67,7 @@ for _name in __all__:
 
 # Qiskit Experiments and matplotlib take seconds to import, so they wait until they are needed.
 _LAZY = {
+    "BayesianProcessTomographyAnalysis": "._experiments.process_analysis",
     "BayesianTomographyAnalysis": "._experiments.analysis",
     "QiskitFitter": "._experiments.fitter",
     "SubsystemTomography": "._experiments.subsystem_experiment",

@@ -11,6 +11,7 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.openness import hopeless_settings
@@ -19,6 +20,7 @@ from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._progress import Progress, notify
 from qiskit_bayes_tomo._results.diagnostics import diagnose
+from qiskit_bayes_tomo._results.goodness import goodness_of_fit
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 from qiskit_bayes_tomo._version import __version__
@@ -134,19 +136,20 @@ def fit_many(
 
 
 def fit_each(
-    datasets: Sequence[DataLike],
+    datasets: Sequence[Any],
     readouts: Sequence[ReadoutModel | None],
     fitter: str,
     options: Mapping[str, Any],
     seed: Seed,
     progress: bool | None,
     executor: Executor | None,
-) -> list[TomographyResult | Exception]:
-    """`fit_many`, with the warnings only recorded in the results."""
+    fit_one: Callable[..., Any] | None = None,
+) -> list[Any]:
+    """`fit_many`, with the warnings only recorded. `fit_one` stands in for `fit_quietly`."""
     find_fitter(fitter, options)
     seeds = np.random.default_rng(as_seed(seed)).integers(2**63, size=len(datasets)).tolist()
     jobs = [
-        partial(fit_quietly, data, fitter, options, own_seed, own_readout)
+        partial(fit_one or fit_quietly, data, fitter, options, own_seed, own_readout)
         for data, own_seed, own_readout in zip(datasets, seeds, readouts, strict=True)
     ]
     futures = [] if executor is None else [executor.submit(job) for job in jobs]
@@ -181,8 +184,7 @@ def fit_quietly(
     """
     estimator = find_fitter(fitter, options)
     data = _as_data(data)
-    _check_readout(readout, data)
-    readout, doubts = _as_the_job_saw(readout, data)
+    readout, doubts = checked_readout(readout, data)
     seed = as_seed(seed)
     if hopeless := hopeless_settings(data):
         doubts.append(hopeless)
@@ -191,12 +193,16 @@ def fit_quietly(
     with single_threaded_blas():
         problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
         fitted = estimator(problem, **options)
-        diagnostics, cautions = diagnose(problem, fitted)
+        diagnostics, cautions = diagnose(data, fitted, goodness_of_fit(problem))
     messages = (*fitted.warnings, *cautions, *doubts)
-    plain = {key: np.asarray(value).tolist() for key, value in options.items()}
+    plain = plain_options(options)
     return TomographyResult(
         Record(data, readout, fitter, plain, seed, fitted, diagnostics, messages, __version__)
     )
+
+
+def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: np.asarray(value).tolist() for key, value in options.items()}
 
 
 def as_seed(seed: Seed) -> int:
@@ -213,6 +219,8 @@ def _as_data(data: DataLike) -> Data:
         require_narrow(data, job="a fit")
     if isinstance(data, Data):
         return data
+    if isinstance(data, ProcessCounts):
+        raise DataError("these counts have preparations, so they are of a process; use fit_process")
     raise DataError(
         "data must be a PauliCounts, a PauliExpectations or a mapping of settings to counts, got "
         f"{type(data).__name__}; load_counts reads files and Qiskit results"
@@ -221,7 +229,7 @@ def _as_data(data: DataLike) -> Data:
 
 def _is_one_data_set(given: Any) -> bool:
     if not isinstance(given, Mapping):
-        return isinstance(given, Data | str)
+        return isinstance(given, Data | ProcessCounts | str)
     rows = [row for row in given.values() if isinstance(row, Mapping)]
     return any(isinstance(next(iter(row.values()), None), Real) for row in rows)
 
@@ -237,11 +245,12 @@ def _each_readout(readout: Readouts, keys: list[Any]) -> list[ReadoutModel | Non
     return readouts
 
 
-def _as_the_job_saw(
-    readout: ReadoutModel | None, data: Data
+def checked_readout(
+    readout: ReadoutModel | None, data: Data | ProcessCounts
 ) -> tuple[ReadoutModel | None, list[Caution]]:
-    """Measurement twirling makes each qubit's two errors equal."""
-    twirling = runs_of(data).twirling if isinstance(data, PauliCounts) else "none"
+    """As the job saw it: measurement twirling makes each qubit's two errors equal."""
+    _check_readout(readout, data)
+    twirling = "none" if isinstance(data, PauliExpectations) else runs_of(data).twirling
     if readout is None or twirling == "none" or not np.ptp(readout.errors, axis=1).any():
         return readout, []
     if twirling == "measurements":
@@ -257,7 +266,7 @@ def _as_the_job_saw(
     return readout, [Caution(text, "calibration")]
 
 
-def _check_readout(readout: ReadoutModel | None, data: Data) -> None:
+def _check_readout(readout: ReadoutModel | None, data: Data | ProcessCounts) -> None:
     if readout is None:
         return
     if not isinstance(readout, ReadoutModel):

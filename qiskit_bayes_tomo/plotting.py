@@ -1,7 +1,8 @@
-"""Plots of a `TomographyResult`. Each draws on the axes given, and returns the figure."""
+"""Plots of results. Each draws on the axes or the figure given, and returns the figure."""
 
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals, plot_traces
 from qiskit_bayes_tomo._plots.device import plot_device
+from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._plots.state import plot_bloch, plot_eigenvalues, plot_state
 from qiskit_bayes_tomo._plots.summary import plot_summary
 
@@ -10,6 +11,7 @@ __all__ = [
     "plot_device",
     "plot_eigenvalues",
     "plot_posterior",
+    "plot_ptm",
     "plot_residuals",
     "plot_state",
     "plot_summary",

@@ -18,6 +18,7 @@ LAYERS = [
     "_results",
     "metrics",
     "_fit",
+    "_fit_process",
     "_subsystems",
     "_io",
     "_simulation",

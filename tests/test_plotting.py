@@ -8,6 +8,7 @@ from qiskit.quantum_info import Pauli
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo import plotting
+from tests import channels
 
 
 @pytest.fixture(autouse=True)
@@ -20,6 +21,8 @@ def close_figures():
 def test_every_plot_renders(noisy, name):
     buffer = io.BytesIO()
     shown = {(0, 1): noisy[3]} if name == "plot_device" else noisy[3]
+    if name == "plot_ptm":
+        shown = qbt.fit_process(channels.sample(channels.relaxation(0.1, 0.1), 100, 1), "projected")
     getattr(plotting, name)(shown).savefig(buffer, dpi=30)
     assert buffer.getvalue().startswith(b"\x89PNG")
 

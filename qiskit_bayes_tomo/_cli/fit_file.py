@@ -11,13 +11,17 @@ from pathlib import Path
 from typing import Any
 
 from qiskit_bayes_tomo._cli.inputs import Task, read_tasks
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._fit import fit_each, fit_quietly
+from qiskit_bayes_tomo._fit_process import fit_process_quietly
 from qiskit_bayes_tomo._results.display import as_text, with_interval
 from qiskit_bayes_tomo._results.estimate import Estimate
+from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, rows_of
 
-_Outcome = TomographyResult | Exception
+_Fitted = TomographyResult | ProcessResult
+_Outcome = _Fitted | Exception
 
 
 def run_fit(arguments: argparse.Namespace) -> None:
@@ -26,7 +30,7 @@ def run_fit(arguments: argparse.Namespace) -> None:
     outputs, plots = (_destinations(path, tasks) for path in (arguments.output, arguments.plot))
     _check_destinations(arguments, [*outputs.values(), *plots.values()])
     outcomes = _fitted(tasks, arguments.fitter, options, arguments.seed)
-    results = {key: o for key, o in outcomes.items() if isinstance(o, TomographyResult)}
+    results = {key: o for key, o in outcomes.items() if not isinstance(o, Exception)}
     # Printed first and saved whatever happens, so that neither failure loses the fit.
     try:
         print(_report(tasks, outcomes, as_json=arguments.json), flush=True)
@@ -36,9 +40,11 @@ def run_fit(arguments: argparse.Namespace) -> None:
     for key, result in results.items() if plots else ():
         from matplotlib.figure import Figure
 
+        from qiskit_bayes_tomo._plots.process import plot_ptm
         from qiskit_bayes_tomo._plots.summary import plot_summary
 
-        plot_summary(result, tasks[key].target, figure=Figure()).savefig(plots[key], dpi=150)
+        plot: Any = plot_ptm if isinstance(result, ProcessResult) else plot_summary
+        plot(result, tasks[key].target, figure=Figure()).savefig(plots[key], dpi=150)
     if failed := [key for key in outcomes if key not in results]:
         raise DataError(
             f"{len(failed)} of {len(tasks)} data sets were not fitted; {failed[0]}: "
@@ -53,10 +59,29 @@ def _fitted(
     counts, readouts = [t.counts for t in tasks.values()], [t.readout for t in tasks.values()]
     outcomes: list[_Outcome]
     if len(tasks) == 1:
-        outcomes = [fit_quietly(counts[0], fitter, options, seed, readouts[0], progress=None)]
+        outcomes = [_fit_either(counts[0], fitter, options, seed, readouts[0], None)]
     else:
-        outcomes = fit_each(counts, readouts, fitter, options, seed, None, None)
+        outcomes = fit_each(counts, readouts, fitter, options, seed, None, None, _fit_either)
     return dict(zip(tasks, outcomes, strict=True))
+
+
+def _fit_either(counts: Any, *arguments: Any) -> _Fitted:
+    fit = fit_process_quietly if isinstance(counts, ProcessCounts) else fit_quietly
+    return fit(counts, *arguments)
+
+
+def _fidelities(result: _Fitted, target: Any) -> tuple[dict[str, Estimate | None], list[str]]:
+    """By name, None without a target; and any warning about it."""
+    estimate = average = caution = None
+    if isinstance(result, TomographyResult):
+        if target is not None:
+            _, estimate, caution = checked_fidelity(result, target)
+        return {"fidelity": estimate}, [caution] if caution else []
+    if target is not None:
+        state, estimate, caution = checked_process_fidelity(result, target)
+        average = result.average_gate_fidelity(target) if state.ndim == 1 else None
+    named = {"process_fidelity": estimate, "average_gate_fidelity": average}
+    return named, [caution] if caution else []
 
 
 def _report(tasks: dict[str, Task], outcomes: dict[str, _Outcome], *, as_json: bool) -> str:
@@ -67,16 +92,15 @@ def _report(tasks: dict[str, Task], outcomes: dict[str, _Outcome], *, as_json: b
             objects[key] = {"error": str(outcome)}
             summaries.append(as_text([*rows, ("not fitted", str(outcome))]))
             continue
-        fidelity, notes, target = None, tasks[key].notes, tasks[key].target
-        if target is not None:
-            _, fidelity, target_warning = checked_fidelity(outcome, target)
-            notes = [*notes, target_warning] if target_warning else notes
+        fidelities, doubts = _fidelities(outcome, tasks[key].target)
+        notes = tasks[key].notes + doubts
         if as_json:
-            objects[key] = _as_json(outcome, fidelity, notes)
+            objects[key] = _as_json(outcome, fidelities, notes)
             continue
         own = rows_of(outcome) + [("warning", note) for note in notes]
-        if fidelity is not None:
-            own.insert(3, ("fidelity", with_interval(fidelity)))
+        own[3:3] = [
+            (name.replace("_", " "), with_interval(e)) for name, e in fidelities.items() if e
+        ]
         summaries.append(as_text(rows + own))
     if as_json:
         return json.dumps(objects if len(tasks) > 1 else objects[key], allow_nan=False)
@@ -125,7 +149,7 @@ def _option(text: str) -> tuple[str, Any]:
 
 
 def _as_json(
-    result: TomographyResult, fidelity: Estimate | None, notes: list[str]
+    result: _Fitted, fidelities: dict[str, Estimate | None], notes: list[str]
 ) -> dict[str, Any]:
     diagnostics = dataclasses.asdict(result.diagnostics)
     return {
@@ -133,11 +157,21 @@ def _as_json(
         "fitter": result.fitter,
         "seed": result.seed,
         "rank": result.rank,
-        "eigenvalues": [estimate.value for estimate in result.eigenvalues()],
-        "fidelity": None if fidelity is None else _estimate_json(fidelity),
-        "purity": _estimate_json(result.purity()),
+        **{name: value and _estimate_json(value) for name, value in fidelities.items()},
+        **_quantities_json(result),
         "diagnostics": {name: _finite(value) for name, value in diagnostics.items()},
         "warnings": [*result.warnings, *notes],
+    }
+
+
+def _quantities_json(result: _Fitted) -> dict[str, Any]:
+    if isinstance(result, TomographyResult):
+        eigenvalues = [estimate.value for estimate in result.eigenvalues()]
+        return {"eigenvalues": eigenvalues, "purity": _estimate_json(result.purity())}
+    return {
+        "unitarity": _estimate_json(result.unitarity()),
+        "ptm": result.ptm.tolist(),
+        "ptm_stderr": [list(map(_finite, row)) for row in result.ptm_stderr.tolist()],
     }
 
 

@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, TomographyWarning, naming_file, warn
 from qiskit_bayes_tomo._io.bases import is_setting
@@ -17,17 +16,18 @@ from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.hints import Hints
 from qiskit_bayes_tomo._io.load import state_counts
 from qiskit_bayes_tomo._io.notation import outcome_text
+from qiskit_bayes_tomo._io.processes import is_process, process_counts
 from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
-from qiskit_bayes_tomo._io.targets import load_target
+from qiskit_bayes_tomo._io.targets import load_gate, load_target
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 
 
 class Task(NamedTuple):
     """One data set to fit. `notes` are the warnings that reading it raised."""
 
-    counts: PauliCounts
+    counts: PauliCounts | ProcessCounts
     readout: ReadoutModel | None
-    target: np.ndarray | None
+    target: Any
     notes: list[str]
 
 
@@ -40,17 +40,35 @@ def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
     tasks = {}
     for data_set in data_sets:
         with recorded_warnings() as notes:
+            counts: PauliCounts | ProcessCounts
             with naming_file(arguments.file):
-                counts = state_counts(data_set)
                 readout = given or _own_readout(data_set, arguments.measurement_indices)
-                if arguments.qubits:
-                    width, counts = counts.num_qubits, counts.marginal(arguments.qubits)
-                    if readout is not None and readout.num_qubits == width:
-                        readout = readout_on(readout, arguments.qubits)
-                require_narrow(counts, job="a fit")
-            target = load_target(arguments.target, counts.num_qubits) if arguments.target else None
+                if is_process(data_set):
+                    counts = _process(data_set, hints, arguments)
+                else:
+                    counts, readout = _state(data_set, readout, arguments.qubits)
+            load = load_gate if is_process(data_set) else load_target
+            target = load(arguments.target, counts.num_qubits) if arguments.target else None
         tasks[data_set.key] = Task(counts, readout, target, shared + notes)
     return tasks
+
+
+def _state(
+    data_set: DataSet, readout: ReadoutModel | None, qubits: list[int] | None
+) -> tuple[PauliCounts, ReadoutModel | None]:
+    counts = state_counts(data_set)
+    if qubits:
+        width, counts = counts.num_qubits, counts.marginal(qubits)
+        if readout is not None and readout.num_qubits == width:
+            readout = readout_on(readout, qubits)
+    require_narrow(counts, job="a fit")
+    return counts, readout
+
+
+def _process(data_set: DataSet, hints: Hints, arguments: argparse.Namespace) -> ProcessCounts:
+    if arguments.qubits:
+        raise DataError("--qubits is for states: part of a process depends on the other inputs")
+    return process_counts(data_set, arguments.preparation_basis, hints)
 
 
 @contextmanager

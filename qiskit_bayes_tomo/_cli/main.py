@@ -12,6 +12,7 @@ from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._estimators.table import FITTERS
 from qiskit_bayes_tomo._io.hints import NOTATIONS, ORDERS
+from qiskit_bayes_tomo._io.preparations import BASES
 from qiskit_bayes_tomo._results.display import printable
 from qiskit_bayes_tomo._version import __version__
 
@@ -39,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog=_PROGRAM, description="Quantum state tomography with honest error bars.")
+    parser = _Parser(prog=_PROGRAM, description="Quantum tomography with honest error bars.")
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
     commands = parser.add_subparsers(required=True, metavar="{demo,fit}")
 
@@ -55,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     add("file", metavar="FILE")
     add("--fitter", default="bm_langevin", choices=FITTERS, metavar="NAME", help=", ".join(FITTERS))
     add("--option", action="append", default=[], metavar="KEY=VALUE", help="such as rank=2")
-    add("--target", metavar="FILE", help="amplitudes or OpenQASM, to report the fidelity")
+    add("--target", metavar="FILE", help="amplitudes, a unitary or OpenQASM, for the fidelity")
     add("--readout", metavar="FILE", help="JSON of calibration counts, or of a job that has them")
     add("--qubits", type=_qubit_list, metavar="3,4", help="fit these only; the first is qubit 0")
     add("--seed", type=int, help="the same seed gives the same result")
@@ -74,6 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--label-order", default="qiskit", choices=ORDERS, help="qiskit has qubit 0 rightmost")
     add("--bit-order", default="qiskit", choices=ORDERS, help="the same for outcomes")
     add("--outcomes", choices=NOTATIONS, help="what an outcome such as 10 means")
+    add("--preparation-basis", choices=BASES, help="what a process's p_idx counts through")
     add("--axes", default=AXES, help="what 0, 1, 2 stand for in a basis (default ZXY)")
     add(
         "--measurement-indices",

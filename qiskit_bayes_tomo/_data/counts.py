@@ -1,7 +1,7 @@
 """Outcome counts of Pauli-basis measurements."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -126,6 +126,11 @@ class PauliCounts:
         """
         if not isinstance(mapping, Mapping):
             raise DataError(f"expected a mapping of settings to counts, got {mapping!r:.60}")
+        if prepared := [key for key in mapping if isinstance(key, str) and "|" in key]:
+            raise DataError(
+                f"setting {prepared[0]!r:.60} has a preparation; the counts of a process go to "
+                "ProcessCounts and fit_process"
+            )
         axes = encode_labels(list(mapping), letters=AXES, noun="setting", limit=MAX_WIDTH)
         width = axes.shape[1]
         sizes = [len(row) if isinstance(row, Mapping) else 0 for row in mapping.values()]
@@ -277,7 +282,13 @@ def counts_of_runs(
     return counts
 
 
-def runs_of(counts: PauliCounts) -> Runs:
+class HasRuns(Protocol):
+    """The counts of a state or of a process."""
+
+    _runs: Runs
+
+
+def runs_of(counts: HasRuns) -> Runs:
     return counts._runs
 
 

@@ -1,9 +1,13 @@
-"""The one table of fitter names. A fitter's options are its keyword-only arguments."""
+"""The tables of fitter names, for states and for processes.
+
+A fitter's options are its keyword-only arguments.
+"""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._estimators import channels
 from qiskit_bayes_tomo._estimators.langevin import bm_langevin
 from qiskit_bayes_tomo._estimators.linear import constrained_lstsq, linear_inversion, projected
 from qiskit_bayes_tomo._estimators.maximum_likelihood import mle
@@ -16,7 +20,8 @@ from qiskit_bayes_tomo._estimators.thresholds import (
 )
 from qiskit_bayes_tomo._estimators.unadjusted import bm_ula
 
-FITTERS: dict[str, Callable[..., Fit]] = {
+Table = Mapping[str, Callable[..., Fit]]
+FITTERS: Table = {
     "bm_langevin": bm_langevin,
     "bm_ula": bm_ula,
     "prob": prob,
@@ -29,18 +34,25 @@ FITTERS: dict[str, Callable[..., Fit]] = {
     "physical_threshold": physical_threshold,
     "mle": mle,
 }
+PROCESS_FITTERS: Table = {
+    "bm_langevin": channels.bm_langevin,
+    "linear_inversion": channels.linear_inversion,
+    "projected": channels.projected,
+    "mle": channels.mle,
+}
 
 
-def option_names(name: str) -> list[str]:
-    parameters = inspect.signature(FITTERS[name]).parameters.values()
+def option_names(name: str, table: Table = FITTERS) -> list[str]:
+    parameters = inspect.signature(table[name]).parameters.values()
     return [option.name for option in parameters if option.kind is option.KEYWORD_ONLY]
 
 
-def find_fitter(name: str, options: Iterable[str]) -> Callable[..., Fit]:
+def find_fitter(name: str, options: Iterable[str], table: Table = FITTERS) -> Callable[..., Fit]:
     """The fitter called `name`, once it is known to take all of `options`."""
-    if not isinstance(name, str) or name not in FITTERS:
-        raise DataError(f"unknown fitter {name!r:.60}; choose from {', '.join(FITTERS)}")
-    known = option_names(name)
+    if not isinstance(name, str) or name not in table:
+        raise DataError(f"unknown fitter {name!r:.60}; choose from {', '.join(table)}")
+    known = option_names(name, table)
     if unknown := [option for option in options if option not in known]:
-        raise DataError(f"{name} has no option {unknown[0]!r}; its options are {', '.join(known)}")
-    return FITTERS[name]
+        listed = f"its options are {', '.join(known)}" if known else "it takes none"
+        raise DataError(f"{name} has no option {unknown[0]!r}; {listed}")
+    return table[name]

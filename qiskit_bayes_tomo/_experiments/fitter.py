@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches
 from qiskit_bayes_tomo._fit import Seed, as_seed, fit_quietly
 from qiskit_bayes_tomo._results.result import TomographyResult
 
-NO_PROCESSES = "process tomography is not supported; use Qiskit's ProcessTomographyAnalysis"
+NO_PROCESSES = "this is process tomography; use BayesianProcessTomographyAnalysis"
 _RUN_OPTIONS = ("seed", "progress", "executor", "calibration_shots")
 
 

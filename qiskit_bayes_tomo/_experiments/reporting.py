@@ -7,8 +7,9 @@ from typing import Any
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData
 from uncertainties import Variable
 
+from qiskit_bayes_tomo._results.base import Result
 from qiskit_bayes_tomo._results.estimate import Estimate
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._results.result import record_of
 
 ARTIFACT_NAME = "tomography_result"
 
@@ -39,10 +40,10 @@ def fit_fields(result: Any, fitter_metadata: Mapping[str, Any]) -> dict[str, Any
     }
 
 
-def labelled_artifact(result: TomographyResult, labels: Mapping[str, Any]) -> ArtifactData:
+def labelled_artifact(result: Result[Any], labels: Mapping[str, Any]) -> ArtifactData:
     """An artifact has no field for a label, so `labels` join the result's `details`."""
     if labels:
         record = record_of(result)
         fit = dataclasses.replace(record.fit, details={**record.fit.details, **labels})
-        result = TomographyResult(dataclasses.replace(record, fit=fit))
+        result = type(result)(dataclasses.replace(record, fit=fit))
     return ArtifactData(name=ARTIFACT_NAME, data=result)

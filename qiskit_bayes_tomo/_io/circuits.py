@@ -34,7 +34,7 @@ class Circuit:
         counts: Counts or probabilities by outcome, in any notation; or a list of counts or shots.
         basis: A label in any notation, or an `m_idx`; None if the source has none.
         tags: Everything else that labels the circuit, such as {"theta": "180"}.
-        preparation: For process tomography, a `p_idx` or a label such as "ZpXm".
+        preparation: For process tomography, a `p_idx`, its states by name, or a label "ZpXm".
         prepared: For a readout calibration, the bitstring that was prepared.
         shots: Every total that the source states for it.
         clbits: The bit that holds each qubit's outcome, if the source says.
@@ -136,6 +136,13 @@ def tags_of(about: Mapping[Any, Any], prefix: str = "") -> dict[str, str]:
     return tags
 
 
+def preparation_in(about: Mapping[Any, Any]) -> Any:
+    """The `p_idx`, in a form that is false only if there is none."""
+    given = about.get("p_idx")
+    given = given.tolist() if isinstance(given, np.ndarray) else given
+    return [given] if isinstance(given, Real) else given or None
+
+
 def within(place: str, part: str) -> str:
     return f"{place}, {part}" if place else part
 
@@ -182,7 +189,7 @@ def _described(
         circuit,
         basis=circuit.basis if basis is None else basis,
         tags={**circuit.tags, **tags},
-        preparation=metadata.get("p_idx") or circuit.preparation,
+        preparation=preparation_in(metadata) or circuit.preparation,
         prepared=circuit.prepared if prepared is None else str(prepared),
         clbits=clbits or positions or circuit.clbits,
         conditions=conditions or circuit.conditions,

@@ -117,14 +117,18 @@ def state_counts(data_set: DataSet) -> PauliCounts:
     return data_set.counts()
 
 
-def _unmitigated(data_sets: Sequence[DataSet]) -> dict[str, PauliCounts]:
-    loaded = {data_set.key: state_counts(data_set) for data_set in data_sets}
+def warn_of_calibrations(data_sets: Sequence[DataSet]) -> None:
     if calibrations := {id(c) for data_set in data_sets for c in data_set.calibrations}:
         text = (
             f"{len(calibrations)} readout calibration circuits were left out. To mitigate, fit "
             "with readout=ReadoutModel.from_experiment(source)."
         )
         warn_caller(Caution(text, "input"))
+
+
+def _unmitigated(data_sets: Sequence[DataSet]) -> dict[str, PauliCounts]:
+    loaded = {data_set.key: state_counts(data_set) for data_set in data_sets}
+    warn_of_calibrations(data_sets)
     for key, counts in loaded.items():
         for caution in repeat_warnings(counts):
             warn_caller(caution.prefixed(f"Data set {key}: " if len(loaded) > 1 else ""))

@@ -1,17 +1,19 @@
-"""A target state from a file of amplitudes or of OpenQASM."""
+"""A target state or gate from a file of amplitudes or of OpenQASM."""
 
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import MissingOptionalLibraryError
+from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_bayes_tomo._errors import DataError, naming_file
 from qiskit_bayes_tomo._io.formats.delimited import csv_rows
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
+from qiskit_bayes_tomo._results.channel_targets import as_choi_state
 from qiskit_bayes_tomo._results.operands import as_state
 
 _MOST_DECLARED_BITS = 10_000
@@ -20,21 +22,44 @@ _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 
 def load_target(path: str, num_qubits: int) -> np.ndarray:
     with naming_file(path):
-        content = read_bytes(path)
-        try:
-            if content.startswith(np.lib.format.MAGIC_PREFIX):
-                target: Any = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-            elif looks_like_json(text := decode(content)):
-                target = _json_amplitudes(parse_json(text))
-            elif re.search(r"\b(OPENQASM|qreg|qubit\[)", text):
-                target = _circuit(text)
-            else:
-                target = _text_amplitudes(text)
-        except DataError:
-            raise
-        except (TypeError, ValueError, OverflowError, MemoryError) as error:
-            raise DataError(f"expected amplitudes or OpenQASM: {error}") from error
-        return as_state(target, num_qubits)
+        return as_state(_read(path, _json_amplitudes, _text_amplitudes), num_qubits)
+
+
+def load_gate(path: str, num_qubits: int) -> Statevector | DensityMatrix:
+    """The Choi state of a circuit, or of a unitary matrix that is given row by row."""
+    with naming_file(path):
+        state = as_choi_state(_read(path, _json_matrix, _text_matrix), num_qubits)
+        return Statevector(state) if state.ndim == 1 else DensityMatrix(state)
+
+
+def _read(path: str, from_json: Callable[[Any], Any], from_text: Callable[[str], Any]) -> Any:
+    content = read_bytes(path)
+    try:
+        if content.startswith(np.lib.format.MAGIC_PREFIX):
+            return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+        if looks_like_json(text := decode(content)):
+            return from_json(parse_json(text))
+        return _circuit(text) if re.search(r"\b(OPENQASM|qreg|qubit\[)", text) else from_text(text)
+    except DataError:
+        raise
+    except (TypeError, ValueError, OverflowError, MemoryError) as error:
+        raise DataError(f"expected amplitudes or OpenQASM: {error}") from error
+
+
+def _json_matrix(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return _json_amplitudes(value)
+    return [_json_amplitudes(row) for row in value]
+
+
+def _text_matrix(text: str) -> list[list[complex]]:
+    # Some programs end each row with a separator.
+    return [list(map(_amplitude, row if row[-1] else row[:-1])) for row in _text_rows(text)]
+
+
+def _text_rows(text: str) -> list[list[str]]:
+    delimiter = next((mark for mark in ";\t|," if mark in text), " ")
+    return [cells for _, cells in csv_rows(re.sub(r" +$", "", text, flags=re.MULTILINE), delimiter)]
 
 
 def _json_amplitudes(value: Any) -> Any:
@@ -49,8 +74,7 @@ def _json_amplitudes(value: Any) -> Any:
 
 def _text_amplitudes(text: str) -> list[complex]:
     """Columns headed re and im; or one line of amplitudes; or a line each, whole or in parts."""
-    delimiter = next((mark for mark in ";\t|," if mark in text), " ")
-    rows = [cells for _, cells in csv_rows(re.sub(r" +$", "", text, flags=re.MULTILINE), delimiter)]
+    rows = _text_rows(text)
     for start, cells in enumerate(rows, 1):
         names = [_PARTS.get(cell.lower()) for cell in cells]
         if "re" in names and "im" in names:

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
@@ -24,12 +25,12 @@ from qiskit_bayes_tomo._measurement.response import (
 from qiskit_bayes_tomo._results.tangents import Debiased
 
 # Added to d times each probability, so that no outcome is trusted never to occur.
-_WEIGHT_FLOOR = 0.05
+WEIGHT_FLOOR = 0.05
 # The solver's accuracy sets only the efficiency: what it leaves is inverted directly.
 _TOLERANCE, _MAX_ITERATIONS = 1e-2, 20
 _LARGE_TABLE, _LARGE_ITERATIONS = 2**23, 4
 # Unseen outcomes still get some variance: this many shots, spread over all the data.
-_PSEUDO_SHOTS = 2.0
+PSEUDO_SHOTS = 2.0
 
 
 class Cumulants(NamedTuple):
@@ -106,7 +107,7 @@ class Debiaser:
             seen = self.deviations * rng.standard_normal(len(self.deviations))
         error = apply_local(self._inverse, np.sqrt(inflation) * seen)
         if self._readout is not None and self._readout.shots is not None:
-            rates = rng.normal(self._readout.errors, np.sqrt(_rate_variances(self._readout)))
+            rates = rng.normal(self._readout.errors, np.sqrt(rate_variances(self._readout)))
             inverse = np.linalg.inv(transfer_matrices(response_of_errors(rates)))
             error += apply_local(inverse, self.moments.means) - self.means
         return np.where(self.moments.measured, error, 0.0)
@@ -116,7 +117,7 @@ class Debiaser:
         """The standard error of each mean as it was read out; zero if it was not measured."""
         shots = np.where(self.moments.measured, self.moments.shots, np.inf)
         shots[0] = np.inf
-        return np.sqrt((np.maximum(1 - self.moments.means**2, 0) + _PSEUDO_SHOTS / shots) / shots)
+        return np.sqrt((np.maximum(1 - self.moments.means**2, 0) + PSEUDO_SHOTS / shots) / shots)
 
     @cached_property
     def _map(self) -> LinearMap:
@@ -141,7 +142,7 @@ class Debiaser:
 
     @cached_property
     def _precision(self) -> np.ndarray:
-        floor = _WEIGHT_FLOOR / 2**self._data.num_qubits
+        floor = WEIGHT_FLOOR / 2**self._data.num_qubits
         return self._data.shots[:, None] / (self._probabilities + floor)
 
     @cached_property
@@ -200,7 +201,9 @@ class Debiaser:
         return calibration_variance(self._readout, by_scale, by_shift)
 
 
-def score_cumulants(data: PauliCounts, scores: np.ndarray) -> tuple[float, float, float]:
+def score_cumulants(
+    data: PauliCounts | ProcessCounts, scores: np.ndarray
+) -> tuple[float, float, float]:
     """The value of sum(scores * frequencies), with its variance and third cumulant."""
     shots = data.shots.astype(float)
     frequencies = data.counts / shots[:, None]
@@ -209,7 +212,7 @@ def score_cumulants(data: PauliCounts, scores: np.ndarray) -> tuple[float, float
     if not spread.any():
         return value, 0.0, 0.0
     # A setting of one shot shows no spread of its own, so it counts as uniform.
-    pseudo_shots = _PSEUDO_SHOTS * spread / spread.sum() + (shots == 1)
+    pseudo_shots = PSEUDO_SHOTS * spread / spread.sum() + (shots == 1)
     share = (pseudo_shots / (shots + pseudo_shots))[:, None]
     frequencies = (1 - share) * frequencies + share / scores.shape[1]
     centred = scores - np.sum(scores * frequencies, axis=1, keepdims=True)
@@ -234,10 +237,10 @@ def calibration_variance(
         return 0.0
     slopes = np.stack([by_scale + by_shift, by_scale - by_shift], axis=1)
     slopes /= 1 - readout.errors.sum(axis=1, keepdims=True)
-    return float(np.sum(slopes**2 * _rate_variances(readout)))
+    return float(np.sum(slopes**2 * rate_variances(readout)))
 
 
-def _rate_variances(readout: ReadoutModel) -> np.ndarray:
+def rate_variances(readout: ReadoutModel) -> np.ndarray:
     assert readout.shots is not None
     # One extra flip keeps an error that was never seen from counting as known.
     rates = (readout.errors * readout.shots + 1) / (readout.shots + 2)
@@ -247,7 +250,7 @@ def _rate_variances(readout: ReadoutModel) -> np.ndarray:
 def _binomial_cumulants(moments: PauliMoments, weights: np.ndarray) -> tuple[float, float, float]:
     used = np.flatnonzero(weights[1:]) + 1
     shots, terms = moments.shots[used], weights[used] / moments.shots[used]
-    pseudo_shots = _PSEUDO_SHOTS * terms**2 / np.sum(terms**2) + (shots == 1)
+    pseudo_shots = PSEUDO_SHOTS * terms**2 / np.sum(terms**2) + (shots == 1)
     means = moments.means[used] * shots / (shots + pseudo_shots)
     spread = shots * (1 - means**2)
     variance = terms**2 @ (spread * shots / np.maximum(shots - 1, 1))

@@ -3,45 +3,38 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
-from qiskit_bayes_tomo._measurement.spectrum import nearest_state
 from qiskit_bayes_tomo._results import functionals
 from qiskit_bayes_tomo._results.estimate import (
     PROBABILITY,
     Bounds,
     Estimate,
-    from_span,
     without_error_bar,
 )
 from qiskit_bayes_tomo._results.evidence import Evidence
-from qiskit_bayes_tomo._results.functionals import Functional, inner
 from qiskit_bayes_tomo._results.phases import fidelity_up_to_phases, rotated
 from qiskit_bayes_tomo._results.possibilities import (
-    SEARCHED_QUBITS,
     Possibilities,
-    unpinned_share,
 )
 from qiskit_bayes_tomo._results.purity import purity_from_counts
-from qiskit_bayes_tomo._results.tangents import Debiased, Remainder, Tangents
+from qiskit_bayes_tomo._results.quantities import Quantities
+from qiskit_bayes_tomo._results.tangents import Tangents
 
 # Later eigenvalues take linear inversion's weights, which need no solve each.
 _WEIGHTED_EIGENVALUES = 8
 
 
-class DenseQuantities:
-    """Each is measured in full, or sampled fairly by random settings, or left open by them."""
+class DenseQuantities(Quantities):
+    """Those that a state has by name."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._fit = evidence, evidence.fit
-        self._num_qubits, self._has_draws = evidence.data.num_qubits, evidence.fit.draws is not None
+    _evidence: Evidence
 
     def fidelity(self, ket: np.ndarray) -> Estimate:
-        return self._linear(np.outer(ket, ket.conj()), PROBABILITY)
+        return self.linear(np.outer(ket, ket.conj()), PROBABILITY)
 
     def fidelity_up_to_phases(self, given: np.ndarray, phases: np.ndarray) -> Estimate:
         """`phases` are the fitted state's best. Choosing them favours it, which is removed."""
@@ -60,26 +53,12 @@ class DenseQuantities:
     def expectation(self, observable: SparsePauliOp | np.ndarray) -> Estimate:
         matrix = observable.to_matrix() if isinstance(observable, SparsePauliOp) else observable
         spectrum = np.linalg.eigvalsh(matrix)
-        return self._linear(matrix, (float(spectrum[0]), float(spectrum[-1])))
+        return self.linear(matrix, (float(spectrum[0]), float(spectrum[-1])))
 
     def purity(self) -> Estimate:
         if not self._has_draws:
             return purity_from_counts(self._evidence)
         return self.nonlinear(functionals.purity, (0.5**self._num_qubits, 1.0))
-
-    def nonlinear(
-        self, functional: Functional, bounds: Bounds, *, peak: np.ndarray | None = None
-    ) -> Estimate:
-        """`peak` is a state where the function is greatest, if one is known."""
-        if not self._has_draws:
-            # The formulas need a positive matrix, which linear inversion does not give.
-            (value,), _ = functional(nearest_state(self._fit.matrix)[None])
-            return without_error_bar(value, bounds)
-        gradient, remainder = self._tangents.split(functional)
-        linear = self._evidence.debias(gradient)
-        if not self._is_open(gradient):
-            return self._closed(linear, remainder, bounds)
-        return self._open(linear, remainder, bounds, lambda states: states.span(functional, peak))
 
     def eigenvalues(self) -> Iterator[Estimate]:
         """Largest first."""
@@ -105,56 +84,6 @@ class DenseQuantities:
                 yield self._open(linear, remainder, bounds, _eigenvalue_span(place))
             else:
                 yield self._closed(linear, remainder, bounds)
-
-    def summarize(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
-        if not self._has_draws:
-            return without_error_bar(function(self._fit.matrix), bounds)
-        if not self._evidence.leaves_state_open:
-            return self._tangents.estimate_by_values(function, bounds)
-        linear, remainder = self._tangents.split_by_values(function)
-        return self._open(linear, remainder, bounds, lambda s: s.unsearched_span(function))
-
-    @cached_property
-    def _tangents(self) -> Tangents:
-        return Tangents(self._evidence.draws, self._evidence)
-
-    @cached_property
-    def _possibilities(self) -> Possibilities:
-        return Possibilities(self._evidence)
-
-    def _linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
-        evidence = self._evidence
-        if evidence.measures(observable):
-            return evidence.debias(observable).estimate(bounds)
-        if not self._has_draws:
-            return without_error_bar(float(inner(observable, self._fit.matrix)), bounds)
-        linear = evidence.debias(observable)
-        remainder = Remainder(inner(observable, evidence.draws))
-        if not self._is_open(observable):
-            return self._closed(linear, remainder, bounds)
-        return self._open(linear, remainder, bounds, lambda states: states.linear_span(observable))
-
-    def _is_open(self, gradient: np.ndarray) -> bool:
-        return self._evidence.leaves_state_open or self._evidence.leaves_open(gradient)
-
-    def _closed(self, linear: Debiased, remainder: Remainder, bounds: Bounds) -> Estimate:
-        return remainder.estimate(linear, bounds, inflation=self._evidence.inflation)
-
-    def _open(
-        self,
-        linear: Debiased,
-        remainder: Remainder,
-        bounds: Bounds,
-        possible: Callable[[Possibilities], Bounds],
-    ) -> Estimate:
-        """Span the values that the quantity takes on the `possible` states."""
-        if self._num_qubits > SEARCHED_QUBITS:
-            matrix = self._fit.matrix
-            share = unpinned_share(float(inner(matrix, matrix)), len(matrix))
-            return self._closed(linear, remainder.unpinned(share, bounds), bounds)
-        ends = np.append(possible(self._possibilities), remainder.draws)
-        noise, posterior = math.sqrt(linear.variance), np.clip(remainder.draws, *bounds)
-        return from_span((ends.min(), ends.max()), noise, bounds, posterior=posterior)
 
 
 def _eigenvalue_span(place: int) -> Callable[[Possibilities], Bounds]:

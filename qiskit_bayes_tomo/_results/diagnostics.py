@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 
 from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, WarningKind
-from qiskit_bayes_tomo._estimators.problem import Fit, Problem
+from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._results.contingency import ChiSquare
 from qiskit_bayes_tomo._results.goodness import (
     MISFIT_LEVEL,
     REPEAT_SHARE,
     Goodness,
-    goodness_of_fit,
 )
 from qiskit_bayes_tomo._results.repeats import repeat_scatter
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
@@ -26,6 +26,11 @@ _CAUSES: dict[WarningKind, str] = {
     "repeats": "repeats of a setting disagree, so look for drift, several states in one source, "
     "or in a marginal for crosstalk from the other qubits",
 }
+_PROCESS_CAUSES: dict[WarningKind, str] = {
+    "misfit": "look for drift, faulty preparations, the wrong preparation basis, a wrong sign of "
+    "Y, or labels and bits in different qubit orders",
+    "repeats": "repeats of a circuit disagree, so look for drift, or several gates in one source",
+}
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Diagnostics:
         rhat: The worse rank-normalised split R-hat of the largest eigenvalue and the purity (of
             the purity alone for the published samplers); None for a fitter without chains.
         ess: The smaller bulk effective sample size of the same; None without chains.
-        complete: The settings determine every state.
+        complete: The settings determine every state, or every process.
         dispersion: The scatter between settings, and between repeats of one, over what shot noise
             explains; about 1 if it does.
         fit_pvalue: The chance of data this inconsistent if one state had produced them all.
@@ -51,18 +56,19 @@ class Diagnostics:
     fit_pvalue: float
 
 
-def diagnose(problem: Problem, fit: Fit) -> tuple[Diagnostics, list[Caution]]:
+def diagnose(
+    data: Data | ProcessCounts, fit: Fit, goodness: Goodness
+) -> tuple[Diagnostics, list[Caution]]:
     """The checks, and the warnings about the data that follow from them."""
-    goodness = goodness_of_fit(problem)
     diagnostics = Diagnostics(
         converged=bool(fit.converged),
         rhat=max((float(rhat(trace)) for trace in fit.traces.values()), default=None),
         ess=min((float(ess(trace)) for trace in fit.traces.values()), default=None),
-        complete=bool(problem.data.complete),
+        complete=bool(data.complete),
         dispersion=float(goodness.dispersion),
         fit_pvalue=float(goodness.pvalue),
     )
-    return diagnostics, _data_warnings(problem.data, diagnostics, goodness)
+    return diagnostics, _data_warnings(data, diagnostics, goodness)
 
 
 def variance_inflation(diagnostics: Diagnostics) -> float:
@@ -70,7 +76,7 @@ def variance_inflation(diagnostics: Diagnostics) -> float:
     return max(1.0, diagnostics.dispersion) if diagnostics.fit_pvalue < MISFIT_LEVEL else 1.0
 
 
-def repeat_warnings(data: Data) -> list[Caution]:
+def repeat_warnings(data: Data | ProcessCounts) -> list[Caution]:
     """What can be said of the repeats alone, at any width and before a fit."""
     pvalue, total = repeat_scatter(data)
     cautions = _too_even(total, "Repeats of a setting")
@@ -84,19 +90,22 @@ def repeat_warnings(data: Data) -> list[Caution]:
     return cautions
 
 
-def _data_warnings(data: Data, diagnostics: Diagnostics, goodness: Goodness) -> list[Caution]:
-    cautions = []
+def _data_warnings(
+    data: Data | ProcessCounts, diagnostics: Diagnostics, goodness: Goodness
+) -> list[Caution]:
+    cautions, is_process = [], isinstance(data, ProcessCounts)
+    subject, suspects = ("process", _PROCESS_CAUSES) if is_process else ("state", _CAUSES)
     if not diagnostics.complete:
         text = (
-            f"The data are incomplete and do not determine every {data.num_qubits}-qubit state. "
-            "What was not measured comes from positivity and the fitter's assumptions."
+            f"The data are incomplete and do not determine every {data.num_qubits}-qubit "
+            f"{subject}. What was not measured comes from positivity and the fitter's assumptions."
         )
         cautions.append(Caution(text, "incomplete"))
     widening = math.sqrt(variance_inflation(diagnostics))
-    for (pvalue, total), (kind, causes) in zip(goodness, _CAUSES.items(), strict=True):
+    for (pvalue, total), (kind, causes) in zip(goodness, suspects.items(), strict=True):
         if pvalue < MISFIT_LEVEL:
             text = (
-                f"No single state explains the data (p = {pvalue:.2g}, dispersion "
+                f"No single {subject} explains the data (p = {pvalue:.2g}, dispersion "
                 f"{total.dispersion:.2f}): {causes}. Error bars are widened by a factor "
                 f"{widening:.2f}."
             )

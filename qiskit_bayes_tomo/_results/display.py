@@ -1,9 +1,7 @@
 """A result's summary, as text and as an HTML table."""
 
-from collections.abc import Sequence
 from html import escape
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._results.estimate import Estimate, printed_digits
 from qiskit_bayes_tomo._results.record import Record
 
@@ -11,20 +9,15 @@ Rows = list[tuple[str, str]]
 SHOWN_EIGENVALUES = 4
 
 
-def summary_rows(record: Record, purity: Estimate, eigenvalues: Sequence[Estimate]) -> Rows:
+def summary_rows(record: Record, measured: str, quantities: Rows) -> Rows:
     data, checks, rank = record.data, record.diagnostics, record.fit.details.get("rank")
-    if isinstance(data, PauliCounts):
-        measured = f"{len(data.bases)} of {3**data.num_qubits} settings"
-    else:
-        measured = f"{len(data.labels)} Pauli expectations"
     mitigated = "" if record.readout is None else ", readout mitigated"
     mixing = "" if checks.rhat is None else f" (R-hat {checks.rhat:.3f}, ESS {checks.ess:.0f})"
     return [
         ("qubits", str(data.num_qubits)),
         ("data", f"{measured}, {data.shots.sum():,} shots{mitigated}"),
         ("fitter", f"{record.fitter}{f', rank {rank}' if rank else ''}, seed {record.seed}"),
-        ("purity", str(purity)),
-        ("eigenvalues", ", ".join(f"{value.value:z.4f}" for value in eigenvalues)),
+        *quantities,
         ("converged", f"{'yes' if checks.converged else 'NO'}{mixing}"),
         ("fit test", f"p = {checks.fit_pvalue:.2g}, dispersion {checks.dispersion:.2f}"),
         *(("warning", message) for message in record.warnings),
@@ -48,7 +41,7 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def as_html(rows: Rows) -> str:
+def as_html(rows: Rows, caption: str) -> str:
     cell = 'style="text-align: left"'
     lines = [f"<tr><th {cell}>{escape(k)}</th><td {cell}>{escape(v)}</td></tr>" for k, v in rows]
-    return f"<table><caption>TomographyResult</caption>{''.join(lines)}</table>"
+    return f"<table><caption>{caption}</caption>{''.join(lines)}</table>"

@@ -43,6 +43,7 @@ class Evidence:
     ) -> None:
         self.data, self.readout, self.fit = data, readout, fit
         self.inflation, self._flat = inflation, flat
+        self.num_qubits = data.num_qubits
 
     @cached_property
     def debiaser(self) -> Debiaser:
@@ -113,6 +114,20 @@ class Evidence:
     def replicates(self) -> tuple[np.ndarray, np.ndarray]:
         """The matrix whose traces `debias` gives, and a stack of simulated errors of it."""
         return self._replicates
+
+    def nearest_allowed(self, coefficients: np.ndarray) -> np.ndarray:
+        """For a stack of Pauli coefficients: the nearest that lie within the counts' errors."""
+        return np.asarray(np.clip(coefficients, *self._box))
+
+    @cached_property
+    def _box(self) -> tuple[np.ndarray, np.ndarray]:
+        debiaser, fitted = self.debiaser, self.fit.coefficients
+        # The fit is in the box, so some state is.
+        margin = np.where(debiaser.moments.measured, debiaser.deviations, np.inf)
+        margin *= np.sqrt(self.inflation)
+        least = np.minimum(debiaser.means - margin, fitted)
+        most = np.maximum(debiaser.means + margin, fitted)
+        return least, most
 
     @cached_property
     def _replicates(self) -> tuple[np.ndarray, np.ndarray]:

@@ -47,29 +47,41 @@ class Goodness(NamedTuple):
 
 def goodness_of_fit(problem: Problem) -> Goodness:
     data = problem.data
-    by_depth = _count_tables(data) if isinstance(data, PauliCounts) else np.zeros((1, 1, 5))
-    pooled = by_depth.sum(axis=1)
-    tests = np.concatenate([pooled, by_depth[:, 0]]) if by_depth.shape[1] > 1 else pooled
+    settings = Scatter(1.0, ChiSquare(*np.zeros(5)))
+    if isinstance(data, PauliCounts):
+        settings = settings_scatter(data.counts, data.basis_indices, np.zeros_like(data.shots))
     positivity = _positivity_bound(problem) if data.complete else 1.0
-    pvalue = min(simes(tests) / (1 - _POSITIVITY_SHARE), positivity / _POSITIVITY_SHARE)
-    repeats = repeat_scatter(data)
+    return combined(settings, positivity, repeat_scatter(data))
+
+
+def combined(settings: Scatter, positivity: float, repeats: Scatter) -> Goodness:
+    """Share out the false-alarm rate."""
+    pvalue = min(settings.pvalue / (1 - _POSITIVITY_SHARE), positivity / _POSITIVITY_SHARE)
     share = 1 - REPEAT_SHARE if repeats.total.variance else 1.0
     return Goodness(
-        Scatter(pvalue / share, ChiSquare(*pooled.sum(axis=0))),
+        Scatter(pvalue / share, settings.total),
         Scatter(repeats.pvalue / REPEAT_SHARE, repeats.total),
     )
 
 
-def _count_tables(data: PauliCounts) -> np.ndarray:
+def settings_scatter(counts: np.ndarray, axes: np.ndarray, states: np.ndarray) -> Scatter:
+    """Outcomes against settings, among the rows that have the same number in `states`."""
+    by_depth = _count_tables(counts, axes, states)
+    pooled = by_depth.sum(axis=1)
+    tests = np.concatenate([pooled, by_depth[:, 0]]) if by_depth.shape[1] > 1 else pooled
+    return Scatter(simes(tests), ChiSquare(*pooled.sum(axis=0)))
+
+
+def _count_tables(counts: np.ndarray, axes: np.ndarray, states: np.ndarray) -> np.ndarray:
     """(first qubit, depth, 5): the summed tables along each cyclic order of the qubits."""
-    n = data.num_qubits
+    n = axes.shape[1]
     depth = max(1, min(n - 1, _DEPTH))
     orders = (np.arange(n)[:, None] + np.arange(depth)) % n
-    marginals = _marginals(data.counts, orders)
+    marginals = _marginals(counts, orders)
     sums = np.zeros((n, depth, 5))
     for first, order in enumerate(orders):
-        letters = np.cumsum(data.basis_indices[:, order] * 3 ** np.arange(depth), axis=1)
-        sums[first] = conditional_tables(marginals[:, first], letters)
+        letters = np.cumsum(axes[:, order] * 3 ** np.arange(depth), axis=1)
+        sums[first] = conditional_tables(marginals[:, first], letters + 3**depth * states[:, None])
     return sums
 
 

@@ -7,14 +7,16 @@ convex one is a local search, from several draws.
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._results.estimate import Bounds
-from qiskit_bayes_tomo._results.evidence import Evidence
 from qiskit_bayes_tomo._results.functionals import Functional, compose, inner, linear, purity
+from qiskit_bayes_tomo._results.tangents import LinearEstimator
 
 # Above this, a search costs more than the fit did.
 SEARCHED_QUBITS = 6
@@ -28,14 +30,28 @@ _STARTS, _LARGE_STARTS, _LARGE_DIM = 8, 3, 32
 _SOLVED_MARGIN, _SEARCHED_MARGIN, _UNSEARCHED_MARGIN = 0.02, 0.06, 0.2
 
 
+class DenseEvidence(LinearEstimator, Protocol):
+    """What the counts say of a state or of a Choi state. `Evidence` describes each member."""
+
+    fit: Fit
+    num_qubits: int
+
+    @property
+    def draws(self) -> np.ndarray: ...
+
+    @property
+    def leaves_state_open(self) -> bool: ...
+
+    def measures(self, observable: np.ndarray) -> bool: ...
+
+    def leaves_open(self, observable: np.ndarray) -> bool: ...
+
+    def nearest_allowed(self, coefficients: np.ndarray) -> np.ndarray: ...
+
+
 class Possibilities:
-    def __init__(self, evidence: Evidence) -> None:
-        debiaser, fitted = evidence.debiaser, evidence.fit.coefficients
-        # The fit is in the box, so some state is.
-        margin = np.where(debiaser.moments.measured, debiaser.deviations, np.inf)
-        margin *= np.sqrt(evidence.inflation)
-        self._least = np.minimum(debiaser.means - margin, fitted)
-        self._most = np.maximum(debiaser.means + margin, fitted)
+    def __init__(self, evidence: DenseEvidence) -> None:
+        self._nearest_allowed = evidence.nearest_allowed
         draws = evidence.draws
         count = min(len(draws), _STARTS if draws.shape[1] < _LARGE_DIM else _LARGE_STARTS)
         self._starts = _unbalanced(draws[np.arange(count) * len(draws) // count])
@@ -87,7 +103,7 @@ class Possibilities:
                 values, vectors = np.linalg.eigh(allowed - dual + push)
                 states = compose(np.array([project_to_simplex(row) for row in values]), vectors)
                 coefficients = to_coefficients(states + dual)
-                allowed = to_matrix(np.clip(coefficients, self._least, self._most))
+                allowed = to_matrix(self._nearest_allowed(coefficients))
                 dual += states - allowed
             dual *= steps[1] / steps[0]
         return states

@@ -1,18 +1,21 @@
 """Everything that a result is made from, and so everything that is saved."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 
+_Data = TypeVar("_Data", bound=Data | ProcessCounts)
+
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    data: Data
+class Record(Generic[_Data]):
+    data: _Data
     readout: ReadoutModel | None
     fitter: str
     options: dict[str, Any]

@@ -4,6 +4,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.tally import Tally
 from qiskit_bayes_tomo._results.contingency import (
     ChiSquare,
@@ -19,8 +20,8 @@ _OUTCOMES_PER_SHOT = 8
 _CHUNK_CELLS = 2**20
 
 
-def repeat_scatter(data: Data) -> Scatter:
-    if isinstance(data, PauliCounts):
+def repeat_scatter(data: Data | ProcessCounts) -> Scatter:
+    if isinstance(data, PauliCounts | ProcessCounts):
         blocks = _count_tables(data)
     else:
         groups = np.unique(pauli_indices(data), return_inverse=True)[1]
@@ -32,7 +33,7 @@ def repeat_scatter(data: Data) -> Scatter:
     return Scatter(simes(tests), ChiSquare(*levels.sum(axis=0)))
 
 
-def _count_tables(data: PauliCounts) -> list[np.ndarray]:
+def _count_tables(data: PauliCounts | ProcessCounts) -> list[np.ndarray]:
     """For each block of qubits, its `conditional_tables` of outcome against repeat."""
     settings, tally, _ = runs_of(data)
     repeated = np.flatnonzero(np.bincount(settings)[settings] > 1)

@@ -1,10 +1,6 @@
 """The result of a fit."""
 
-import base64
-import copy
-import io
 import itertools
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -16,21 +12,17 @@ from qiskit.quantum_info import DensityMatrix
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.labels import check_qubits
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, warn
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
-from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_choice, check_integer
 from qiskit_bayes_tomo._results import functionals
+from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.clipping import clipping_warning
 from qiskit_bayes_tomo._results.conventions import convention_warning
 from qiskit_bayes_tomo._results.dense import DenseQuantities
-from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
 from qiskit_bayes_tomo._results.display import (
     SHOWN_EIGENVALUES,
     Rows,
-    as_html,
-    as_text,
     summary_rows,
 )
 from qiskit_bayes_tomo._results.estimate import (
@@ -45,11 +37,10 @@ from qiskit_bayes_tomo._results.factored import FactoredQuantities
 from qiskit_bayes_tomo._results.operands import as_observable, as_state
 from qiskit_bayes_tomo._results.phases import best_phases, rotated
 from qiskit_bayes_tomo._results.record import Record
-from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
 from qiskit_bayes_tomo._results.subsystem import reduced_record
 
 
-class TomographyResult:
+class TomographyResult(Result[Data]):
     """A fitted state and the error bars of what follows from it. `fit` makes one.
 
     A quantity that the counts put well outside its physical range is clipped, with a warning.
@@ -61,9 +52,7 @@ class TomographyResult:
     """
 
     def __init__(self, record: Record) -> None:
-        self._record = record
-        self._posterior = record.fit.draws
-        self._inflation = variance_inflation(record.diagnostics)
+        super().__init__(record)
         self._eigenvalues: list[Estimate] = []
         data, flat = record.data, record.fitter == "linear_inversion"
         evidence = Evidence(data, record.readout, record.fit, inflation=self._inflation, flat=flat)
@@ -74,51 +63,6 @@ class TomographyResult:
             and not data.complete
         )
         self._quantities = (FactoredQuantities if factored else DenseQuantities)(evidence)
-
-    @property
-    def data(self) -> Data:
-        return self._record.data
-
-    @property
-    def readout(self) -> ReadoutModel | None:
-        return self._record.readout
-
-    @property
-    def num_qubits(self) -> int:
-        return self.data.num_qubits
-
-    @property
-    def fitter(self) -> str:
-        return self._record.fitter
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The fitter's options as they were given."""
-        return dict(self._record.options)
-
-    @property
-    def seed(self) -> int:
-        """The seed that repeats this fit, also when none was given."""
-        return self._record.seed
-
-    @property
-    def details(self) -> dict[str, Any]:
-        """What the fitter settled on, such as its rank or step size."""
-        return copy.deepcopy(self._record.fit.details)
-
-    @property
-    def rank(self) -> int | None:
-        """The rank that the fitter used or chose, if it has one."""
-        return self._record.fit.details.get("rank")
-
-    @property
-    def diagnostics(self) -> Diagnostics:
-        return self._record.diagnostics
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The text of every warning that the fit raised."""
-        return self._record.warnings
 
     @property
     def state(self) -> DensityMatrix:
@@ -294,7 +238,7 @@ class TomographyResult:
         1.9
         """
         estimate = self._quantities.summarize(
-            lambda matrix: _as_real(function(DensityMatrix(matrix.copy()))), check_bounds(bounds)
+            lambda matrix: as_real(function(DensityMatrix(matrix.copy()))), check_bounds(bounds)
         )
         return self._checked("function", estimate)
 
@@ -327,63 +271,19 @@ class TomographyResult:
         >>> len(fit(simulate.sample_counts([1, 0], 100, seed=1), seed=2).draws(5))
         5
         """
-        if self._posterior is None:
-            raise DataError(f"{self.fitter} has no posterior to draw from; use bm_langevin")
-        kept = len(self._posterior)
-        count = kept if count is None else check_integer("count", count, low=1, high=kept)
-        require_memory(
-            16.0 * count * 4**self.num_qubits,
-            job=f"{count} density matrices on {self.num_qubits} qubits",
-            advice="Ask for fewer, or take `reduced` first.",
-        )
-        return [DensityMatrix(matrix) for matrix in self._posterior.thinned(count).matrices()]
+        return [DensityMatrix(matrix) for matrix in self._drawn_matrices(count)]
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one .npz file, atomically, that `load_result` reads back.
-
-        Args:
-            path: Where; no suffix is added.
-        """
-        save_record(self._record, path)
-
-    def to_arviz(self) -> Any:
-        """The chains' traces, for ArviZ, which the `arviz` extra installs.
-
-        Returns:
-            ArviZ's container, with the traces as its posterior group.
-        """
-        if not (traces := self._record.fit.traces):
-            raise DataError(f"{self.fitter} runs no chains, so there is nothing to export")
-        try:
-            import arviz
-        except ImportError as error:
-            raise ImportError('to_arviz needs: pip install "qiskit-bayes-tomo[arviz]"') from error
-        posterior = {name: trace.copy() for name, trace in traces.items()}
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(posterior=posterior)
-        return arviz.from_dict({"posterior": posterior})
-
-    def __repr__(self) -> str:
-        return as_text(rows_of(self))
-
-    def _repr_html_(self) -> str:
-        return as_html(rows_of(self))
-
-    # Pickles and Qiskit's JSON hold the saved format too, so they share its version.
-    def __getstate__(self) -> bytes:
-        buffer = io.BytesIO()
-        write_record(self._record, buffer)
-        return buffer.getvalue()
-
-    def __setstate__(self, saved: bytes) -> None:
-        TomographyResult.__init__(self, read_record(io.BytesIO(saved)))
-
-    def __json_encode__(self) -> dict[str, str]:
-        return {"npz": base64.b64encode(self.__getstate__()).decode()}
-
-    @classmethod
-    def __json_decode__(cls, value: dict[str, str]) -> "TomographyResult":
-        return cls(read_record(io.BytesIO(base64.b64decode(value["npz"]))))
+    def _rows(self) -> Rows:
+        data, eigenvalues = self.data, self._leading_eigenvalues(SHOWN_EIGENVALUES)
+        if isinstance(data, PauliCounts):
+            measured = f"{len(data.bases)} of {3**data.num_qubits} settings"
+        else:
+            measured = f"{len(data.labels)} Pauli expectations"
+        spectrum = ", ".join(f"{estimate.value:z.4f}" for estimate in eigenvalues)
+        quantities = [("purity", str(self._purity)), ("eigenvalues", spectrum)]
+        rows = summary_rows(self._record, measured, quantities)
+        caution = clipping_warning("purity", self._purity, self.readout)
+        return [*rows, ("warning", caution)] if caution else rows
 
     @cached_property
     def _element_stderr(self) -> np.ndarray:
@@ -407,44 +307,12 @@ class TomographyResult:
             self._eigenvalues = list(in_order)
         return self._eigenvalues[:count]
 
-    def _checked(self, name: str, estimate: Estimate) -> Estimate:
-        if caution := clipping_warning(name, estimate, self.readout):
-            warn(caution, stacklevel=3)
-        return estimate
+
+def rows_of(result: Result[Any]) -> Rows:
+    return result._rows()
 
 
-def load_result(path: str | os.PathLike[str]) -> TomographyResult:
-    """Read what `TomographyResult.save` wrote. Nothing in the file is unpickled.
-
-    Args:
-        path: The file, from this release or an earlier one.
-
-    Returns:
-        The result. Its error bars are worked out anew, from the saved counts and draws.
-
-    >>> import tempfile
-    >>> from qiskit_bayes_tomo import fit, simulate
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     fit(simulate.sample_counts([1, 0], 100), "projected").save(f"{folder}/fit.npz")
-    ...     load_result(f"{folder}/fit.npz").fitter
-    'projected'
-    """
-    with naming_file(path):
-        try:
-            with open(path, "rb") as file:
-                return TomographyResult(read_record(file))
-        except OSError as error:
-            raise DataError(f"cannot be read: {error.strerror}") from error
-
-
-def rows_of(result: TomographyResult) -> Rows:
-    record, purity = result._record, result._purity
-    if caution := clipping_warning("purity", purity, result.readout):
-        record = replace(record, warnings=(*record.warnings, caution))
-    return summary_rows(record, purity, result._leading_eigenvalues(SHOWN_EIGENVALUES))
-
-
-def record_of(result: TomographyResult) -> Record:
+def record_of(result: Result[Any]) -> Record:
     return result._record
 
 
@@ -477,12 +345,3 @@ def checked_fidelity(
     caution = clipping_warning("fidelity", estimate, result.readout)
     shots = result.data.shots.sum()
     return target, estimate, caution or convention_warning(fit, target, shots=shots)
-
-
-def _as_real(value: Any) -> float:
-    number = np.asarray(value)
-    if number.ndim or number.dtype.kind not in "biufc" or not np.isfinite(number):
-        raise DataError(f"the function must return one finite real number, got {value!r:.60}")
-    if abs(complex(number).imag) > 1e-9 * max(1.0, abs(complex(number).real)):
-        raise DataError(f"the function must return a real number, got {value}")
-    return float(number.real)

@@ -14,6 +14,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs, runs_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.tally import Entries, as_integers, pack_integers, tally_entries
 from qiskit_bayes_tomo._errors import Caution, DataError
@@ -24,7 +25,7 @@ from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(LookupError, TypeError, ValueError, AttributeError),
@@ -65,6 +66,13 @@ def write_record(record: Record, file: IO[bytes]) -> None:
     if isinstance(data, PauliCounts):
         arrays.update(bases=data.bases, counts=data.counts, **_run_arrays(data))
         header["twirling"] = runs_of(data).twirling
+    elif isinstance(data, ProcessCounts):
+        circuits, tally, header["twirling"] = runs_of(data)
+        arrays.update(
+            preparations=np.array(data.preparations)[circuits],
+            bases=np.array(data.bases)[circuits],
+            process_counts=tally.table(),
+        )
     else:
         arrays.update(labels=data.labels, values=data.values, shots=data.shots)
     if record.readout is not None:
@@ -101,8 +109,10 @@ def read_record(file: IO[bytes]) -> Record:
 
 
 def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Record:
-    data: Data
-    if "counts" in arrays:
+    data: Data | ProcessCounts
+    if "process_counts" in arrays:
+        data = _process_counts(arrays, header["twirling"])
+    elif "counts" in arrays:
         data = _counts(arrays, header.get("twirling", "none"))
     else:
         data = PauliExpectations(arrays["labels"].tolist(), arrays["values"], arrays["shots"])
@@ -111,7 +121,7 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Reco
         readout = ReadoutModel(arrays["readout_errors"], arrays.get("readout_shots"))
     diagnostics = Diagnostics(**header["diagnostics"])
     fit = Fit(
-        _state(arrays, data.num_qubits),
+        _state(arrays, data.num_qubits * (2 if isinstance(data, ProcessCounts) else 1)),
         posterior=header["posterior"],
         converged=diagnostics.converged,
         traces={name: arrays[f"trace_{name}"] for name in header["traces"]},
@@ -155,6 +165,16 @@ def _counts(arrays: Mapping[str, np.ndarray], twirling: Twirling) -> PauliCounts
         if (data := counts_of_runs(pooled.basis_indices[settings], tally, twirling)) == pooled:
             return data
     raise ValueError("the repeats do not add up to the counts")
+
+
+def _process_counts(arrays: Mapping[str, np.ndarray], twirling: Twirling) -> ProcessCounts:
+    """A row for each run."""
+    labels = arrays["preparations"].tolist(), arrays["bases"].tolist()
+    data = ProcessCounts(*labels, arrays["process_counts"])
+    data._runs = runs_of(data)._replace(
+        twirling=check_choice("twirling", twirling, get_args(Twirling))
+    )
+    return data
 
 
 def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:

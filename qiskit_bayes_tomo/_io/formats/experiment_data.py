@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Operator, Pauli
 
+from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.bases import Setting
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
 from qiskit_bayes_tomo._io.encoded import untagged
+from qiskit_bayes_tomo._io.preparations import eigenstate_of
 from qiskit_bayes_tomo._io.samples import warn_of_lost_shots
 
 
@@ -27,18 +29,30 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     for circuit in {circuit.place: circuit for circuit in circuits if circuit.shots}.values():
         warn_of_lost_shots(circuit, circuit.shots[0])
     circuits = [_with_qubits(replace(c, shots=()), source.metadata) for c in circuits]
-    return _in_their_bases(_with_jobs(circuits, source, inner), source.experiment)
+    circuits = _in_their_bases(_with_jobs(circuits, source, inner), source.experiment)
+    return _with_named_states(circuits, source.experiment)
 
 
 def _saved_circuits(saved: Mapping[str, Any], place: str, inner: Reader) -> list[Circuit]:
-    if "LocalMeasurementBasis" in json.dumps(saved.get("_experiment"), default=str):
-        raise DataError(
-            "the experiment has a custom measurement_basis, which a saved file is not searched "
-            "for; decode it with ExperimentDecoder, and pass the ExperimentData"
-        )
+    experiment = json.dumps(saved.get("_experiment"), default=str)
+    for kind in ("measurement", "preparation"):
+        if f"Local{kind.title()}Basis" in experiment:
+            raise DataError(
+                f"the experiment has a custom {kind}_basis, which a saved file is not searched "
+                "for; decode it with ExperimentDecoder, and pass the ExperimentData"
+            )
     metadata = _settings(saved.get("_db_data")).get("metadata")
     records = _settings(saved["_result_data"]).get("_container", [])
-    return [_with_qubits(circuit, metadata) for circuit in inner(records, place)]
+    circuits = [_with_qubits(circuit, metadata) for circuit in inner(records, place)]
+    # Which part of a composite experiment has the basis is not searched for either.
+    if "ProcessTomography" not in experiment or len({c.component for c in circuits if c.basis}) > 1:
+        return circuits
+    states = SIX_STATES if "Pauli6PreparationBasis" in experiment else FOUR_STATES
+    names = dict(enumerate(states))
+    return [
+        replace(c, preparation=[names.get(k, k) for k in c.preparation]) if c.preparation else c
+        for c in circuits
+    ]
 
 
 def _settings(saved: Any) -> Mapping[str, Any]:
@@ -66,10 +80,14 @@ def _with_jobs(circuits: list[Circuit], data: Any, inner: Reader) -> list[Circui
         known = [circuit for job in jobs for circuit in inner(job, "")]
     except DataError:  # A job that failed left no records either.
         return circuits
-    by_circuit = {(c.component, str(c.basis), c.prepared): c for c in known}
+
+    def identity(circuit: Circuit) -> tuple[Any, ...]:
+        return circuit.component, str(circuit.basis), str(circuit.preparation), circuit.prepared
+
+    by_circuit = {identity(circuit): circuit for circuit in known}
     found = []
     for circuit in circuits:
-        own = by_circuit.get((circuit.component, str(circuit.basis), circuit.prepared), circuit)
+        own = by_circuit.get(identity(circuit), circuit)
         found.append(replace(circuit, qubits=own.qubits or circuit.qubits, twirling=own.twirling))
     return found
 
@@ -79,12 +97,7 @@ def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
 
     @cache
     def basis_of(component: tuple[int, ...]) -> Any:
-        part = experiment
-        for index in component:
-            part = (
-                part.component_experiment(index) if hasattr(part, "component_experiment") else None
-            )
-        basis = getattr(part, "_meas_circ_basis", None)
+        basis = getattr(_part_of(experiment, component), "_meas_circ_basis", None)
         return None if type(basis).__name__ == "PauliMeasurementBasis" else basis
 
     @cache
@@ -103,6 +116,36 @@ def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
             circuit = replace(circuit, basis=Setting(label, negated))
         found.append(circuit)
     return found
+
+
+def _with_named_states(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
+    """With each `p_idx` looked up in the experiment's own preparation basis."""
+
+    @cache
+    def name(component: tuple[int, ...], place: int, index: int) -> str | int:
+        part = _part_of(experiment, component)
+        if (basis := getattr(part, "_prep_circ_basis", None)) is None:
+            return index
+        if state := eigenstate_of(basis, index, part._prep_physical_qubits[place]):
+            return state
+        raise DataError(
+            f"element {index} of the experiment's preparation_basis {basis.name!r} is no "
+            "eigenstate of X, Y or Z; Qiskit's own fitters take any basis"
+        )
+
+    return [
+        replace(c, preparation=[name(c.component, *entry) for entry in enumerate(c.preparation)])
+        if experiment is not None and c.preparation
+        else c
+        for c in circuits
+    ]
+
+
+def _part_of(experiment: Any, component: tuple[int, ...]) -> Any:
+    for index in component:
+        is_composite = hasattr(experiment, "component_experiment")
+        experiment = experiment.component_experiment(index) if is_composite else None
+    return experiment
 
 
 def _measured_axis(basis: Any, index: int, qubit: int) -> tuple[str, bool]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, labelled
+from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, labelled, preparation_in
 from qiskit_bayes_tomo._io.shapes import COUNT_KEYS, has_settings, is_one_circuit
 
 
@@ -37,7 +37,7 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
             text = f"Only the counts under {key!r} were read, and not those under {other!r:.60}."
             warn_caller(Caution(text, "input"))
     if "p_idx" in about:
-        circuits = [replace(circuit, preparation=about["p_idx"] or None) for circuit in circuits]
+        circuits = [replace(circuit, preparation=preparation_in(about)) for circuit in circuits]
     return labelled(circuits, about)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.circuits import BLOCK, TITLE
+from qiskit_bayes_tomo._io.preparations import are_preparations
 from qiskit_bayes_tomo._io.sheets.columns import Column, combined, distinct
 
 # A table is written circuit by circuit if its basis changes in at most this share of the rows.
@@ -41,6 +42,8 @@ class Cells:
         rows, settings, values = len(column.codes), len(self.bases.values), len(column.values)
         if values == 1 or (pairs := distinct(self.bases.codes, column.codes)) == settings:
             return True
+        if names.plain(name) == "pidx" or are_preparations(column.values):
+            return True
         if names.is_derived(name):
             return False
         # Such as a wave plate's angle, which is the same whenever its projector comes again.
@@ -49,7 +52,7 @@ class Cells:
             return not follows_cell and values < rows
         outcomes = len(self.outcomes.values)
         follows_outcome = distinct(self.outcomes.codes, column.codes) == outcomes <= rows / 2
-        if names.names_a_data_set(name) or names.plain(name) == "pidx":
+        if names.names_a_data_set(name):
             return settings == 1 or (values < rows and not (follows_outcome and values > 2))
         if self.repeated and not follows_cell:
             # A label's values are each shared by many rows, of most settings.

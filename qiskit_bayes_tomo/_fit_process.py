@@ -1,0 +1,95 @@
+"""`fit_process`."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError, warn
+from qiskit_bayes_tomo._estimators.channels import ProcessProblem
+from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS, find_fitter
+from qiskit_bayes_tomo._fit import Seed, as_seed, checked_readout, plain_options
+from qiskit_bayes_tomo._results.channel_goodness import channel_goodness
+from qiskit_bayes_tomo._results.diagnostics import diagnose
+from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._version import __version__
+
+ProcessLike = ProcessCounts | Mapping[str, Mapping[str, int]]
+
+
+def fit_process(
+    data: ProcessLike,
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: ReadoutModel | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> ProcessResult:
+    """Estimate the channel behind process tomography on up to four qubits.
+
+    The channel includes the errors of the preparations and, beyond `readout`, of the measurements.
+
+    Args:
+        data: Counts, or a mapping `{"ZpXm|XZ": {"01": 12, ...}, ...}`.
+        fitter: "bm_langevin", "mle", "projected" or "linear_inversion".
+        seed: The same seed gives the same result.
+        readout: Assignment errors. The result is then the channel before readout.
+        progress: Show a progress bar; by default, for long fits in terminals and notebooks.
+        executor: Where the default sampler's chains run; by default, on threads.
+        **options: The fitter's options, as for states. `rank` counts Kraus operators.
+
+    Returns:
+        The channel, with its error bars and checks.
+
+    >>> even = {"0": 50, "1": 50}
+    >>> counts = {f"{p}|{m}": even for p in ("Zp", "Zm", "Xp", "Yp") for m in "ZXY"}
+    >>> round(fit_process(counts, "linear_inversion").process_fidelity("X").value, 6)
+    0.25
+    """
+    result = fit_process_quietly(data, fitter, options, seed, readout, progress, executor)
+    for message in result._record.warnings:
+        warn(message, stacklevel=2)
+    return result
+
+
+def fit_process_quietly(
+    data: ProcessLike,
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    readout: ReadoutModel | None,
+    progress: bool | None = False,
+    executor: Executor | None = None,
+) -> ProcessResult:
+    """`fit_process`, with the warnings only recorded in the result."""
+    estimator, data = find_fitter(fitter, options, PROCESS_FITTERS), _as_process(data)
+    (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
+    with single_threaded_blas():
+        problem = ProcessProblem(data, readout, np.random.default_rng(seed), progress, executor)
+        fitted = estimator(problem, **options)
+        diagnostics, cautions = diagnose(data, fitted, channel_goodness(problem))
+    messages, given = (*fitted.warnings, *cautions, *doubts), plain_options(options)
+    return ProcessResult(
+        Record(data, readout, fitter, given, seed, fitted, diagnostics, messages, __version__)
+    )
+
+
+def _as_process(data: Any) -> ProcessCounts:
+    if isinstance(data, Mapping):
+        return ProcessCounts.from_dict(data)
+    if isinstance(data, ProcessCounts):
+        return data
+    if isinstance(data, Data):
+        raise DataError("these data have no preparations, so they are of a state; use fit")
+    raise DataError(
+        "data must be a ProcessCounts or a mapping of circuits to counts, got "
+        f"{type(data).__name__}; load_process_counts reads files and Qiskit results"
+    )

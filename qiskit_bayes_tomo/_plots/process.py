@@ -1,0 +1,73 @@
+"""Plots of a fitted channel."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.special import ndtri
+
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._plots.canvas import new_figure
+from qiskit_bayes_tomo._results.channel_targets import as_choi_state
+from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.transfer import as_ptm
+
+_LEVEL = 0.95
+_MOST_TICKS = 16
+_GREY = "0.85"
+
+
+def plot_ptm(result: ProcessResult, target: Any = None, *, figure: Figure | None = None) -> Figure:
+    """The Pauli transfer matrix, and beside it its difference from that of a target.
+
+    A difference that is within the error is grey. The error is that of a 95% band over all
+    elements at once, so a perfect gate shows any colour in only one run out of twenty.
+
+    Args:
+        result: From `fit_process`.
+        target: As for `ProcessResult.process_fidelity`; None for the transfer matrix alone.
+        figure: An empty figure to draw on; by default a new one.
+
+    Returns:
+        The figure.
+
+    >>> from qiskit_bayes_tomo import fit_process
+    >>> keys = [f"{p}|{m}" for p in ("Zp", "Zm", "Xp", "Yp") for m in "ZXY"]
+    >>> dephased = dict.fromkeys(keys, {"0": 500, "1": 500})
+    >>> dephased |= {"Zp|Z": {"0": 1000}, "Zm|Z": {"1": 1000}}
+    >>> plot_ptm(fit_process(dephased, "mle"), "I").axes[0].get_title()
+    'Pauli transfer matrix'
+    """
+    if not isinstance(result, ProcessResult):
+        raise DataError("plot_ptm takes the result of fit_process; for a state, use plot_summary")
+    wanted = None if target is None else _target_ptm(target, result.num_qubits)
+    figure, panels = new_figure(1, 1) if figure is None else figure, 1 + (wanted is not None)
+    figure.set_size_inches(6 * panels, 5.2)
+    figure.set_layout_engine("constrained")
+    axes, ptm, stderr = figure.subplots(1, panels, squeeze=False)[0], result.ptm, result.ptm_stderr
+    _heat_map(axes[0], ptm, 1.0, "Pauli transfer matrix", result.num_qubits)
+    if wanted is not None:
+        band = ndtri(1 - (1 - _LEVEL) / (2 * max(int(np.sum(stderr > 0)), 1))) * stderr
+        difference = np.ma.masked_where(~(np.abs(ptm - wanted) > band) | (band == 0), ptm - wanted)
+        limit = max(np.abs(ptm - wanted).max(), np.finfo(float).eps)
+        title = f"Difference from the target\ngrey: within the error ({_LEVEL:.0%}, all at once)"
+        title += " or not measured" * bool(np.isnan(stderr).any())
+        _heat_map(axes[1], difference, limit, title, result.num_qubits)
+    return figure
+
+
+def _target_ptm(target: Any, num_qubits: int) -> np.ndarray:
+    state = as_choi_state(target, num_qubits)
+    return as_ptm(to_coefficients(np.outer(state, state.conj()) if state.ndim == 1 else state))
+
+
+def _heat_map(ax: Any, values: np.ndarray, limit: float, title: str, num_qubits: int) -> None:
+    image = ax.imshow(values, cmap="RdBu_r", vmin=-limit, vmax=limit, interpolation="nearest")
+    ax.figure.colorbar(image, ax=ax, shrink=0.8)
+    labels = list(map("".join, itertools.product("IXYZ", repeat=num_qubits)))
+    ticks = range(0, len(labels), max(1, len(labels) // _MOST_TICKS))
+    ax.set_xticks(ticks, labels[:: ticks.step], rotation=90 * (num_qubits > 1))
+    ax.set_yticks(ticks, labels[:: ticks.step])
+    ax.set(title=title, xlabel="input", ylabel="output", facecolor=_GREY)

@@ -1,0 +1,161 @@
+"""What the result of a state and that of a process share."""
+
+import base64
+import copy
+import io
+import os
+from collections.abc import Iterator
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError, warn
+from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._results.clipping import clipping_warning
+from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
+from qiskit_bayes_tomo._results.display import (
+    Rows,
+    as_html,
+    as_text,
+)
+from qiskit_bayes_tomo._results.estimate import (
+    Estimate,
+)
+from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
+
+_Data = TypeVar("_Data", bound=Data | ProcessCounts)
+
+
+class Result(Generic[_Data]):
+    """A fit's record: how it was made, its checks, and how it is saved."""
+
+    def __init__(self, record: Record[_Data]) -> None:
+        self._record = record
+        self._posterior = record.fit.draws
+        self._inflation = variance_inflation(record.diagnostics)
+
+    @property
+    def data(self) -> _Data:
+        return self._record.data
+
+    @property
+    def readout(self) -> ReadoutModel | None:
+        return self._record.readout
+
+    @property
+    def num_qubits(self) -> int:
+        return self.data.num_qubits
+
+    @property
+    def fitter(self) -> str:
+        return self._record.fitter
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The fitter's options as they were given."""
+        return dict(self._record.options)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit, also when none was given."""
+        return self._record.seed
+
+    @property
+    def details(self) -> dict[str, Any]:
+        """What the fitter settled on, such as its rank or step size."""
+        return copy.deepcopy(self._record.fit.details)
+
+    @property
+    def rank(self) -> int | None:
+        """The rank that the fitter used or chose, if it has one."""
+        return self._record.fit.details.get("rank")
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self._record.diagnostics
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of every warning that the fit raised."""
+        return self._record.warnings
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one .npz file, atomically, that `load_result` reads back.
+
+        Args:
+            path: Where; no suffix is added.
+        """
+        save_record(self._record, path)
+
+    def to_arviz(self) -> Any:
+        """The chains' traces, for ArviZ, which the `arviz` extra installs.
+
+        Returns:
+            ArviZ's container, with the traces as its posterior group.
+        """
+        if not (traces := self._record.fit.traces):
+            raise DataError(f"{self.fitter} runs no chains, so there is nothing to export")
+        try:
+            import arviz
+        except ImportError as error:
+            raise ImportError('to_arviz needs: pip install "qiskit-bayes-tomo[arviz]"') from error
+        posterior = {name: trace.copy() for name, trace in traces.items()}
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=posterior)
+        return arviz.from_dict({"posterior": posterior})
+
+    def __repr__(self) -> str:
+        return as_text(self._rows())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows(), type(self).__name__)
+
+    # Pickles and Qiskit's JSON hold the saved format too, so they share its version.
+    def __getstate__(self) -> bytes:
+        buffer = io.BytesIO()
+        write_record(self._record, buffer)
+        return buffer.getvalue()
+
+    def __setstate__(self, saved: bytes) -> None:
+        type(self).__init__(self, read_record(io.BytesIO(saved)))
+
+    def __json_encode__(self) -> dict[str, str]:
+        return {"npz": base64.b64encode(self.__getstate__()).decode()}
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, str]) -> Self:
+        return cls(read_record(io.BytesIO(base64.b64decode(value["npz"]))))
+
+    def _checked(self, name: str, estimate: Estimate) -> Estimate:
+        if caution := clipping_warning(name, estimate, self.readout):
+            warn(caution, stacklevel=3)
+        return estimate
+
+    def _rows(self) -> Rows:
+        raise NotImplementedError
+
+    def _drawn_matrices(self, count: int | None) -> Iterator[np.ndarray]:
+        if self._posterior is None:
+            raise DataError(f"{self.fitter} has no posterior to draw from; use bm_langevin")
+        kept = len(self._posterior)
+        count = kept if count is None else check_integer("count", count, low=1, high=kept)
+        require_memory(
+            16.0 * count * 4**self._posterior.num_qubits,
+            job=f"{count} matrices on {self._posterior.num_qubits} qubits",
+            advice="Ask for fewer, or take `reduced` of a state first.",
+        )
+        return self._posterior.thinned(count).matrices()
+
+
+def as_real(value: Any) -> float:
+    number = np.asarray(value)
+    if number.ndim or number.dtype.kind not in "biufc" or not np.isfinite(number):
+        raise DataError(f"the function must return one finite real number, got {value!r:.60}")
+    if abs(complex(number).imag) > 1e-9 * max(1.0, abs(complex(number).real)):
+        raise DataError(f"the function must return a real number, got {value}")
+    return float(number.real)

@@ -1,0 +1,157 @@
+"""Estimates of a process that are linear in the counts, so that no prior can bias them.
+
+The method is that of `debias.py`. The unknowns are only the Choi state's coefficients that the
+trace leaves free, so a score may hold any function of the preparation alone.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._measurement.pauli import apply_local
+from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estimate, readout_transfer
+from qiskit_bayes_tomo._results.debias import (
+    PSEUDO_SHOTS,
+    WEIGHT_FLOOR,
+    Cumulants,
+    rate_variances,
+    score_cumulants,
+)
+
+# The solver's accuracy sets only the efficiency: what it leaves is inverted directly.
+_TOLERANCE, _MAX_ITERATIONS = 1e-2, 20
+
+
+class ChannelDebiaser:
+    """Linear estimates from `data`, weighted for the channel with coefficients `fitted`.
+
+    Weights and coefficients have the shape (4^n, 4^n) of `ProcessMap`. With `fitted=None` the
+    weights are flat, which is plain linear inversion.
+    """
+
+    def __init__(
+        self,
+        data: ProcessCounts,
+        design: ProcessMap,
+        readout: ReadoutModel | None,
+        fitted: np.ndarray | None,
+    ) -> None:
+        self._data, self._design, self._readout, self._fitted = data, design, readout, fitted
+        self._transfer = readout_transfer(readout, data.num_qubits)
+        self._inverse = np.linalg.inv(self._transfer)
+
+    @cached_property
+    def means(self) -> np.ndarray:
+        """The plain estimate of each coefficient before readout."""
+        return linear_estimate(self._data, self._design, self._readout)
+
+    def estimate(self, weights: np.ndarray, *, flat: bool = False) -> Cumulants:
+        """Of the part of sum(weights * coefficients) that is measured or fixed by the trace."""
+        measured = self._design.measured_part(weights)
+        seen_weights = apply_local(self._inverse.swapaxes(1, 2), measured)
+        scores = self._design.scores(seen_weights) if flat else self._scores(seen_weights)
+        value, variance, third = score_cumulants(self._data, scores)
+        # The scores' mean under uniform outcomes is known, and is no part of the weights.
+        value += weights[0, 0] + seen_weights[0, 0] - scores.mean(axis=1).sum()
+        inherited = np.sum(np.tensordot(self._calibration_errors, measured) ** 2)
+        return Cumulants(value, variance, third, float(inherited))
+
+    def coefficients(self) -> np.ndarray:
+        """The coefficients whose weighted sums `estimate` gives."""
+        frequencies = self._data.counts / self._data.shots[:, None]
+        seen = self._invert(frequencies - 1 / frequencies.shape[1])
+        seen[0, 0] = 1.0
+        found = self._design.measured_part(apply_local(self._inverse, seen))
+        found[0, 0] = 1.0
+        return found
+
+    def simulated_error(self, inflation: float, rng: np.random.Generator) -> np.ndarray:
+        """A Gaussian error of `coefficients`, from shot noise and from the calibration."""
+        shots = self._data.shots[:, None]
+        # One shot more, spread evenly, so that no outcome is trusted never to occur.
+        chances = shots * self._probabilities + 0.5**self._data.num_qubits
+        chances /= chances.sum(axis=1, keepdims=True)
+        noise = np.sqrt(inflation * chances / shots) * rng.standard_normal(chances.shape)
+        seen = self._invert(noise - chances * noise.sum(axis=1, keepdims=True))
+        sources = self._calibration_errors
+        inherited = np.tensordot(rng.standard_normal(len(sources)), sources, 1)
+        return self._design.measured_part(apply_local(self._inverse, seen) + inherited)
+
+    @cached_property
+    def shot_variances(self) -> np.ndarray:
+        """One shot's variance, unbiased, for each distinct preparation and each Q."""
+        shots = self._design.shots
+        means = self._design.parity_sums(self._data.counts) / np.maximum(shots, 1)
+        return np.where(shots > 1, (1 - means**2) * shots / np.maximum(shots - 1, 1), 1.0)
+
+    def element_variances(self, *, cautious: bool) -> np.ndarray:
+        """Of each of `means`, from shot noise. `cautious` allows for outcomes that went unseen."""
+        unseen = 2 * PSEUDO_SHOTS / np.maximum(self._design.shots, 1)
+        own = np.minimum(self.shot_variances + unseen, 1.0) if cautious else self.shot_variances
+        return apply_local(self._inverse**2, self._design.element_variances(own))
+
+    @property
+    def calibration_variances(self) -> np.ndarray:
+        """What each of `means` inherits from the readout calibration."""
+        return np.asarray(np.sum(self._calibration_errors**2, axis=0))
+
+    @cached_property
+    def _calibration_errors(self) -> np.ndarray:
+        """The change of `means` under one standard error of each assignment error."""
+        readout, n = self._readout, self._data.num_qubits
+        if readout is None or readout.shots is None:
+            return np.zeros((0, *self.means.shape))
+        steps = np.sqrt(rate_variances(readout)) / (1 - readout.errors.sum(axis=1, keepdims=True))
+        errors = np.zeros((n, 2, *self.means.shape))
+        for qubit in range(n):
+            split = self.means.reshape(-1, 4, 4**qubit)
+            for bit, sign in enumerate((1, -1)):
+                change = steps[qubit, bit] * (split[:, 1:] + sign * split[:, :1])
+                errors[qubit, bit].reshape(split.shape)[:, 1:] = change
+        return errors.reshape(2 * n, *self.means.shape)
+
+    @cached_property
+    def _probabilities(self) -> np.ndarray:
+        if self._fitted is None:
+            return np.asarray(self._data.counts / self._data.shots[:, None])
+        return np.maximum(self._design.forward(apply_local(self._transfer, self._fitted)), 0)
+
+    @cached_property
+    def _precision(self) -> np.ndarray:
+        floor = WEIGHT_FLOOR / 2**self._data.num_qubits
+        return self._data.shots[:, None] / (self._probabilities + floor)
+
+    def _scores(self, weights: np.ndarray) -> np.ndarray:
+        if self._fitted is None:
+            return self._design.scores(weights)
+        scores = self._precision * self._design.forward(self._solve(weights))
+        return np.asarray(scores + self._design.scores(weights - self._design.adjoint(scores)))
+
+    def _invert(self, table: np.ndarray) -> np.ndarray:
+        """The transpose of `_scores`: coefficients from a table whose rows add up to zero."""
+        plain = self._design.invert(table)
+        if self._fitted is None:
+            return plain
+        unexplained = self._precision * (table - self._design.forward(plain))
+        return np.asarray(plain + self._solve(self._design.adjoint(unexplained)))
+
+    def _solve(self, right: np.ndarray) -> np.ndarray:
+        """x with (A* W A) x = right on the free coefficients, roughly."""
+        design, shape = self._design, (right.size, right.size)
+
+        def information(x: np.ndarray) -> np.ndarray:
+            product = design.adjoint(self._precision * design.forward(x.reshape(right.shape)))
+            product[:, 0] = 0
+            return product.ravel()
+
+        solution, _ = cg(
+            LinearOperator(shape, information, dtype=float),
+            design.measured_part(right).ravel(),
+            rtol=_TOLERANCE,
+            maxiter=_MAX_ITERATIONS,
+            M=LinearOperator(shape, lambda x: design.solve(x.reshape(right.shape)), dtype=float),
+        )
+        return np.asarray(solution.reshape(right.shape))
