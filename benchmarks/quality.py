@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, convergence, coverage, device, loading
+from benchmarks import accuracy, convergence, coverage, device, loading, processes
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -18,5 +18,7 @@ if __name__ == "__main__":
         "moves": convergence.moves,
         "repeats": loading.repeats,
         "device": device.coverage,
+        "process-accuracy": processes.accuracy,
+        "process-coverage": processes.coverage,
     }
     run_sections(parser, sections)
