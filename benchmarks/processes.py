@@ -16,8 +16,10 @@ from benchmarks.report import Tables, covers, in_parallel, rng_for, seconds, tab
 from tests import channels
 
 SHOTS = 1000
-# Runs for each family, by qubits. CVXPY takes a minute at three, and gets only the first run.
+# Runs for each family, by qubits.
 ACCURACY_RUNS, COVERAGE_RUNS, TIMING_RUNS = {1: 60, 2: 15, 3: 4}, {1: 30, 2: 20, 3: 3}, 2
+# At three qubits CVXPY takes minutes and gigabytes, and gets only the first run of these.
+LARGE_CVXPY = ("ideal CX", "relaxing", "generic")
 FITTERS = ("bm_langevin", "mle", "projected")
 READOUT_ERRORS = (0.005, 0.02), (0.01, 0.06)
 
@@ -28,8 +30,9 @@ def accuracy(_: argparse.Namespace) -> Tables:
         for family in channels.FAMILIES:
             runs_done = np.array(in_parallel(_errors, [(family, n, k) for k in range(runs)]))
             infidelity, stock, *ours, _ = runs_done.mean(axis=0)
-            _, _, default, *_, cvxpy = runs_done[~np.isnan(runs_done[:, -1])].mean(axis=0)
-            ratios = [*(f"{error / stock:.3f}" for error in ours), f"{default / cvxpy:.2f}"]
+            _, _, default, *_, cvxpy = runs_done[~np.isnan(runs_done[:, -1])].sum(axis=0)
+            ratios = [f"{error / stock:.3f}" for error in ours]
+            ratios.append(f"{default / cvxpy:.2f}" if cvxpy else "")
             rows.append([n, family, f"{infidelity:z.3f}", *ratios])
     header = ["qubits", "gate", "infidelity", *(f"`{name}`" for name in FITTERS)]
     return {"process-accuracy": table([*header, "`bm_langevin` over CVXPY"], rows)}
@@ -74,7 +77,7 @@ def _errors(family: str, num_qubits: int, index: int) -> list[float]:
     counts = channels.sample(channel, SHOTS, rng)
     fits = [channels.qiskit_fit(counts)]
     fits += [qbt.fit_process(counts, fitter, seed=rng).channel for fitter in FITTERS]
-    if num_qubits < 3 or not index:
+    if num_qubits < 3 or (family in LARGE_CVXPY and not index):
         fits.append(channels.qiskit_fit(counts, fitter="cvxpy_gaussian_lstsq"))
     errors = [np.sum(np.abs(fit.data - channel.data) ** 2) for fit in fits]
     return [1 - process_fidelity(channel, target), *errors, np.nan][: len(FITTERS) + 3]

@@ -80,17 +80,17 @@ class ChannelDebiaser:
         inherited = np.tensordot(rng.standard_normal(len(sources)), sources, 1)
         return self._design.measured_part(apply_local(self._inverse, seen) + inherited)
 
-    @cached_property
-    def shot_variances(self) -> np.ndarray:
-        """One shot's variance, unbiased, for each distinct preparation and each Q."""
+    def shot_variances(self, *, cautious: bool) -> np.ndarray:
+        """One shot's variance by preparation and Q: unbiased, or allowing for unseen outcomes."""
         shots = self._design.shots
         means = self._design.parity_sums(self._data.counts) / np.maximum(shots, 1)
-        return np.where(shots > 1, (1 - means**2) * shots / np.maximum(shots - 1, 1), 1.0)
+        unbiased = np.where(shots > 1, (1 - means**2) * shots / np.maximum(shots - 1, 1), 1.0)
+        unseen = 2 * PSEUDO_SHOTS / np.maximum(shots, 1)
+        return np.minimum(unbiased + unseen, 1.0) if cautious else unbiased
 
     def element_variances(self, *, cautious: bool) -> np.ndarray:
-        """Of each of `means`, from shot noise. `cautious` allows for outcomes that went unseen."""
-        unseen = 2 * PSEUDO_SHOTS / np.maximum(self._design.shots, 1)
-        own = np.minimum(self.shot_variances + unseen, 1.0) if cautious else self.shot_variances
+        """Of each of `means`, from shot noise. For `cautious`, see `shot_variances`."""
+        own = self.shot_variances(cautious=cautious)
         return apply_local(self._inverse**2, self._design.element_variances(own))
 
     @property

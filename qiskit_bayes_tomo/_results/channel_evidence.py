@@ -76,6 +76,10 @@ class ChannelEvidence:
         part[..., 0] = 0
         return np.asarray(part)
 
+    def open_part(self, observable: np.ndarray) -> np.ndarray:
+        """The part of an observable that neither the circuits nor the trace settle."""
+        return to_matrix(len(observable) * self.unmeasured_part(self._weights(observable)).ravel())
+
     def debias(self, observable: np.ndarray) -> Debiased:
         """Of tr(observable J). What is left open adds to the value, but not to the variance."""
         weights = self._weights(observable)

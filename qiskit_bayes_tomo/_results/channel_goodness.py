@@ -26,7 +26,9 @@ def channel_goodness(problem: ProcessProblem) -> Goodness:
     inputs = np.unique(data.preparation_indices, axis=0, return_inverse=True)[1].ravel()
     parts = [
         settings_scatter(data.counts, data.basis_indices, inputs),
-        _nonlinearity(design, design.parity_sums(data.counts), debiaser.shot_variances),
+        _nonlinearity(
+            design, design.parity_sums(data.counts), debiaser.shot_variances(cautious=True)
+        ),
     ]
     tested = max(1, sum(part.total.variance > 0 for part in parts))
     total = ChiSquare(*np.sum([part.total for part in parts], axis=0))
@@ -53,8 +55,7 @@ def _nonlinearity(design: ProcessMap, sums: np.ndarray, variances: np.ndarray) -
         for column in columns:
             shots = design.shots[rows, column]
             scores = sums[rows, column] / np.sqrt(shots)
-            # The second term stands for an outcome that went unseen.
-            own = np.minimum(variances[rows, column] + 1 / shots, 1.0)
+            own = variances[rows, column]
             first, second = (own**k * span.T @ span for k in (1, 2))
             cubes = 3 * np.vdot(first, second) - np.vdot(first, first @ first)
             test = [

@@ -1,5 +1,6 @@
 """The result of a process fit."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -19,8 +20,11 @@ from qiskit_bayes_tomo._results.conventions import convention_warning
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
 from qiskit_bayes_tomo._results.estimate import (
     PROBABILITY,
+    Bounds,
     Estimate,
     check_bounds,
+    draws_of,
+    from_span,
     without_error_bar,
 )
 from qiskit_bayes_tomo._results.quantities import Quantities
@@ -112,7 +116,7 @@ class ProcessResult(Result[ProcessCounts]):
         if ket.ndim == 2:
             raise DataError("the average gate fidelity is to a unitary; use process_fidelity")
         observable = (dim * np.outer(ket, ket.conj()) + np.eye(dim**2)) / (dim + 1)
-        estimate = self._quantities.linear(observable, (1 / (dim + 1), 1.0))
+        estimate = self._linear(observable, (1 / (dim + 1), 1.0))
         if caution := self._target_warning("average gate fidelity", estimate, ket):
             warn(caution, stacklevel=2)
         return estimate
@@ -207,6 +211,18 @@ class ProcessResult(Result[ProcessCounts]):
         matrix = self._record.fit.matrix
         return nearest_channel(matrix) if self.fitter == "linear_inversion" else matrix
 
+    def _linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
+        """Where little of it is left open, it is narrower to span that part alone."""
+        whole = self._quantities.linear(observable, bounds)
+        if self._posterior is None or self._evidence.measures(observable):
+            return whole
+        rest = self._evidence.open_part(observable)
+        spectrum, known = np.linalg.eigvalsh(rest), self._evidence.debias(observable - rest)
+        low, high = self._quantities.linear(rest, (spectrum[0], spectrum[-1])).interval()
+        span, noise = (known.value + low, known.value + high), math.sqrt(known.variance)
+        parts = from_span(span, noise, bounds, posterior=draws_of(whole))
+        return min(whole, parts, key=lambda estimate: estimate.stderr)
+
     def _nonlinear(
         self, functional: functionals.Functional, peak: np.ndarray | None = None
     ) -> Estimate:
@@ -226,7 +242,7 @@ def checked_process_fidelity(
     """The target's Choi state, the fidelity to it, and any warning about the two."""
     target = as_choi_state(given, result.num_qubits)
     if target.ndim == 1:
-        estimate = result._quantities.linear(np.outer(target, target.conj()), PROBABILITY)
+        estimate = result._linear(np.outer(target, target.conj()), PROBABILITY)
     else:
         estimate = result._nonlinear(functionals.fidelity_to(target), peak=target)
     return target, estimate, result._target_warning("process fidelity", estimate, target)

@@ -108,6 +108,14 @@ def test_what_the_circuits_leave_open_stays_open():
     assert np.isnan(result.ptm_stderr[1:, 1:3]).all() and result.ptm_stderr[3, 3] < 0.01
 
 
+def test_one_lost_circuit_widens_the_fidelity_only_a_little(gate, counts, fitted):
+    kept = counts.preparations[1:], counts.bases[1:], counts.counts[1:]
+    with pytest.warns(qbt.TomographyWarning, match="incomplete"):
+        fidelity = qbt.fit_process(qbt.ProcessCounts(*kept), seed=1).process_fidelity(gate[1])
+    assert holds(fidelity, process_fidelity(*gate))
+    assert 0.95 < fidelity.stderr / fitted.process_fidelity(gate[1]).stderr < 1.5
+
+
 def test_every_form_of_a_target():
     circuit = QuantumCircuit(2)
     circuit.h(0), circuit.s(1), circuit.cx(0, 1)
