@@ -60,11 +60,6 @@ __all__ = [
     "simulate",
 ]
 
-# Pickles and Qiskit's JSON name a class by its module, and only this one is here to stay.
-for _name in __all__:
-    if isinstance(_public := globals().get(_name), type):
-        _public.__module__ = __name__
-
 # Qiskit Experiments and matplotlib take seconds to import, so they wait until they are needed.
 _LAZY = {
     "BayesianProcessTomographyAnalysis": "._experiments.process_analysis",

@@ -1,4 +1,5 @@
 import ast
+import inspect
 from pathlib import Path
 
 import qiskit_bayes_tomo as qbt
@@ -32,6 +33,23 @@ LAYERS = [
 ]
 # `ReadoutModel.from_experiment` is a constructor that reads files.
 EXCEPTION = ("readout.py", "_io", "calibration")
+# Users' pickles and Qiskit JSON name these modules. A class that moves stays importable from here.
+SAVED_UNDER = {
+    "BayesianProcessTomographyAnalysis": "_experiments.process_analysis",
+    "BayesianTomographyAnalysis": "_experiments.analysis",
+    "DataError": "_errors",
+    "Estimate": "_results.estimate",
+    "PauliCounts": "_data.counts",
+    "PauliExpectations": "_data.expectations",
+    "ProcessCounts": "_data.process_counts",
+    "ProcessResult": "_results.process",
+    "QiskitFitter": "_experiments.fitter",
+    "ReadoutModel": "_data.readout",
+    "SimulatedState": "_simulation.families",
+    "SubsystemTomography": "_experiments.subsystem_experiment",
+    "TomographyResult": "_results.result",
+    "TomographyWarning": "_errors",
+}
 
 
 def test_imports_run_one_way():
@@ -44,6 +62,16 @@ def test_imports_run_one_way():
                 assert LAYERS.index(inner[0]) <= LAYERS.index(layer), path
 
 
-def test_public_classes_are_saved_under_their_public_names():
-    public = [getattr(qbt, name) for name in qbt.__all__]
-    assert {kind.__module__ for kind in public if isinstance(kind, type)} == {"qiskit_bayes_tomo"}
+def public_classes():
+    public = {n: getattr(module, n) for module in (qbt, qbt.simulate) for n in module.__all__}
+    return {name: kind for name, kind in public.items() if isinstance(kind, type)}
+
+
+def test_public_classes_stay_where_saved_files_look_for_them():
+    modules = {name: kind.__module__ for name, kind in public_classes().items()}
+    assert modules == {name: f"qiskit_bayes_tomo.{path}" for name, path in SAVED_UNDER.items()}
+
+
+def test_public_classes_show_their_source():
+    for name, kind in public_classes().items():
+        assert f"class {name}" in inspect.getsource(kind)

@@ -75,8 +75,6 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
     '+'
     """
 
-    # Saved configurations name the class by this path.
-    __module__ = "qiskit_bayes_tomo"
     _our_fitters = FITTERS
 
     def _check_options(self, fields: Mapping[str, Any]) -> None:

@@ -34,8 +34,6 @@ class QiskitFitter:
     QiskitFitter('mle', rank=1)
     """
 
-    __module__ = "qiskit_bayes_tomo"
-
     def __init__(self, name: str = "bm_langevin", **options: Any) -> None:
         find_fitter(name, [option for option in options if option not in _RUN_OPTIONS])
         self._name, self._options = name, options

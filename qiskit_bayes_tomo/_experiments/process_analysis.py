@@ -68,8 +68,6 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
     'bm_langevin'
     """
 
-    # Saved configurations name the class by this path.
-    __module__ = "qiskit_bayes_tomo"
     _our_fitters = PROCESS_FITTERS
 
     def _default_target(self, experiment: TomographyExperiment) -> Any:

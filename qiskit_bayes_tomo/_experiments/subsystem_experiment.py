@@ -41,9 +41,6 @@ class SubsystemTomography(BaseExperiment):
     11
     """
 
-    # Saved configurations name the class by this path.
-    __module__ = "qiskit_bayes_tomo"
-
     def __init__(
         self,
         circuit: QuantumCircuit,

@@ -31,9 +31,9 @@ def test_estimates_pickled_by_version_0_1_answer_as_they_did():
         assert estimate.interval(0.5) == pytest.approx(narrow, nan_ok=True)
 
 
-def test_a_pickle_names_no_private_class(noisy):
+def test_a_pickle_names_no_other_class_of_ours(noisy):
     for estimate in (noisy[3].entropy(2), noisy[3].fidelity(noisy[1], up_to="local_z")):
         saved = pickle.dumps(estimate)
         copy = pickle.loads(saved)
         assert (str(copy), copy.interval()) == (str(estimate), estimate.interval())
-        assert b"qiskit_bayes_tomo._" not in saved
+        assert saved.count(b"qiskit_bayes_tomo") == 1 and b"._results.estimate" in saved

@@ -5,7 +5,7 @@ from pathlib import Path
 import arviz
 import numpy as np
 import pytest
-from qiskit_experiments.framework import ExperimentDecoder
+from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._data.counts import runs_of
@@ -71,6 +71,18 @@ def test_pickles_and_qiskit_json_of_version_1_still_open():
         (warning,) = result.warnings
         assert warning.startswith("The data are incomplete") and warning.kind == "other"
     assert results[0].state == results[1].state and results[0].state.is_valid()
+
+
+def test_an_analysis_encoded_by_version_0_1_still_opens():
+    text = VERSION_1.with_name("analysis_0_1.qiskit.json").read_text()
+    assert '"module": "qiskit_bayes_tomo"' in text
+    saved = json.loads(text, cls=ExperimentDecoder)
+    again = json.loads(json.dumps(saved, cls=ExperimentEncoder), cls=ExperimentDecoder)
+    for objects in (saved, again):
+        analysis, fitter = objects["analysis"], objects["fitter"]
+        assert type(analysis) is qbt.BayesianTomographyAnalysis and type(fitter) is qbt.QiskitFitter
+        assert (analysis.options.fitter, analysis.options.fitter_options) == ("mle", {"rank": 2})
+        assert fitter.__json_encode__() == {"name": "mle", "rank": 1}
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
