@@ -39,11 +39,28 @@ class Caution(str):
 
 
 class DataError(ValueError):
-    """The input cannot be used as given; the message names the cause and the place."""
+    """The input cannot be used as given; the message names the cause and the place.
+
+    >>> from qiskit_bayes_tomo import load_counts
+    >>> try:
+    ...     load_counts("missing.json")
+    ... except DataError as error:
+    ...     str(error).startswith("missing.json: cannot be read")
+    True
+    """
 
 
 class TomographyWarning(UserWarning):
-    """A result was produced, but it needs care before it is quoted."""
+    """A result was produced, but it needs care before it is quoted.
+
+    >>> import warnings
+    >>> from qiskit_bayes_tomo import fit
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", TomographyWarning)
+    ...     result = fit({"Z": {"0": 90, "1": 10}}, "mle")
+    >>> caught[0].message.kind
+    'incomplete'
+    """
 
     @property
     def kind(self) -> WarningKind:

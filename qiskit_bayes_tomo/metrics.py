@@ -1,4 +1,9 @@
-"""Distances between states, and the best error that any estimator can promise."""
+"""Distances between states, and the best error that any estimator can promise.
+
+A result stands for its `state`, and two results of processes for their Choi matrices over d. The
+distance is then a plain number, with the bias of the estimates. For one with an error bar,
+use `result.summarize(lambda state: bures_distance(state, other))`.
+"""
 
 import math
 from typing import Any
@@ -9,7 +14,10 @@ from scipy.special import xlogy
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._options import check_integer, check_real
+from qiskit_bayes_tomo._results.base import Result
 from qiskit_bayes_tomo._results.operands import as_hermitian, as_state
+from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.result import record_of
 
 __all__ = ["bures_distance", "minimax_lower_bound", "relative_entropy", "schatten_distance"]
 
@@ -17,16 +25,22 @@ _ROUNDING = 1e-12
 
 
 def schatten_distance(first: Any, second: Any, p: float = 2) -> float:
-    """The p-norm of the eigenvalues of the difference, for p from 1 to `math.inf`.
+    """(sum_k abs(e_k)^p)^(1/p), over the eigenvalues e of first - second.
 
-    p = 1 is twice the trace distance, and p = 2 the Frobenius distance. Neither matrix need be
-    positive.
+    Args:
+        first: A result, a state, a circuit or an array. A matrix need not be positive.
+        second: The same.
+        p: From 1 to `math.inf`.
+
+    Returns:
+        The distance. p = 1 gives twice the trace distance, and p = 2 the Frobenius distance.
 
     >>> schatten_distance([1, 0], [0, 1], p=1)
     2.0
     """
     if p != math.inf:
         check_real("p", p, low=1.0, strict=False)
+    first, second = _estimates(first, second)
     a, b = _same_size(as_hermitian(first, name="first"), as_hermitian(second, name="second"))
     gaps = np.abs(np.linalg.eigvalsh(a - b))
     # Scaled, so that a large p does not underflow.
@@ -34,13 +48,36 @@ def schatten_distance(first: Any, second: Any, p: float = 2) -> float:
 
 
 def bures_distance(first: Any, second: Any) -> float:
-    """sqrt(2 - 2 sqrt(F)), with F Qiskit's (squared) fidelity."""
+    """sqrt(2 - 2 sqrt(F)), with F Qiskit's (squared) fidelity.
+
+    Args:
+        first: A result, a state, a circuit or an array.
+        second: The same.
+
+    Returns:
+        The distance, from 0 to sqrt(2).
+
+    >>> round(bures_distance([1, 0], [0.6, 0.8j]) ** 2, 6)
+    0.8
+    """
     a, b = map(DensityMatrix, _density_matrices(first, second))
     return math.sqrt(max(0.0, 2 - 2 * math.sqrt(state_fidelity(a, b, validate=False))))
 
 
 def relative_entropy(first: Any, second: Any, *, base: float = 2) -> float:
-    """tr(first (log first - log second)); infinite if `second` lacks part of `first`'s support."""
+    """tr(first (log first - log second)).
+
+    Args:
+        first: A result, a state, a circuit or an array.
+        second: The same.
+        base: That of the logarithm.
+
+    Returns:
+        The entropy; infinite if `second` lacks part of the support of `first`.
+
+    >>> relative_entropy([1, 0], [[0.5, 0], [0, 0.5]])
+    1.0
+    """
     base = check_real("base", base, low=1.0)
     a, b = _density_matrices(first, second)
     values, vectors = np.linalg.eigh(b)
@@ -58,6 +95,14 @@ def minimax_lower_bound(num_qubits: int, rank: int, total_shots: float) -> float
     Theorem 3 of Butucea, Guta and Kypraios, "Spectral thresholding quantum tomography for low rank
     states".
 
+    Args:
+        num_qubits: n, for a dimension d = 2^n.
+        rank: r.
+        total_shots: N, over all settings.
+
+    Returns:
+        The bound.
+
     >>> minimax_lower_bound(2, 1, 600)
     0.01
     """
@@ -66,7 +111,18 @@ def minimax_lower_bound(num_qubits: int, rank: int, total_shots: float) -> float
     return float(2 * rank * (dim - rank) / check_real("total_shots", total_shots))
 
 
+def _estimates(*operands: Any) -> list[Any]:
+    """Each result's matrix of unit trace; anything else as it is."""
+    if len({isinstance(operand, ProcessResult) for operand in operands}) > 1:
+        raise DataError(
+            "a process's result can be compared only with another; for a gate or a channel, "
+            "use its process_fidelity"
+        )
+    return [record_of(o).fit.matrix if isinstance(o, Result) else o for o in operands]
+
+
 def _density_matrices(first: Any, second: Any) -> tuple[np.ndarray, np.ndarray]:
+    first, second = _estimates(first, second)
     a, b = as_state(first, name="first"), as_state(second, name="second")
     return _same_size(as_hermitian(a, name="first"), as_hermitian(b, name="second"))
 

@@ -1,4 +1,3 @@
-import doctest
 import re
 import shlex
 from pathlib import Path
@@ -37,19 +36,6 @@ def test_notebooks_run(path, tmp_path):
     NotebookClient(notebook, timeout=240, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-
-
-def test_docstring_examples_run():
-    runner = doctest.DocTestRunner()
-    for module in (qbt, qbt.metrics, qbt.simulate):
-        for name in module.__all__:
-            if callable(public := getattr(module, name)):
-                runner.run(
-                    doctest.DocTestParser().get_doctest(
-                        public.__doc__ or "", {name: public}, name, None, 0
-                    )
-                )
-    assert runner.tries > 8 and not runner.failures
 
 
 def test_every_public_name_and_option_is_documented():

@@ -9,7 +9,7 @@ from scipy.linalg import logm, sqrtm
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo import metrics, simulate
-from tests import reference
+from tests import channels, reference
 
 
 @given(st.integers(0, 999))
@@ -41,3 +41,20 @@ def test_simulated_counts_follow_the_born_rule(family):
     np.testing.assert_allclose(counts.counts / 10**9, expected, atol=1e-4)
     means = simulate.sample_expectations(state, 10**9, labels=["XIY"], seed=3).values
     assert means[0] == pytest.approx(np.trace(reference.pauli("XIY") @ state.data).real, abs=2e-4)
+
+
+@pytest.mark.parametrize("name", ["schatten_distance", "bures_distance", "relative_entropy"])
+def test_a_result_stands_for_its_state(noisy, name):
+    distance, truth, result = getattr(qbt.metrics, name), noisy[0], noisy[3]
+    assert 0 < distance(truth, result) == distance(truth, result.state) < 0.2
+
+
+def test_processes_are_compared_as_choi_states():
+    first, second = (
+        qbt.fit_process(channels.sample(channels.relaxation(0.1, 0.1), 100, seed), "projected")
+        for seed in (1, 2)
+    )
+    expected = np.linalg.norm(first.channel.data - second.channel.data) / 2
+    assert qbt.metrics.schatten_distance(first, second) == pytest.approx(expected)
+    with pytest.raises(qbt.DataError, match="process_fidelity"):
+        qbt.metrics.bures_distance(first, np.eye(4) / 4)

@@ -85,14 +85,17 @@ class PauliExpectations:
 
     @property
     def num_qubits(self) -> int:
+        """The length of a label."""
         return len(self._labels[0])
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The Paulis, with qubit 0 rightmost."""
         return self._labels
 
     @property
     def values(self) -> np.ndarray:
+        """The mean of each, from -1 to 1."""
         return self._values
 
     @property

@@ -124,6 +124,7 @@ class ReadoutModel:
         Returns:
             The model of `qubits`.
 
+        >>> import numpy as np
         >>> from qiskit_experiments.data_processing import LocalReadoutMitigator
         >>> mitigator = LocalReadoutMitigator([np.array([[0.98, 0.05], [0.02, 0.95]])])
         >>> ReadoutModel.from_mitigator(mitigator, shots=500).errors

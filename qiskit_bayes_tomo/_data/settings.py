@@ -11,8 +11,16 @@ def random_basis_indices(
 ) -> list[list[int]]:
     """`count` distinct settings, drawn uniformly, for `StateTomography(basis_indices=...)`.
 
-    Entry [s][q] is 0, 1, 2 for Z, X, Y on qubit q. Random settings rarely see a coherence between
-    distant bitstrings: a GHZ phase needs a setting without Z, and only (2/3)^n of them are.
+    Random settings rarely see a coherence between distant bitstrings: a GHZ phase needs a setting
+    without Z, and only (2/3)^n of them are.
+
+    Args:
+        num_qubits: The length of a setting.
+        count: How many, up to 3^n.
+        seed: The same seed gives the same settings.
+
+    Returns:
+        The settings. Entry [s][q] is 0, 1, 2 for Z, X, Y on qubit q.
 
     >>> sorted(random_basis_indices(1, 3))
     [[0], [1], [2]]
@@ -26,5 +34,17 @@ def random_basis_indices(
 def random_bases(
     num_qubits: int, count: int, *, seed: int | np.random.Generator | None = None
 ) -> list[str]:
-    """The settings of `random_basis_indices` as labels, with qubit 0 rightmost."""
+    """The settings of `random_basis_indices` as labels.
+
+    Args:
+        num_qubits: The length of a setting.
+        count: How many, up to 3^n.
+        seed: The same seed gives the same settings.
+
+    Returns:
+        The labels, with qubit 0 rightmost.
+
+    >>> sorted(random_bases(1, 3))
+    ['X', 'Y', 'Z']
+    """
     return decode_labels(np.array(random_basis_indices(num_qubits, count, seed=seed)))

@@ -41,18 +41,22 @@ class Result(Generic[_Data]):
 
     @property
     def data(self) -> _Data:
+        """What was fitted."""
         return self._record.data
 
     @property
     def readout(self) -> ReadoutModel | None:
+        """The assignment errors that the fit allowed for, if any."""
         return self._record.readout
 
     @property
     def num_qubits(self) -> int:
+        """The qubits of the state, or those that the process acts on."""
         return self.data.num_qubits
 
     @property
     def fitter(self) -> str:
+        """The estimator's name."""
         return self._record.fitter
 
     @property
@@ -72,11 +76,15 @@ class Result(Generic[_Data]):
 
     @property
     def rank(self) -> int | None:
-        """The rank that the fitter used or chose, if it has one."""
+        """The rank that the fitter used or chose, if it has one.
+
+        For a sampler it is the number of columns in its factor, and not the rank of the state.
+        """
         return self._record.fit.details.get("rank")
 
     @property
     def diagnostics(self) -> Diagnostics:
+        """The checks: `converged`, `rhat`, `ess`, `complete`, `dispersion` and `fit_pvalue`."""
         return self._record.diagnostics
 
     @property
@@ -89,6 +97,14 @@ class Result(Generic[_Data]):
 
         Args:
             path: Where; no suffix is added.
+
+        >>> import tempfile
+        >>> from qiskit_bayes_tomo import fit, load_result, simulate
+        >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), "projected")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     result.save(f"{folder}/fit.npz")
+        ...     load_result(f"{folder}/fit.npz").state == result.state
+        True
         """
         save_record(self._record, path)
 
@@ -97,6 +113,11 @@ class Result(Generic[_Data]):
 
         Returns:
             ArviZ's container, with the traces as its posterior group.
+
+        >>> from qiskit_bayes_tomo import fit, simulate
+        >>> result = fit(simulate.sample_counts([0.6, 0.8j], 100, seed=1), seed=2, chains=2)
+        >>> result.to_arviz().posterior["purity"].sizes["chain"]
+        2
         """
         if not (traces := self._record.fit.traces):
             raise DataError(f"{self.fitter} runs no chains, so there is nothing to export")

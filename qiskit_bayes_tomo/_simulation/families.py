@@ -25,7 +25,16 @@ _MAX_QUBITS = 12
 
 
 class SimulatedState(NamedTuple):
-    """A state, and the pure state that it was meant to be."""
+    """A state, and the pure state that it was meant to be.
+
+    Attributes:
+        state: The state, with its noise.
+        target: The ideal state; for a family that has none, the leading eigenvector.
+
+    >>> from qiskit_bayes_tomo.simulate import random_state
+    >>> random_state("white_noise", 2, seed=1).target.num_qubits
+    2
+    """
 
     state: DensityMatrix
     target: Statevector
