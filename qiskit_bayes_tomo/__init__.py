@@ -19,6 +19,7 @@ from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.loading import load_result
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._results.table import results_table
 from qiskit_bayes_tomo._subsystems import fit_subsystems
 from qiskit_bayes_tomo._version import __version__
 
@@ -57,6 +58,7 @@ __all__ = [
     "plotting",
     "random_bases",
     "random_basis_indices",
+    "results_table",
     "simulate",
 ]
 

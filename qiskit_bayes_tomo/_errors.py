@@ -82,6 +82,20 @@ def warn_caller(caution: Caution) -> None:
 
 
 @contextmanager
+def recorded_warnings() -> Iterator[list[Caution]]:
+    """A list that, after the block, holds our warnings, once each. Others are shown as usual."""
+    cautions: list[Caution] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TomographyWarning)
+        yield cautions
+    for each in caught:
+        if not isinstance(each.message, TomographyWarning):
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+        elif str(each.message) not in cautions:
+            cautions.append(Caution(str(each.message), each.message.kind))
+
+
+@contextmanager
 def naming_file(path: str | os.PathLike[str] | None) -> Iterator[None]:
     """Start the message of every `DataError` with the file that it is about."""
     try:

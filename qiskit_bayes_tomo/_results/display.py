@@ -11,12 +11,14 @@ SHOWN_EIGENVALUES = 4
 
 def summary_rows(record: Record, measured: str, quantities: Rows) -> Rows:
     data, checks, rank = record.data, record.diagnostics, record.fit.details.get("rank")
+    # A sampler's rank counts the columns of its factor, which says nothing of the state.
+    kept = f", eigenvalues kept: {rank}" if rank and not record.fit.traces else ""
     mitigated = "" if record.readout is None else ", readout mitigated"
     mixing = "" if checks.rhat is None else f" (R-hat {checks.rhat:.3f}, ESS {checks.ess:.0f})"
     return [
         ("qubits", str(data.num_qubits)),
         ("data", f"{measured}, {data.shots.sum():,} shots{mitigated}"),
-        ("fitter", f"{record.fitter}{f', rank {rank}' if rank else ''}, seed {record.seed}"),
+        ("fitter", f"{record.fitter}, seed {record.seed}{kept}"),
         *quantities,
         ("converged", f"{'yes' if checks.converged else 'NO'}{mixing}"),
         ("fit test", f"p = {checks.fit_pvalue:.2g}, dispersion {checks.dispersion:.2f}"),
