@@ -1,6 +1,7 @@
 """Plots of results. Each draws on the axes or the figure given, and returns the figure."""
 
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals, plot_traces
+from qiskit_bayes_tomo._plots.city import plot_city
 from qiskit_bayes_tomo._plots.device import plot_device
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._plots.state import plot_bloch, plot_eigenvalues, plot_state
@@ -8,6 +9,7 @@ from qiskit_bayes_tomo._plots.summary import plot_summary
 
 __all__ = [
     "plot_bloch",
+    "plot_city",
     "plot_device",
     "plot_eigenvalues",
     "plot_posterior",

@@ -71,3 +71,28 @@ def test_fitters_without_draws(noisy):
     assert "no error bars" in " ".join(ax.get_title() for ax in plotting.plot_summary(result).axes)
     with pytest.raises(qbt.DataError, match="no chains"):
         plotting.plot_traces(result)
+
+
+def test_the_city_has_each_element_and_the_targets_frame(noisy, monkeypatch):
+    axes, drawn = Figure().subplots(1, 2, subplot_kw={"projection": "3d"}), []
+    monkeypatch.setattr(type(axes[0]), "bar3d", lambda _, *box, **style: drawn.append(box))
+    monkeypatch.setattr(type(axes[0]), "add_collection3d", lambda _, lines: drawn.append(lines))
+    plotting.plot_city(noisy[3], noisy[1], axes=axes)
+    state, wanted = noisy[3].state.data, noisy[1].to_operator().data
+    for part, (x, y, bottom, _, _, height), frames in zip(
+        (np.real, np.imag), drawn[::2], drawn[1::2], strict=True
+    ):
+        elements = part(state)[x.round().astype(int), y.round().astype(int)]
+        np.testing.assert_allclose(2 * bottom + height, elements)
+        corners = np.reshape(frames._segments3d, (-1, 3))
+        x, y, z = corners[corners[:, 2] != 0].T
+        np.testing.assert_allclose(z, part(wanted)[x.round().astype(int), y.round().astype(int)])
+
+
+def test_a_wide_ghz_state_can_be_seen():
+    ket = np.zeros(64)
+    ket[[0, -1]] = 0.5**0.5
+    result = qbt.fit(qbt.simulate.sample_counts(ket, 100, seed=1), "linear_inversion")
+    ax = plotting.plot_state(result).axes[0]
+    assert ax.collections[0].get_offsets().tolist() == [[0, 0], [63, 0], [0, 63], [63, 63]]
+    assert ax.get_xlim()[0] < -2 and set(np.diff(ax.get_xticks())) == {4}

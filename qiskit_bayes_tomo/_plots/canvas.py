@@ -24,6 +24,12 @@ def axes_or_new(ax: Any, **subplot: Any) -> Any:
     return new_figure(5.5, 4).add_subplot(**subplot) if ax is None else ax
 
 
+def basis_ticks(dim: int, most: int) -> tuple[range, list[str]]:
+    """Evenly spaced basis states and their bitstrings; `most` is a power of two."""
+    ticks = range(0, dim, max(1, dim // most))
+    return ticks, [f"{tick:0{dim.bit_length() - 1}b}" for tick in ticks]
+
+
 def figure_of(ax: Any) -> Figure:
     figure: Figure = ax.figure.figure  # The root, also from a subfigure.
     return figure

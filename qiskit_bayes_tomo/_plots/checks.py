@@ -19,6 +19,8 @@ from qiskit_bayes_tomo._results.residuals import setting_residuals
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, record_of
 
 _MOST_LABELS = 27
+# The share of the height that an estimate is drawn in.
+_BELOW_LEGEND = 0.78
 
 
 def plot_posterior(
@@ -118,10 +120,12 @@ def plot_residuals(result: TomographyResult, *, ax: Any = None) -> Figure:
     size = 4 if len(scores) <= 100 else 2
     ax.plot(scores, "o", color=ACCENT, markersize=size)
     ticks = np.arange(0, len(labels), -(-len(labels) // _MOST_LABELS))
-    ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=90, fontsize=7)
+    rotation = 90 if data.num_qubits > 2 else 0
+    ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=rotation, fontsize=7)
     title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
     ax.set(xlabel="setting", ylabel="misfit (standard deviations)", title=title)
-    ax.set_ylim(min(-3.5, scores.min() - 0.5), max(3.5, 1.15 * scores.max()))
+    low, high = min(-3.0, scores.min() - 0.5), max(3.5, 1.15 * scores.max())
+    ax.set_ylim(low - 0.12 * (high - low), high)  # With a strip for the legend.
     ax.legend(loc="lower right", fontsize=8)
     return figure_of(ax)
 
@@ -140,8 +144,9 @@ def _draw_estimate(ax: Any, estimate: Estimate, draws: np.ndarray | None, level:
         ax.hist(draws.round(12), bins, color=ACCENT, alpha=0.6, label="posterior draws")
     if estimate.kind != "none":
         label = f"reported {100 * level:g}% interval"
-        ax.axvspan(*estimate.interval(level), color=CONTRAST, alpha=0.15, label=label, zorder=0)
-    ax.axvline(estimate.value, color=CONTRAST, label="reported value")
+        ends = estimate.interval(level)
+        ax.axvspan(*ends, ymax=_BELOW_LEGEND, color=CONTRAST, alpha=0.15, label=label, zorder=0)
+    ax.axvline(estimate.value, ymax=_BELOW_LEGEND, color=CONTRAST, label="reported value")
     ax.use_sticky_edges = False
     ax.margins(x=0.1, y=0.35)
     ax.set_ylim(bottom=0)

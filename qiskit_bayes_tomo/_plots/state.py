@@ -10,16 +10,26 @@ from qiskit.quantum_info import Pauli
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._measurement.pauli import qubits_of
 from qiskit_bayes_tomo._options import check_integer
-from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, new_figure
+from qiskit_bayes_tomo._plots.canvas import (
+    ACCENT,
+    CONTRAST,
+    axes_or_new,
+    basis_ticks,
+    figure_of,
+    new_figure,
+)
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 
-_ANNOTATED_DIM, _MOST_TICKS = 4, 8
+_ANNOTATED_DIM, _LEGIBLE_DIM, _MOST_TICKS = 4, 16, 16
+# An element is a peak above this share of the colour scale. Up to so many are enlarged.
+_PEAK, _MOST_PEAKS = 0.25, 100
 
 
 def plot_state(result: TomographyResult, *, axes: Sequence[Any] | None = None) -> Figure:
     """The density matrix's real part, imaginary part and uncertainty.
+
+    Above four qubits, large elements are drawn larger than their cells if they are few.
 
     Args:
         result: A fit.
@@ -132,12 +142,25 @@ def _heat_map(ax: Any, values: np.ndarray, title: str, style: dict[str, Any]) ->
     dim = len(values)
     image = ax.imshow(values, interpolation="nearest", **style)
     ax.figure.colorbar(image, ax=ax, shrink=0.8)
-    ticks = np.unique(np.linspace(0, dim - 1, _MOST_TICKS).round().astype(int))
-    labels = [f"{tick:0{qubits_of(dim)}b}" for tick in ticks]
+    if dim > _LEGIBLE_DIM:
+        _enlarge_peaks(ax, values, image)
+    ticks, labels = basis_ticks(dim, _MOST_TICKS)
     ax.set_xticks(ticks, labels, rotation=90 if dim > _ANNOTATED_DIM else 0, fontsize=8)
     ax.set_yticks(ticks, labels, fontsize=8)
     ax.set_title(title)
+    ax.set_anchor("S")  # Spare height goes to the title, which long labels would push off the page.
     if dim <= _ANNOTATED_DIM:
         for (row, column), value in np.ndenumerate(values):
             color = "white" if abs(value) > 0.6 * image.norm.vmax else "black"
             ax.text(column, row, f"{value:z.3f}", ha="center", va="center", color=color, fontsize=8)
+
+
+def _enlarge_peaks(ax: Any, values: np.ndarray, image: Any) -> None:
+    """A GHZ state is four specks in the corners, which the frame would hide."""
+    margin = 0.5 + 0.04 * len(values)
+    ends = -margin, len(values) - 1 + margin
+    rows, columns = np.nonzero(np.abs(values) > _PEAK * image.norm.vmax)
+    if 0 < len(rows) <= _MOST_PEAKS:
+        style = {"marker": "s", "linewidths": 0, "cmap": image.cmap, "norm": image.norm}
+        ax.scatter(columns, rows, s=45, c=values[rows, columns], **style)
+    ax.set(xlim=ends, ylim=ends[::-1])
