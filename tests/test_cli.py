@@ -1,3 +1,4 @@
+import csv
 import json
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from qiskit.quantum_info import Statevector
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._cli.main import main
+from tests import channels
 from tests.circuits import lopsided
 
 KET = Statevector(lopsided(2)).data
@@ -91,6 +93,9 @@ def test_hints_and_readout(folder, capsys):
         ("counts.json --output counts.json", "overwrite"),
         ("counts.json --output nowhere/out.npz", "cannot write"),
         ("counts.json --plot out.doc", ".png"),
+        ("counts.json --csv counts.json", "overwrite"),
+        ("counts.json --csv --json", "cannot both"),
+        ("counts.json --matrix", "give both"),
     ],
 )
 def test_bad_input_is_one_line(folder, capsys, arguments, message):
@@ -172,3 +177,69 @@ def test_help_does_not_load_qiskit_experiments():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "demo" in done.stdout and "numba" in done.stderr
     assert "qiskit_experiments" not in done.stderr and "matplotlib.figure" not in done.stderr
+
+
+def test_csv_keeps_text_as_text(folder, capsys):
+    names = ["=1+1", "@SUM(A1)", "0011", "-x", "θ, hot"]
+    (folder / "runs").mkdir()
+    for name in names:
+        (folder / "runs" / f"{name}.json").write_text(json.dumps(COUNTS.to_dict()))
+    np.save("target.npy", KET)
+    command = ["fit", "runs", "--fitter", "projected", "--target", "target.npy", "--csv"]
+    assert main([*command, "table.csv"]) == 0 and "purity  " in capsys.readouterr().out
+    text = (folder / "table.csv").read_text("utf-8-sig")
+    rows = list(csv.DictReader(text.splitlines()))
+    keys = list(qbt.load_many("runs"))
+    assert [row["data_set"] for row in rows] == [k if k[0] == "θ" else f"'{k}" for k in keys]
+    expected = qbt.fit(COUNTS, "projected").fidelity(KET)
+    assert float(rows[0]["fidelity_low"]) == pytest.approx(expected.interval()[0])
+    assert main(command) == 0 and capsys.readouterr().out == text
+
+
+def test_printed_csv_leaves_the_warnings_on_standard_error(folder, capsys):
+    (folder / "few.json").write_text(json.dumps({"Z": {"0": 90, "1": 10}}))
+    assert main(["fit", "few.json", "--fitter", "mle", "--csv"]) == 0
+    printed = capsys.readouterr()
+    (row,) = csv.DictReader(printed.out.splitlines())
+    assert (row["data_set"], row["warnings"]) == ("counts", "incomplete")
+    assert "The data are incomplete" in printed.err
+
+
+@pytest.mark.parametrize("flags", [[], ["--json", "--matrix"]])
+def test_show_repeats_what_fit_reported(capsys, flags):
+    np.save("target.npy", KET)
+    flags = ["--target", "target.npy", *flags]
+    assert main(["fit", "counts.json", "--fitter", "mle", "--output", "out.npz", *flags]) == 0
+    printed = capsys.readouterr().out
+    assert main(["show", "out.npz", *flags]) == 0
+    assert capsys.readouterr().out == printed and "fidelity" in printed
+    assert main(["show", "out.npz", "--csv", "out.npz"]) == main(["show", "counts.json"]) == 1
+    assert qbt.load_result("out.npz").data == COUNTS
+
+
+def test_the_matrix_comes_on_request(capsys):
+    assert "state" not in as_json(capsys, "counts.json", "--fitter", "mle")
+    state = as_json(capsys, "counts.json", "--fitter", "projected", "--matrix")["state"]
+    matrix = np.array(state["re"]) + 1j * np.array(state["im"])
+    assert np.array_equal(matrix, qbt.fit(COUNTS, "projected").state.data)
+
+
+def test_show_a_process(folder, capsys):
+    result = qbt.fit_process(channels.sample(channels.relaxation(0.1, 0.1), 500, 1), "projected")
+    result.save("gate.npz")
+    np.save("identity.npy", np.eye(2))
+    flags = "--target identity.npy --json --matrix --csv gate.csv"
+    assert main(["show", "gate.npz", *flags.split()]) == 0
+    assert json.loads(capsys.readouterr().out)["choi"]["im"] == result.channel.data.imag.tolist()
+    (row,) = csv.DictReader((folder / "gate.csv").read_text().splitlines())
+    assert float(row["process_fidelity"]) == pytest.approx(result.process_fidelity("I").value)
+
+
+def test_the_examples_in_the_help_run(folder, capsys):
+    (folder / "bell.qasm").write_text(qasm2.dumps(lopsided(2)))
+    (folder / "sweep.json").write_text(json.dumps(dict.fromkeys("ab", COUNTS.to_dict())))
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
+    commands = [line.split()[1:] for line in examples if "demo" not in line]
+    assert [main(command) for command in commands] == [0] * 4

@@ -2,15 +2,12 @@
 
 import argparse
 import re
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
-from qiskit_bayes_tomo._errors import Caution, DataError, TomographyWarning, naming_file, warn
+from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, recorded_warnings, warn
 from qiskit_bayes_tomo._io.bases import is_setting
 from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.hints import Hints
@@ -28,7 +25,7 @@ class Task(NamedTuple):
     counts: PauliCounts | ProcessCounts
     readout: ReadoutModel | None
     target: Any
-    notes: list[str]
+    notes: list[Caution]
 
 
 def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
@@ -69,16 +66,6 @@ def _process(data_set: DataSet, hints: Hints, arguments: argparse.Namespace) -> 
     if arguments.qubits:
         raise DataError("--qubits is for states: part of a process depends on the other inputs")
     return process_counts(data_set, arguments.preparation_basis, hints)
-
-
-@contextmanager
-def recorded_warnings() -> Iterator[list[str]]:
-    """A list that, after the block, holds the text of our warnings."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", TomographyWarning)
-        yield notes
-    notes += [str(warning.message) for warning in caught if warning.category is TomographyWarning]
 
 
 def _hints(arguments: argparse.Namespace) -> Hints:

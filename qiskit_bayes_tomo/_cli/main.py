@@ -4,10 +4,12 @@ import argparse
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from qiskit_bayes_tomo._cli.demo import run_demo
 from qiskit_bayes_tomo._cli.fit_file import run_fit
+from qiskit_bayes_tomo._cli.outputs import STANDARD_OUTPUT
+from qiskit_bayes_tomo._cli.show import run_show
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._estimators.table import FITTERS
@@ -17,9 +19,26 @@ from qiskit_bayes_tomo._results.display import printable
 from qiskit_bayes_tomo._version import __version__
 
 _PROGRAM = "qiskit-bayes-tomo"
+_FIT_EXAMPLES = f"""\
+  {_PROGRAM} fit counts.json --target bell.qasm --seed 1 --output bell.npz
+  {_PROGRAM} fit sweep.json --fitter mle --csv table.csv
+"""
+_SHOW_EXAMPLES = f"""\
+  {_PROGRAM} show bell.npz --target bell.qasm --plot bell.png
+  {_PROGRAM} show bell.npz --json --matrix
+"""
+_DEMO_EXAMPLES = f"  {_PROGRAM} demo --qubits 3\n"
+_FILE_EXAMPLE = """
+FILE may be a saved job, a table, or JSON like this, with qubit 0 rightmost:
+  {"XX": {"00": 48, "11": 52}, "XY": {"00": 26, "01": 23, ...}, ...}
+"""
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, *, examples: str, **options: Any) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(epilog=f"examples:\n{examples}", formatter_class=formatter, **options)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{_PROGRAM}: error: {printable(message)}\n")
 
@@ -40,29 +59,39 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog=_PROGRAM, description="Quantum tomography with honest error bars.")
+    parser = _Parser(
+        prog=_PROGRAM,
+        description="Quantum tomography with honest error bars.",
+        examples=_DEMO_EXAMPLES + _FIT_EXAMPLES + _SHOW_EXAMPLES,
+    )
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,fit}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit,show}")
 
-    demo = commands.add_parser("demo", help="fit a noisy GHZ state on Aer, beside Qiskit's default")
+    demo = commands.add_parser(
+        "demo",
+        help="fit a noisy GHZ state on Aer, beside Qiskit's default",
+        examples=_DEMO_EXAMPLES,
+    )
     demo.set_defaults(run=run_demo)
     demo.add_argument("--qubits", type=int, default=4, help="from 2 to 6 (default 4)")
     demo.add_argument("--shots", type=int, default=1000, help="for each setting (default 1000)")
     demo.add_argument("--seed", type=int, default=1, help="default 1")
 
-    fit = commands.add_parser("fit", help="fit every data set in a file or folder of counts")
+    fit = commands.add_parser(
+        "fit",
+        help="fit every data set in a file or folder of counts",
+        examples=_FIT_EXAMPLES + _FILE_EXAMPLE,
+    )
     fit.set_defaults(run=run_fit)
     add = fit.add_argument
-    add("file", metavar="FILE")
+    add("file", metavar="FILE", help="the counts of states or of processes")
     add("--fitter", default="bm_langevin", choices=FITTERS, metavar="NAME", help=", ".join(FITTERS))
     add("--option", action="append", default=[], metavar="KEY=VALUE", help="such as rank=2")
-    add("--target", metavar="FILE", help="amplitudes, a unitary or OpenQASM, for the fidelity")
     add("--readout", metavar="FILE", help="JSON of calibration counts, or of a job that has them")
     add("--qubits", type=_qubit_list, metavar="3,4", help="fit these only; the first is qubit 0")
     add("--seed", type=int, help="the same seed gives the same result")
-    add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--output", metavar="FILE", help="save the result as .npz")
-    add("--plot", metavar="FILE", help="save a summary figure, such as .png or .pdf")
+    _add_report_arguments(fit)
     add = fit.add_argument_group("hints for reading FILE").add_argument
     add(
         "--bases",
@@ -83,7 +112,27 @@ def _parser() -> argparse.ArgumentParser:
         metavar="2,0,1",
         help="those of a mitigated experiment, which its saved result lacks",
     )
+
+    show = commands.add_parser("show", help="report on a saved result", examples=_SHOW_EXAMPLES)
+    show.set_defaults(run=run_show)
+    show.add_argument("file", metavar="FILE", help="the .npz that --output or `save` wrote")
+    _add_report_arguments(show)
     return parser
+
+
+def _add_report_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("what to report").add_argument
+    add("--target", metavar="FILE", help="amplitudes, a unitary or OpenQASM, for the fidelity")
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    add("--matrix", action="store_true", help="with --json, add the density or Choi matrix")
+    add(
+        "--csv",
+        nargs="?",
+        const=STANDARD_OUTPUT,
+        metavar="FILE",
+        help="save a table with a row for each data set; without FILE, print it instead",
+    )
+    add("--plot", metavar="FILE", help="save a summary figure, such as .png or .pdf")
 
 
 def _qubit_list(text: str) -> list[int]:

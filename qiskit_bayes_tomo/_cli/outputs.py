@@ -1,0 +1,108 @@
+"""What `fit` and `show` print, and the files that they write."""
+
+import argparse
+import os
+import re
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qiskit_bayes_tomo._cli.report import Entry, as_csv, as_json, as_summaries, warning_lines
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._results.process import ProcessResult
+
+STANDARD_OUTPUT = "-"
+
+
+class Plan(NamedTuple):
+    """The files to write: each data set's result and figure, and the table of them all."""
+
+    results: dict[str, str]
+    plots: dict[str, str]
+    table: str | None
+
+
+def plan_outputs(
+    arguments: argparse.Namespace,
+    keys: list[str],
+    *,
+    saved: str | None = None,
+    other_inputs: Iterable[str | None] = (),
+) -> Plan:
+    """Fails before the fit rather than after it."""
+    if arguments.matrix and not arguments.json:
+        raise DataError("--matrix adds to --json; give both")
+    if arguments.json and arguments.csv == STANDARD_OUTPUT:
+        raise DataError("--json and --csv cannot both be printed; give --csv a file name")
+    table = None if arguments.csv == STANDARD_OUTPUT else arguments.csv
+    plan = Plan(_destinations(saved, keys), _destinations(arguments.plot, keys), table)
+    paths = [*plan.results.values(), *plan.plots.values(), *([table] if table else [])]
+    _check_destinations(arguments, paths, other_inputs)
+    return plan
+
+
+def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace) -> None:
+    results = {k: e.outcome for k, e in entries.items() if not isinstance(e.outcome, Exception)}
+    # Printed first and saved whatever happens, so that neither failure loses the fit.
+    try:
+        _print(entries, arguments)
+    finally:
+        for key, result in results.items() if plan.results else ():
+            result.save(plan.results[key])
+    if plan.table:
+        text = as_csv(entries)
+        # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
+        Path(plan.table).write_text(text, "ascii" if text.isascii() else "utf-8-sig")
+    for key, result in results.items() if plan.plots else ():
+        from matplotlib.figure import Figure
+
+        from qiskit_bayes_tomo._plots.process import plot_ptm
+        from qiskit_bayes_tomo._plots.summary import plot_summary
+
+        plot: Any = plot_ptm if isinstance(result, ProcessResult) else plot_summary
+        plot(result, entries[key].target, figure=Figure()).savefig(plan.plots[key], dpi=150)
+
+
+def _print(entries: dict[str, Entry], arguments: argparse.Namespace) -> None:
+    if arguments.csv == STANDARD_OUTPUT:
+        print(as_csv(entries), end="", flush=True)
+        for line in warning_lines(entries):
+            print(line, file=sys.stderr)
+    elif arguments.json:
+        print(as_json(entries, with_matrix=arguments.matrix), flush=True)
+    else:
+        print(as_summaries(entries), flush=True)
+
+
+def _destinations(path: str | None, keys: list[str]) -> dict[str, str]:
+    """With several data sets, out.npz becomes out.theta=180.npz and so on."""
+    if not path or len(keys) == 1:
+        return dict.fromkeys(keys, path) if path else {}
+    stem, suffix = os.path.splitext(path)
+    parts = [re.sub(r"[^\w=.+-]+", "_", key)[:100] for key in keys]
+    if len({part.casefold() for part in parts}) < len(parts):
+        parts = [f"{k}.{part}" for k, part in enumerate(parts)]
+    return {key: f"{stem}.{part}{suffix}" for key, part in zip(keys, parts, strict=True)}
+
+
+def _check_destinations(
+    arguments: argparse.Namespace, paths: Iterable[str], other_inputs: Iterable[str | None]
+) -> None:
+    """Each can be written, and none is an input."""
+    inputs = [arguments.file, arguments.target, *other_inputs]
+    taken = {os.path.realpath(path) for path in inputs if path}
+    folder = Path(os.path.realpath(arguments.file))
+    for path in paths:
+        if Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK):
+            raise DataError(f"{path}: cannot write there")
+        real = os.path.realpath(path)
+        if real in taken or (folder in Path(real).parents and os.path.exists(real)):
+            raise DataError(f"{path}: this would overwrite another file of the same command")
+        taken.add(real)
+    if arguments.plot:
+        from matplotlib.backend_bases import FigureCanvasBase
+
+        formats = FigureCanvasBase.get_supported_filetypes()
+        if Path(arguments.plot).suffix[1:].lower() not in formats:
+            raise DataError(f"{arguments.plot}: end the name in .png, .pdf or .svg")

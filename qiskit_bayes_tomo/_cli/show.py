@@ -1,0 +1,19 @@
+"""`qiskit-bayes-tomo show`."""
+
+import argparse
+
+from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
+from qiskit_bayes_tomo._cli.report import Entry
+from qiskit_bayes_tomo._errors import recorded_warnings
+from qiskit_bayes_tomo._io.targets import load_gate, load_target
+from qiskit_bayes_tomo._results.loading import load_result
+from qiskit_bayes_tomo._results.process import ProcessResult
+
+
+def run_show(arguments: argparse.Namespace) -> None:
+    with recorded_warnings() as notes:
+        result = load_result(arguments.file)
+        load = load_gate if isinstance(result, ProcessResult) else load_target
+        target = load(arguments.target, result.num_qubits) if arguments.target else None
+    entries = {arguments.file: Entry(result, target, notes)}
+    deliver(entries, plan_outputs(arguments, list(entries)), arguments)
