@@ -42,7 +42,11 @@ def test_every_public_name_and_option_is_documented():
     api, estimators = (
         (ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in ("api", "estimators")
     )
-    for module in (qbt, qbt.metrics, qbt.simulate, qbt.plotting):
-        assert [name for name in module.__all__ if f"`{name}" not in api] in ([], ["__version__"])
+    listed = set(re.findall(r"\.\. auto\w+:: (?:qiskit_bayes_tomo\.)?(\w+)", api))
+    assert set(qbt.__all__) - listed == {"__version__"}
     for fitter in FITTERS:
         assert all(f"`{name}`" in estimators for name in [fitter, *option_names(fitter)])
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {qbt.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")

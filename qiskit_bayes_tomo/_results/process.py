@@ -73,7 +73,7 @@ class ProcessResult(Result[ProcessCounts]):
         return self._ptm[1].copy()
 
     def process_fidelity(self, target: Any) -> Estimate:
-        """The fidelity of the two Choi states; for a unitary U, sum_k |tr(U^H K_k)|^2 / d^2.
+        """The fidelity of the two Choi states; for a unitary U, sum_k abs(tr(U^H K_k))^2 / d^2.
 
         It is debiased, so it can differ from the fidelity of `channel`.
 

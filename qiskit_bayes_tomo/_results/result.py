@@ -158,7 +158,7 @@ class TomographyResult(Result[Data]):
 
         Args:
             count: How many; by default all. Above eight qubits, a factored fit has only as many
-                as its rank.
+                as its rank. With incomplete settings they are the weights on its own vectors.
 
         Returns:
             The largest first. Only `bm_langevin` gives them error bars.
