@@ -37,6 +37,8 @@ RANDOM_SETTINGS = {(4, 27): 1.0, (6, 60): 0.2, (9, 200): 0.07}
 RUNS_WITH_WIDTHS = 30
 LEAST_COVERAGE = 0.88
 CALIBRATION_SHOTS = 1024
+# Where settings leave much open, chains can spend any budget; intervals must hold all the same.
+INCOMPLETE_SWEEPS = 150
 ENTANGLEMENT = ("negativity", "concurrence", "`summarize`")
 Cell = tuple[str, int, int]
 
@@ -176,7 +178,8 @@ def _random_settings_run(family: str, num_qubits: int, settings: int, index: int
     truth = draw_state(family, num_qubits, rng)
     bases = qbt.random_bases(num_qubits, settings, seed=rng)
     counts = sample_counts(truth.state, 1000, bases=bases, seed=rng)
-    return score(fit_for_intervals(counts, rng), truth, ["fidelity", "purity", "λ₁"])
+    result = fit_for_intervals(counts, rng, max_sweeps=INCOMPLETE_SWEEPS)
+    return score(result, truth, ["fidelity", "purity", "λ₁"])
 
 
 def _chosen_settings_run(design: str, index: int) -> Run:
@@ -188,7 +191,7 @@ def _chosen_settings_run(design: str, index: int) -> Run:
     }[design]
     truth = draw_state(_in_turn(index), num_qubits, rng)
     counts = sample_counts(truth.state, 1000, bases=bases, seed=rng)
-    return score(fit_for_intervals(counts, rng, max_sweeps=1000), truth)
+    return score(fit_for_intervals(counts, rng, max_sweeps=INCOMPLETE_SWEEPS), truth)
 
 
 def _projected_run(num_qubits: int, shots: int, index: int) -> Run:
