@@ -88,7 +88,7 @@ def plot_eigenvalues(result: TomographyResult, count: int = 16, *, ax: Any = Non
     ax.set_yscale("symlog", linthresh=1e-3, linscale=0.5)
     ax.set_ylim(min(2 * values.min(), 0) - 1e-4, 1.5)
     ax.set(xlabel="index", ylabel="eigenvalue", title=title, xlim=(0.5, len(values) + 0.5))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(alpha=0.3)
     return figure_of(ax)
 
