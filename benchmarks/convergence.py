@@ -27,12 +27,12 @@ CALIBRATED = [
     (2, 4, 1000, 1000, 400),
     (3, 4, 1000, 4000, 300),
 ]
-# "dephased" is a GHZ state without any coherence.
 MOVE_STATES = [
     ("pure", 3, 1000),
+    ("pure", 3, 10**6),
+    ("product", 4, 10**6),
     ("maximally_mixed", 4, 1000),
     ("brickwork", 4, 1000),
-    ("dephased", 5, 30),
 ]
 MOVE_RUNS = 6
 
@@ -73,11 +73,7 @@ def calibration(_: argparse.Namespace) -> Tables:
 
 
 def moves(_: argparse.Namespace) -> Tables:
-    variants = {
-        "all moves": {},
-        "no scalings": {"scalings": 0.0},
-        "no rotations": {"rotations": 0.0},
-    }
+    variants = {"with scaling moves": {}, "without": {"scalings": 0.0}}
     rows = []
     for family, num_qubits, shots in MOVE_STATES:
         cells = []
@@ -103,7 +99,7 @@ def _row(name: str, outcomes: list[tuple[bool, float]]) -> list[Any]:
 
 def _simulated_run(family: str, num_qubits: int, shots: int, index: int) -> tuple[bool, float]:
     rng = rng_for("convergence", family, num_qubits, shots, index)
-    if family == "dephased":
+    if family == "dephased":  # A GHZ state without any coherence.
         state = np.diag(np.eye(2**num_qubits)[[0, -1]].mean(axis=0))
     else:
         state = draw_state(family, num_qubits, rng).state

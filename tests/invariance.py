@@ -8,12 +8,11 @@ from tests import posterior
 LARGEST_SCORE = 4.0
 
 
-def joint_draws(model, *, shots, count, seed, edit=lambda position: None, twin=posterior):
+def joint_draws(model, *, shots, count, seed, twin=posterior):
     """Tuples of a model with counts of its own, its statistics, and a draw of its posterior."""
     rng, draws = np.random.default_rng(seed), []
     for _ in range(count):
         position = twin.draw_prior(model, rng)
-        edit(position)
         counts = twin.draw_counts(model, position, shots, rng)
         own = twin.with_counts(model, counts)
 

@@ -70,21 +70,11 @@ def draws():
 
 
 def test_the_hamiltonian_move(draws):
-    assert_invariant(draws, sweeps(1.2, 20, duration=2.0, scalings=0.0, rotations=0.0))
+    assert_invariant(draws, sweeps(1.7, 20, duration=2.0, scalings=0.0))
 
 
 def test_the_scaling_move(draws):
-    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=200.0, rotations=0.0))
-
-
-def test_the_rotation_move():
-    model = blank_model(30)
-
-    def strong_noise(position):
-        posterior.split(model, position)[2][2] = 1.5
-
-    draws = joint_draws(model, shots=30, count=80, seed=2, edit=strong_noise, twin=twin)
-    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=50.0, scalings=0.0))
+    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=200.0))
 
 
 def truth_quantiles(shots, seed):

@@ -10,7 +10,6 @@ import pytest
 from qiskit_bayes_tomo._sampling.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.chain import Chain, advance, next_seed
 from qiskit_bayes_tomo._sampling.tuning import Tuning
-from tests import posterior
 from tests.invariance import assert_invariant, joint_draws
 
 # With this step size every trajectory is refused.
@@ -32,17 +31,8 @@ def sweeps(step_size, count, **tuning):
 
 def test_the_hamiltonian_move(draws):
     # So long a step that the Metropolis test refuses about one in three.
-    assert_invariant(draws, sweeps(1.7, 20, duration=2.0, scalings=0.0, rotations=0.0))
+    assert_invariant(draws, sweeps(1.7, 20, duration=2.0, scalings=0.0))
 
 
 def test_the_scaling_move(draws):
-    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=200.0, rotations=0.0))
-
-
-def test_the_rotation_move(small):
-    def strong_noise(position):
-        posterior.split(small[0], position)[2][2] = 1.5
-
-    # The move leaves the weights alone, so any may be given.
-    draws = joint_draws(small[0], shots=30, count=200, seed=2, edit=strong_noise)
-    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=50.0, scalings=0.0))
+    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=200.0))
