@@ -1,8 +1,9 @@
 """The likelihood of all 3^n settings at once, in O(6^n) and with no design matrix.
 
 Each pass turns one qubit's (I, Z, X, Y) into (I +- Z, I +- X, I +- Y), so values end as d times
-the probabilities. The last four qubits are done block by block inside the L1 cache, and the very
-last pass is fused with the likelihood and its adjoint: the 6^n probabilities are never stored.
+the probabilities. The six parts are independent, so they form a tree, which is walked depth first
+to stay in the cache. Its leaves are blocks of four qubits, whose last pass is fused with the
+likelihood and its adjoint: the 6^n probabilities are never stored.
 """
 
 from typing import NamedTuple
@@ -39,15 +40,25 @@ from qiskit_bayes_tomo._measurement.transform import (
 )
 
 _BLOCK_QUBITS = 4
+# In units of 4^n: 1 + 6/4 + 6/16 + ...
+TREE_SIZE = 3
 
 
 class AllSettings(NamedTuple):
-    """One thread's workspace. `binomial` says that `counts` is of the Paulis' own +1 and -1."""
+    """One thread's workspace.
+
+    Attributes:
+        binomial: `counts` is of the Paulis' own +1 and -1.
+        tree: The root's 4^n values, then for each level the six parts of one node.
+        path: For each level, where the part being visited starts in `tree`.
+        block: Scratch for a leaf, in two halves that the passes read and write in turn.
+    """
 
     transform: Transform
     counts: np.ndarray
     binomial: bool
-    outer: np.ndarray
+    tree: np.ndarray
+    path: np.ndarray
     block: np.ndarray
     tiny: float
 
@@ -57,7 +68,7 @@ def arrange_counts(data: PauliCounts) -> np.ndarray:
     n = data.num_qubits
     block_qubits = min(n, _BLOCK_QUBITS)
     row = 6 ** (block_qubits - 1)
-    strides = [6**k * 6 * _padded(row) for k in range(n - block_qubits)]
+    strides = [6**k * 6 * _padded(row) for k in reversed(range(n - block_qubits))]
     strides += [6**k for k in range(block_qubits - 1)] + [_padded(row)]
     places = np.array(strides)
     bits = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
@@ -82,20 +93,15 @@ def make_all_settings(
     counts: np.ndarray, num_qubits: int, rank: int, *, binomial: bool, tiny: float
 ) -> AllSettings:
     dtype: DTypeLike = counts.dtype
-    outer_size = 0 if binomial else outer_entries(num_qubits)
     return AllSettings(
         make_transform(num_qubits, rank, dtype),
         counts,
         binomial,
-        aligned_zeros(2 * (outer_size + PADDING), dtype),
+        aligned_zeros(0 if binomial else TREE_SIZE * 4**num_qubits + PADDING, dtype),
+        np.zeros(max(num_qubits - _BLOCK_QUBITS, 0) + 1, np.intp),
         aligned_zeros(2 * (4 * 6 ** (_BLOCK_QUBITS - 1) + PADDING), dtype),
         tiny,
     )
-
-
-def outer_entries(num_qubits: int) -> int:
-    block_qubits = min(num_qubits, _BLOCK_QUBITS)
-    return int(6 ** (num_qubits - block_qubits) * 4**block_qubits)
 
 
 def _padded(size: int) -> int:
@@ -132,45 +138,63 @@ def all_settings_likelihood(
 def _multinomial(
     work: AllSettings, noisy: int, slopes: int, want_value: bool, factor_gradient: np.ndarray | None
 ) -> float:
-    stages, outer, block = work.transform.stages, work.outer, work.block
-    num_qubits, size = work.transform.num_qubits, len(work.transform.order)
-    block_qubits = num_qubits if num_qubits < _BLOCK_QUBITS else _BLOCK_QUBITS
-    block_size = 1 << 2 * block_qubits
+    stages, tree, path = work.transform.stages, work.tree, work.path
+    size, depth = len(work.transform.order), len(path) - 1
     for i in range(0, size, WIDTH):
-        store(outer, i, load(stages, noisy + i))
-    # Each buffer has two halves, and a pass reads one and writes the other.
-    outer_half, block_half = len(outer) // 2, len(block) // 2
-    start = 0
-    for _ in range(num_qubits - block_qubits):
-        _expand(outer, start, outer, outer_half - start, size // 4)
-        start, size = outer_half - start, size // 4 * 6
-
-    value = 0.0
-    block_counts = len(work.counts) // (size // block_size)
-    for index in range(size // block_size):
-        source, place, row = outer, start + index * block_size, block_size // 4
-        for level in range(block_qubits - 1):
-            _expand(source, place, block, level % 2 * block_half, row)
-            source, place, row = block, level % 2 * block_half, row * 6 // 4
-        first = index * block_counts
-        if want_value:
-            value += _block_value(source, place, work.counts, first, block_counts // 6, work.tiny)
-        if factor_gradient is not None:
-            _block_slopes(source, place, work.counts, first, block_counts // 6, work.tiny)
-            for level in range(block_qubits - 2, -1, -1):
-                row = row * 4 // 6
-                if level:
-                    _contract(block, place, block, block_half - place, row)
-                    place = block_half - place
-                else:
-                    _contract(block, place, outer, start + index * block_size, row)
-
+        store(tree, i, load(stages, noisy + i))
+    value, level, block_counts = 0.0, 0, len(work.counts) // 6**depth
+    for first in range(0, len(work.counts), block_counts):
+        while level < depth:
+            level += 1
+            path[level], row = _parts(size, level)
+            _expand(tree, path[level - 1], tree, path[level], row)
+        value += _leaf(work, path[depth], first, block_counts // 6, want_value, factor_gradient)
+        while level:
+            start, row = _parts(size, level)
+            path[level] += row
+            if path[level] < start + 6 * row:
+                break
+            level -= 1
+            if factor_gradient is not None:
+                _contract(tree, start, tree, path[level], row)
     if factor_gradient is not None:
-        for _ in range(num_qubits - block_qubits):
-            _contract(outer, start, outer, outer_half - start, size // 6)
-            start, size = outer_half - start, size // 6 * 4
         for i in range(0, size, WIDTH):
-            store(stages, slopes + i, load(outer, i))
+            store(stages, slopes + i, load(tree, i))
+    return value
+
+
+@inner
+def _parts(size: int, level: int) -> tuple[int, int]:
+    """Where a level's six parts start in the tree, and the length of each."""
+    row = size >> 2 * level
+    return TREE_SIZE * size - 8 * row, row
+
+
+@inner
+def _leaf(
+    work: AllSettings,
+    start: int,
+    first: int,
+    counts_row: int,
+    want_value: bool,
+    factor_gradient: np.ndarray | None,
+) -> float:
+    """The block at `start` of the tree, whose counts begin at `first`. Its slopes replace it."""
+    block, half = work.block, len(work.block) // 2
+    passes = work.transform.num_qubits - len(work.path)
+    value, source, place, row = 0.0, work.tree, start, 1 << 2 * passes
+    for level in range(passes):
+        _expand(source, place, block, level % 2 * half, row)
+        source, place, row = block, level % 2 * half, row * 6 // 4
+    if want_value:
+        value = _block_value(source, place, work.counts, first, counts_row, work.tiny)
+    if factor_gradient is not None:
+        _block_slopes(source, place, work.counts, first, counts_row, work.tiny)
+        for level in range(passes - 1, -1, -1):
+            row = row * 4 // 6
+            target, target_place = (block, half - place) if level else (work.tree, start)
+            _contract(block, place, target, target_place, row)
+            place = target_place
     return value
 
 

@@ -10,12 +10,12 @@ from qiskit_bayes_tomo._compiled.jit import interface, kernel
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._measurement.all_settings import (
+    TREE_SIZE,
     AllSettings,
     all_settings_likelihood,
     arrange_counts,
     arrange_expectations,
     make_all_settings,
-    outer_entries,
 )
 from qiskit_bayes_tomo._measurement.butterflies import FEWEST_QUBITS
 from qiskit_bayes_tomo._measurement.flips import count_bits
@@ -167,5 +167,5 @@ def likelihood_bytes(data: Data, rank: int, per_setting: bool, *, threads: int) 
         return 2**n * (28.0 * len(data.shots) + threads * 12 * (12 * rank + 2))
     scratch = (n + 4) * 4**n + 6 * rank * 2**n
     if isinstance(data, PauliCounts):
-        return 12.0 * (6**n + threads * (scratch + 2 * outer_entries(n)))
+        return 12.0 * (6**n + threads * (scratch + TREE_SIZE * 4**n))
     return 120.0 * 4**n + 12.0 * threads * scratch
