@@ -27,6 +27,8 @@ _CLEAR_SNR = 3.0
 _LEAST_NEW_SNR, _FLOOR_GIVEN_UP = 0.25, 0.8
 # Nanoseconds a gradient above which idle columns are not worth their cost.
 _COSTLY_GRADIENT = 1.5e5
+# From here, spare columns take over what the noise layer explains, and are slow to give it back.
+_COSTLY_QUBITS = 7
 _AVERAGED_SWEEPS = 6
 # A heavy floor may be the rest of a flat spectrum, whose columns are then this much lighter.
 _THINNING = 0.5
@@ -42,7 +44,8 @@ def first_rank(num_qubits: int, moments: PauliMoments | None) -> int:
         spread = 4 * np.sqrt(np.sum(1 / moments.shots)) / dim
         values = np.linalg.eigvalsh(to_matrix(moments.means))
         visible = int(np.sum(values > values[0] + spread))
-    return _or_full_rank(max(_FIRST_RANK, 2 * visible), dim)
+    room = visible + 1 if num_qubits >= _COSTLY_QUBITS else 2 * visible
+    return _or_full_rank(max(_FIRST_RANK, room), dim)
 
 
 @dataclass
