@@ -7,7 +7,7 @@ from typing import Any
 _SHOW_AFTER_SECONDS = 2.0
 # A forecast is worth a line if this much time is left, and another if it is off by this factor.
 _LONG_SECONDS, _REVISION = 20.0, 2.0
-# The pace is measured once this much time and this share of the work have passed.
+# The rate is measured once this much time and this share of the work have passed.
 _MEASURE_AFTER_SECONDS, _MEASURE_AFTER_SHARE = 3.0, 0.005
 
 
@@ -47,7 +47,7 @@ class Progress:
             self.expect(0.0)
         self._bar.update(amount)
         now = time.monotonic()
-        # The pace is taken from the first update on, which leaves out compiling.
+        # The rate is taken from the first update on, which leaves out compiling.
         self._first_update = self._first_update or (now, self._done)
         elapsed, done = now - self._first_update[0], self._done - self._first_update[1]
         measured = elapsed > _MEASURE_AFTER_SECONDS

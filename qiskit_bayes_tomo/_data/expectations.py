@@ -136,3 +136,8 @@ Data = PauliCounts | PauliExpectations
 def pauli_indices(data: PauliExpectations) -> np.ndarray:
     """Each label's place among the 4^n Paulis: base-4 digit q is 0, 1, 2, 3 for I, Z, X, Y."""
     return data._indices
+
+
+def paulis_per_shot(data: Data) -> int:
+    """A shot of a setting measures d Paulis at once, and a shot of an observable one."""
+    return int(2**data.num_qubits) if isinstance(data, PauliCounts) else 1

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 
@@ -64,6 +64,12 @@ class Fit:
     def draws(self) -> Ensemble | None:
         """The state if it is a true posterior's draws."""
         return self.state if self.posterior and isinstance(self.state, Ensemble) else None
+
+    @property
+    def wide_factors(self) -> Ensemble | None:
+        """The state if it is kept as factors, and is too wide to form as a matrix cheaply."""
+        state = self.state
+        return state if isinstance(state, Ensemble) and state.num_qubits > DENSE_QUBITS else None
 
     @cached_property
     def matrix(self) -> np.ndarray:

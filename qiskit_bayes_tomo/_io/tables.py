@@ -113,11 +113,11 @@ class Tallier:
             places.update(dict.fromkeys(circuit.counts, circuit.place))
         width = self._layouts[rows[0]].width
         reader = OutcomeReader(places, width, self._hints.outcomes)
-        reach = 1 + max(max(self._layouts[row].positions) for row in rows)
+        needed = 1 + max(max(self._layouts[row].positions) for row in rows)
         if width is None and self._hints.outcomes is None:
-            _check_reach(places, reach)
-        values = [reader.value(key) & (1 << reach) - 1 for key in places]
-        return _Vocabulary({key: k for k, key in enumerate(places)}, pack_integers(values, reach))
+            _check_length(places, needed)
+        values = [reader.value(key) & (1 << needed) - 1 for key in places]
+        return _Vocabulary({key: k for k, key in enumerate(places)}, pack_integers(values, needed))
 
     @cached_property
     def _has_probabilities(self) -> bool:
@@ -144,14 +144,14 @@ def count_table(circuits: Sequence[Circuit], *, conditions: Sequence[int] = ()) 
     return table
 
 
-def _check_reach(places: dict[Any, str], reach: int) -> None:
+def _check_length(places: dict[Any, str], needed: int) -> None:
     """Bitstrings of one length that end before the bits asked for are not missing zeros."""
     texts = [(outcome_text(key) or "x").replace(" ", "") for key in places]
     lengths = {len(text) for text in texts}
-    if len(lengths) == 1 and all(map(str.isdigit, texts)) and reach > max(lengths):
+    if len(lengths) == 1 and all(map(str.isdigit, texts)) and needed > max(lengths):
         raise DataError(
             f"{next(iter(places.values()))}: the outcomes have {max(lengths)} bits, but bit "
-            f"{reach - 1} is asked for"
+            f"{needed - 1} is asked for"
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._compiled.jit import interface, kernel
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.expectations import Data, paulis_per_shot
 from qiskit_bayes_tomo._measurement.all_settings import (
     TREE_SIZE,
     AllSettings,
@@ -101,20 +101,20 @@ def make_likelihood(data: Data, *, per_setting: bool) -> Likelihood:
     n, total_shots = data.num_qubits, float(data.shots.sum())
     make_workspace: Callable[..., Workspace]
     if not isinstance(data, PauliCounts):
-        counts, effective_shots = arrange_expectations(data), total_shots / 2**n
+        counts = arrange_expectations(data)
         make_workspace = partial(make_all_settings, num_qubits=n, binomial=True)
     elif per_setting:
         order = np.argsort(lane_settings(data.basis_indices), kind="stable")
         table, axes = data.counts[order].astype(float), data.basis_indices[order]
-        counts, effective_shots = table.ravel(), total_shots
+        counts = table.ravel()
         make_workspace = partial(make_per_setting, axes=axes, bit_counts=count_bits(table, axes))
     else:
-        counts, effective_shots = arrange_counts(data), total_shots
+        counts = arrange_counts(data)
         make_workspace = partial(make_all_settings, num_qubits=n, binomial=False)
     return Likelihood(
         num_qubits=n,
         total_shots=total_shots,
-        effective_shots=effective_shots,
+        effective_shots=total_shots * paulis_per_shot(data) / 2**n,
         most_shots=float(data.shots.max()),
         counts=counts,
         single_counts=counts.astype(np.float32),

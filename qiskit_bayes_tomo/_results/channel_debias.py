@@ -7,39 +7,31 @@ trace leaves free, so a score may hold any function of the preparation alone.
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.pauli import apply_local
 from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estimate, readout_transfer
-from qiskit_bayes_tomo._results.debias import (
+from qiskit_bayes_tomo._results.cumulants import (
     PSEUDO_SHOTS,
-    WEIGHT_FLOOR,
     Cumulants,
     rate_variances,
     score_cumulants,
 )
-
-# The solver's accuracy sets only the efficiency: what it leaves is inverted directly.
-_TOLERANCE, _MAX_ITERATIONS = 1e-2, 20
+from qiskit_bayes_tomo._results.weighting import Weighting, shot_noise, solve_roughly
 
 
 class ChannelDebiaser:
-    """Linear estimates from `data`, weighted for the channel with coefficients `fitted`.
-
-    Weights and coefficients have the shape (4^n, 4^n) of `ProcessMap`. With `fitted=None` the
-    weights are flat, which is plain linear inversion.
-    """
+    """Weights and coefficients have the shape (4^n, 4^n) of `ProcessMap`."""
 
     def __init__(
         self,
         data: ProcessCounts,
         design: ProcessMap,
         readout: ReadoutModel | None,
-        fitted: np.ndarray | None,
+        weighting: Weighting,
     ) -> None:
-        self._data, self._design, self._readout, self._fitted = data, design, readout, fitted
+        self._data, self._design, self._readout, self._weighting = data, design, readout, weighting
         self._transfer = readout_transfer(readout, data.num_qubits)
         self._inverse = np.linalg.inv(self._transfer)
 
@@ -70,12 +62,9 @@ class ChannelDebiaser:
 
     def simulated_error(self, inflation: float, rng: np.random.Generator) -> np.ndarray:
         """A Gaussian error of `coefficients`, from shot noise and from the calibration."""
-        shots = self._data.shots[:, None]
-        # One shot more, spread evenly, so that no outcome is trusted never to occur.
-        chances = shots * self._probabilities + 0.5**self._data.num_qubits
-        chances /= chances.sum(axis=1, keepdims=True)
-        noise = np.sqrt(inflation * chances / shots) * rng.standard_normal(chances.shape)
-        seen = self._invert(noise - chances * noise.sum(axis=1, keepdims=True))
+        seen = np.sqrt(inflation) * self._invert(
+            shot_noise(self._data.shots, self._probabilities, rng)
+        )
         sources = self._calibration_errors
         inherited = np.tensordot(rng.standard_normal(len(sources)), sources, 1)
         return self._design.measured_part(apply_local(self._inverse, seen) + inherited)
@@ -115,17 +104,17 @@ class ChannelDebiaser:
 
     @cached_property
     def _probabilities(self) -> np.ndarray:
-        if self._fitted is None:
+        if self._weighting.fitted is None:
             return np.asarray(self._data.counts / self._data.shots[:, None])
-        return np.maximum(self._design.forward(apply_local(self._transfer, self._fitted)), 0)
+        seen = apply_local(self._transfer, self._weighting.fitted.reshape(self.means.shape))
+        return np.maximum(self._design.forward(seen), 0)
 
     @cached_property
     def _precision(self) -> np.ndarray:
-        floor = WEIGHT_FLOOR / 2**self._data.num_qubits
-        return self._data.shots[:, None] / (self._probabilities + floor)
+        return self._weighting.precision(self._data.shots, self._probabilities)
 
     def _scores(self, weights: np.ndarray) -> np.ndarray:
-        if self._fitted is None:
+        if self._weighting.fitted is None:
             return self._design.scores(weights)
         scores = self._precision * self._design.forward(self._solve(weights))
         return np.asarray(scores + self._design.scores(weights - self._design.adjoint(scores)))
@@ -133,25 +122,19 @@ class ChannelDebiaser:
     def _invert(self, table: np.ndarray) -> np.ndarray:
         """The transpose of `_scores`: coefficients from a table whose rows add up to zero."""
         plain = self._design.invert(table)
-        if self._fitted is None:
+        if self._weighting.fitted is None:
             return plain
         unexplained = self._precision * (table - self._design.forward(plain))
         return np.asarray(plain + self._solve(self._design.adjoint(unexplained)))
 
     def _solve(self, right: np.ndarray) -> np.ndarray:
         """x with (A* W A) x = right on the free coefficients, roughly."""
-        design, shape = self._design, (right.size, right.size)
+        design, precision = self._design, self._precision
 
         def information(x: np.ndarray) -> np.ndarray:
-            product = design.adjoint(self._precision * design.forward(x.reshape(right.shape)))
+            product = design.adjoint(precision * design.forward(x))
             product[:, 0] = 0
-            return product.ravel()
+            return product
 
-        solution, _ = cg(
-            LinearOperator(shape, information, dtype=float),
-            design.measured_part(right).ravel(),
-            rtol=_TOLERANCE,
-            maxiter=_MAX_ITERATIONS,
-            M=LinearOperator(shape, lambda x: design.solve(x.reshape(right.shape)), dtype=float),
-        )
-        return np.asarray(solution.reshape(right.shape))
+        free = design.measured_part(right)
+        return solve_roughly(information, design.solve, free, outcomes=precision.size)

@@ -10,32 +10,25 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.pauli import apply_local, to_coefficients, to_matrix
 from qiskit_bayes_tomo._measurement.process_map import ProcessMap, readout_transfer
 from qiskit_bayes_tomo._results.channel_debias import ChannelDebiaser
+from qiskit_bayes_tomo._results.diagnostics import variance_inflation
+from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.tangents import Debiased
+from qiskit_bayes_tomo._results.weighting import weighting_of
 
 _NEGLIGIBLE = 1e-9
 _DRAWS, _REPLICATES = 96, 48
 
 
 class ChannelEvidence:
-    """The `LinearEstimator` of a Choi state. `flat` keeps linear inversion's weights."""
+    """The `LinearEstimator` of a Choi state."""
 
-    def __init__(
-        self,
-        data: ProcessCounts,
-        readout: ReadoutModel | None,
-        fit: Fit,
-        *,
-        inflation: float,
-        flat: bool,
-    ) -> None:
-        self.data, self.readout, self.fit = data, readout, fit
-        self.inflation, self._flat = inflation, flat
-        self.num_qubits, self._shape = 2 * data.num_qubits, (4**data.num_qubits,) * 2
+    def __init__(self, record: Record[ProcessCounts]) -> None:
+        self.data, self.readout, self.fit = record.data, record.readout, record.fit
+        self.inflation, self._fitter = variance_inflation(record.diagnostics), record.fitter
+        self.num_qubits, self._shape = 2 * self.data.num_qubits, (4**self.data.num_qubits,) * 2
 
     @cached_property
     def design(self) -> ProcessMap:
@@ -43,8 +36,8 @@ class ChannelEvidence:
 
     @cached_property
     def debiaser(self) -> ChannelDebiaser:
-        fitted = None if self._flat else self.fitted
-        return ChannelDebiaser(self.data, self.design, self.readout, fitted)
+        weighting = weighting_of(self._fitter, self.fit)
+        return ChannelDebiaser(self.data, self.design, self.readout, weighting)
 
     @property
     def fitted(self) -> np.ndarray:

@@ -16,13 +16,14 @@ from qiskit_bayes_tomo._results.channel_debias import ChannelDebiaser
 from qiskit_bayes_tomo._results.contingency import ChiSquare, Scatter, simes
 from qiskit_bayes_tomo._results.goodness import Goodness, combined, settings_scatter
 from qiskit_bayes_tomo._results.repeats import repeat_scatter
+from qiskit_bayes_tomo._results.weighting import Weighting
 
 _NOISE_MATRICES = 16
 
 
 def channel_goodness(problem: ProcessProblem) -> Goodness:
     data, design = problem.data, problem.design
-    debiaser = ChannelDebiaser(data, design, problem.readout, None)
+    debiaser = ChannelDebiaser(data, design, problem.readout, Weighting())
     inputs = np.unique(data.preparation_indices, axis=0, return_inverse=True)[1].ravel()
     parts = [
         settings_scatter(data.counts, data.basis_indices, inputs),

@@ -15,7 +15,6 @@ from scipy.spatial.transform import Rotation
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES, apply_local, qubits_of
 from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._results.fidelity import fitted_fidelity
@@ -176,11 +175,7 @@ def _conventions(num_qubits: int) -> Iterator[Convention]:
 
 def _thinned(fit: Fit) -> Fit:
     """The fit, with just a few draws where it is too wide for a matrix."""
-    state = fit.state
-    if not isinstance(state, Ensemble) or state.num_qubits <= DENSE_QUBITS:
-        return fit
-    step = max(1, len(state) // _SCREENING_DRAWS)
-    return Fit(Ensemble(state.factors[::step], state.responses[::step]))
+    return Fit(wide.thinned(_SCREENING_DRAWS)) if (wide := fit.wide_factors) else fit
 
 
 def _overlap(fit: Fit, target: np.ndarray) -> float:
@@ -192,8 +187,8 @@ def _overlap(fit: Fit, target: np.ndarray) -> float:
 
 def _highest_fidelity(fit: Fit, target: np.ndarray) -> float:
     """Over all unitary rotations of the target: that of the two sorted spectra."""
-    if target.ndim == 1 and isinstance(fit.state, Ensemble) and fit.state.num_qubits > DENSE_QUBITS:
-        return float(fit.state.eigenvalues()[:, 0].mean())
+    if target.ndim == 1 and (wide := fit.wide_factors):
+        return float(wide.eigenvalues()[:, 0].mean())
     spectrum = np.linalg.eigvalsh(fit.matrix)
     if target.ndim == 1:
         return float(spectrum[-1])

@@ -10,12 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_bayes_tomo._data.expectations import Data
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._memory import require_memory
-from qiskit_bayes_tomo._results.debias import Debiaser
+from qiskit_bayes_tomo._results.debias import Debiaser, make_debiaser
 from qiskit_bayes_tomo._results.design import (
     LARGE_EIGENVALUE,
     SMALL_SHARE,
@@ -25,8 +22,11 @@ from qiskit_bayes_tomo._results.design import (
     pauli_lengths,
     unsampled_share,
 )
+from qiskit_bayes_tomo._results.diagnostics import variance_inflation
+from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.squares import Squares
 from qiskit_bayes_tomo._results.tangents import Debiased
+from qiskit_bayes_tomo._results.weighting import weighting_of
 
 _NEGLIGIBLE = 1e-9
 _MOST_LEADING_KETS = 3
@@ -36,18 +36,16 @@ _MOST_REPLICATES = 48
 
 
 class Evidence:
-    """The `LinearEstimator` of a state. `flat` keeps linear inversion's weights."""
+    """The `LinearEstimator` of a state."""
 
-    def __init__(
-        self, data: Data, readout: ReadoutModel | None, fit: Fit, *, inflation: float, flat: bool
-    ) -> None:
-        self.data, self.readout, self.fit = data, readout, fit
-        self.inflation, self._flat = inflation, flat
-        self.num_qubits = data.num_qubits
+    def __init__(self, record: Record[Data]) -> None:
+        self.data, self.readout, self.fit = record.data, record.readout, record.fit
+        self.inflation, self._fitter = variance_inflation(record.diagnostics), record.fitter
+        self.num_qubits = record.data.num_qubits
 
     @cached_property
     def debiaser(self) -> Debiaser:
-        return Debiaser(self.data, self.readout, None if self._flat else self.fit.coefficients)
+        return make_debiaser(self.data, self.readout, weighting_of(self._fitter, self.fit))
 
     @cached_property
     def squares(self) -> Squares:
@@ -57,7 +55,7 @@ class Evidence:
     def draws(self) -> np.ndarray:
         """As many of the posterior's draws as an interval needs."""
         posterior, num_qubits = self.fit.draws, self.data.num_qubits
-        assert isinstance(posterior, Ensemble)
+        assert posterior is not None
         require_memory(
             160.0 * self._num_draws * 4**num_qubits,
             job=f"This quantity on {num_qubits} qubits",

@@ -11,7 +11,6 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
 from qiskit_bayes_tomo._measurement.per_setting import ket_probabilities
 from qiskit_bayes_tomo._results.dense import DenseQuantities
@@ -42,8 +41,8 @@ class FactoredQuantities(DenseQuantities):
 
     def __init__(self, evidence: Evidence) -> None:
         super().__init__(evidence)
-        assert isinstance(evidence.data, PauliCounts) and isinstance(self._fit.state, Ensemble)
-        self._data, self._draws = evidence.data, self._fit.state.thinned(_DRAWS)
+        assert isinstance(evidence.data, PauliCounts) and self._fit.wide_factors
+        self._data, self._draws = evidence.data, self._fit.wide_factors.thinned(_DRAWS)
         count = len(self._draws)
         self._pairs = [(k, (k + count // 2) % count) for k in range(count)]
 
@@ -73,8 +72,8 @@ class FactoredQuantities(DenseQuantities):
         if not self._has_draws:
             return without_error_bar(linear.value, bounds)
         # No setting stands in for a single Pauli, however fair the sample.
-        reach = self._unpinned_share * np.abs(coefficients[~seen]).sum()
-        return self._closed(linear, Remainder(measured.value + rest).widened(reach), bounds)
+        margin = self._unpinned_share * np.abs(coefficients[~seen]).sum()
+        return self._closed(linear, Remainder(measured.value + rest).widened(margin), bounds)
 
     def purity(self) -> Estimate:
         purities, bounds = self._draws.purities(), (0.5**self._num_qubits, 1.0)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
 from qiskit_bayes_tomo._results.functionals import fidelity_to
 
@@ -13,6 +12,6 @@ def fitted_fidelity(fit: Fit, target: np.ndarray) -> float:
         # The formula needs a positive matrix, which linear inversion does not give.
         (value,), _ = fidelity_to(target)(nearest_state(fit.matrix)[None])
         return float(value)
-    if isinstance(fit.state, Ensemble) and fit.state.num_qubits > DENSE_QUBITS:
-        return float(fit.state.overlaps(target).mean())
+    if wide := fit.wide_factors:
+        return float(wide.overlaps(target).mean())
     return float(np.vdot(target, fit.matrix @ target).real)

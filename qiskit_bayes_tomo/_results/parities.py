@@ -6,7 +6,7 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.pauli import apply_local
 from qiskit_bayes_tomo._measurement.response import unbiased_signs
-from qiskit_bayes_tomo._results.debias import Cumulants, calibration_variance, score_cumulants
+from qiskit_bayes_tomo._results.cumulants import Cumulants, calibration_variance, score_cumulants
 
 
 def measuring_settings(data: PauliCounts, letters: np.ndarray) -> np.ndarray:

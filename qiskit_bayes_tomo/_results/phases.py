@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.pauli import qubits_of
 from qiskit_bayes_tomo._measurement.spectrum import nearest_state
 from qiskit_bayes_tomo._results.functionals import Functional, fidelity_to, inner
@@ -24,9 +23,9 @@ def best_phases(fit: Fit, target: np.ndarray) -> np.ndarray:
     num_qubits = qubits_of(len(target))
     starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (_STARTS, num_qubits))
     starts[0] = 0
-    if target.ndim == 1 and isinstance(fit.state, Ensemble) and num_qubits > DENSE_QUBITS:
+    if target.ndim == 1 and (wide := fit.wide_factors):
         # The noise layer turns no phase, so the factors serve.
-        draws = fit.state.thinned(_FACTORED_DRAWS)
+        draws = wide.thinned(_FACTORED_DRAWS)
         rows = draws.factors.reshape(-1, len(target)) * target.conj() / np.sqrt(len(draws))
         phases, overlaps = _ascend(lambda u: (u @ rows.conj().T) @ rows, starts)
     else:

@@ -47,10 +47,7 @@ class ProcessResult(Result[ProcessCounts]):
 
     def __init__(self, record: Record[ProcessCounts]) -> None:
         super().__init__(record)
-        self._dim, flat = 2**self.num_qubits, record.fitter == "linear_inversion"
-        self._evidence = ChannelEvidence(
-            record.data, record.readout, record.fit, inflation=self._inflation, flat=flat
-        )
+        self._dim, self._evidence = 2**self.num_qubits, ChannelEvidence(record)
         self._quantities = Quantities(self._evidence)
 
     @property

@@ -10,10 +10,10 @@ _TOUCHING = 0.1
 
 
 def quantile_interval(
-    draws: np.ndarray, reach: float, bounds: tuple[float, float], level: float
+    draws: np.ndarray, extension: float, bounds: tuple[float, float], level: float
 ) -> tuple[float, float]:
-    """The draws' quantiles, extended on one side by `reach`."""
+    """The draws' quantiles, extended on one side by `extension`."""
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
-    low, high = low + min(reach, 0), high + max(reach, 0)
+    low, high = low + min(extension, 0), high + max(extension, 0)
     (least, most), margin = bounds, _TOUCHING * (high - low)
     return least if low - least < margin else low, most if most - high < margin else high

@@ -13,7 +13,6 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.labels import check_qubits
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._options import check_choice, check_integer
 from qiskit_bayes_tomo._results import functionals
 from qiskit_bayes_tomo._results.base import Result, as_real
@@ -54,15 +53,9 @@ class TomographyResult(Result[Data]):
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         self._eigenvalues: list[Estimate] = []
-        data, flat = record.data, record.fitter == "linear_inversion"
-        evidence = Evidence(data, record.readout, record.fit, inflation=self._inflation, flat=flat)
-        factored = (
-            isinstance(record.fit.state, Ensemble)
-            and isinstance(data, PauliCounts)
-            and data.num_qubits > DENSE_QUBITS
-            and not data.complete
-        )
-        self._quantities = (FactoredQuantities if factored else DenseQuantities)(evidence)
+        sparse = isinstance(record.data, PauliCounts) and not record.data.complete
+        factored = sparse and record.fit.wide_factors is not None
+        self._quantities = (FactoredQuantities if factored else DenseQuantities)(Evidence(record))
 
     @property
     def state(self) -> DensityMatrix:
@@ -298,9 +291,8 @@ class TomographyResult(Result[Data]):
         return self._quantities.purity()
 
     def _leading_eigenvalues(self, count: int) -> list[Estimate]:
-        state = self._record.fit.state
-        if isinstance(state, Ensemble) and self.num_qubits > DENSE_QUBITS:
-            count = min(count, state.factors.shape[1])
+        if wide := self._record.fit.wide_factors:
+            count = min(count, wide.factors.shape[1])
         if len(self._eigenvalues) < count:
             estimates = itertools.islice(self._quantities.eigenvalues(), count)
             in_order = itertools.accumulate(estimates, lambda last, own: at_most(own, last.value))

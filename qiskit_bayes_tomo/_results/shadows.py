@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of
 from qiskit_bayes_tomo._measurement.response import assignment_matrices, readout_response
-from qiskit_bayes_tomo._results.debias import (
+from qiskit_bayes_tomo._results.cumulants import (
     Cumulants,
     calibration_variance,
     score_cumulants,

@@ -101,8 +101,8 @@ class Remainder:
         ends = tangent, at_mean + _CURVATURE_MARGIN * (draws.mean() - at_mean), *unresolved
         return cls(draws, (float(min(ends) - linear), float(max(ends) - linear)))
 
-    def widened(self, reach: float) -> "Remainder":
-        return Remainder(self.draws, (self.ends[0] - reach, self.ends[1] + reach))
+    def widened(self, margin: float) -> "Remainder":
+        return Remainder(self.draws, (self.ends[0] - margin, self.ends[1] + margin))
 
     def unpinned(self, share: float, bounds: Bounds) -> "Remainder":
         """Widened by `share` of the function's range, for which its size stands in if unknown."""

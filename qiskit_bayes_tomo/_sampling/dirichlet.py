@@ -17,7 +17,7 @@ from qiskit_bayes_tomo._measurement.transform import factor_to_coefficients
 
 _WANTED_ACCEPTANCE = 0.25
 # The logarithm of a size jumps uniformly within an interval this long.
-_PUBLISHED_REACH, _WIDEST_REACH = 1.0, 8.0
+_PUBLISHED_JUMP, _WIDEST_JUMP = 1.0, 8.0
 # A Gamma draw with a small alpha can round to zero, which no multiplication would leave.
 _LEAST_SIZE = 1e-30
 
@@ -80,10 +80,10 @@ def run_mixture_sweeps(
         current = _changed_loss(loss, summed, summed, 0.0, summed, 0.0, size)
         for i in range(count):
             # Large weights take small jumps and small ones large, so by default mix the widths.
-            reach = _PUBLISHED_REACH
+            spread = _PUBLISHED_JUMP
             if not published:
-                reach = _WIDEST_REACH * math.exp(rng.random() * math.log(width / _WIDEST_REACH))
-            jump = reach * (rng.random() - 0.5)
+                spread = _WIDEST_JUMP * math.exp(rng.random() * math.log(width / _WIDEST_JUMP))
+            jump = spread * (rng.random() - 0.5)
             current, size = _move_size(loss, mixture, i, alphas[i], jump, current, size, rng)
         for i in range(count):
             step = width * size / sizes[i]

@@ -11,13 +11,15 @@ from qiskit.quantum_info import (
     SparsePauliOp,
     concurrence,
     entropy,
+    random_statevector,
     state_fidelity,
 )
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients
-from qiskit_bayes_tomo._results.debias import Debiaser
+from qiskit_bayes_tomo._results.debias import make_debiaser
 from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.weighting import Weighting
 from tests import reference
 from tests.circuits import lopsided
 
@@ -125,7 +127,7 @@ def test_the_debiased_matrix_and_its_errors_agree_with_each_estimate(noisy, samp
     readout = qbt.ReadoutModel(READOUT.errors, 2000)
     record = record_of(qbt.fit(sample(noisy[0], 500, seed=1), "projected", readout=readout))
     debiaser, rng = (
-        Debiaser(record.data, readout, record.fit.coefficients),
+        make_debiaser(record.data, readout, Weighting(record.fit.coefficients)),
         np.random.default_rng(0),
     )
     weights = to_coefficients(DensityMatrix(noisy[1]).data) / 4
@@ -133,6 +135,17 @@ def test_the_debiased_matrix_and_its_errors_agree_with_each_estimate(noisy, samp
     assert weights @ debiaser.coefficients() == pytest.approx(value, abs=0.05 * variance**0.5)
     errors = [weights @ debiaser.simulated_error(2.0, rng) for _ in range(600)]
     assert np.std(errors) == pytest.approx(variance**0.5, rel=0.12)
+
+
+def test_weights_that_follow_the_noise_leave_no_bias():
+    """At a few counts an outcome, undamped weights lower the fidelity by 0.6 standard errors."""
+    scores = []
+    for seed in range(150):
+        ket = random_statevector(16, seed=seed)
+        counts = qbt.simulate.sample_counts(ket, 10, white_noise=0.2, seed=seed)
+        estimate = qbt.fit(counts, "projected").fidelity(ket)
+        scores.append((estimate.value - (0.8 + 0.2 / 16)) / estimate.stderr)
+    assert abs(np.mean(scores)) < 0.25
 
 
 def test_a_reversed_target_is_noticed(noisy):
