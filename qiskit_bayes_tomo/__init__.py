@@ -11,7 +11,8 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.settings import random_bases, random_basis_indices
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
-from qiskit_bayes_tomo._fit import fit, fit_many
+from qiskit_bayes_tomo._fit import fit
+from qiskit_bayes_tomo._fit_many import fit_many
 from qiskit_bayes_tomo._fit_process import fit_process
 from qiskit_bayes_tomo._io.load import load_counts, load_many
 from qiskit_bayes_tomo._io.processes import load_process_counts

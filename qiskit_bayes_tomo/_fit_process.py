@@ -6,19 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, warn
 from qiskit_bayes_tomo._estimators.channels import ProcessProblem
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS, find_fitter
-from qiskit_bayes_tomo._fit import Seed, as_seed, checked_readout, plain_options
+from qiskit_bayes_tomo._fit_record import Seed, as_seed, checked_readout, fitted_record
 from qiskit_bayes_tomo._results.channel_goodness import channel_goodness
-from qiskit_bayes_tomo._results.diagnostics import diagnose
 from qiskit_bayes_tomo._results.process import ProcessResult
-from qiskit_bayes_tomo._results.record import Record
-from qiskit_bayes_tomo._version import __version__
 
 ProcessLike = ProcessCounts | Mapping[str, Mapping[str, int]]
 
@@ -72,13 +68,17 @@ def fit_process_quietly(
     """`fit_process`, with the warnings only recorded in the result."""
     estimator, data = find_fitter(fitter, options, PROCESS_FITTERS), _as_process(data)
     (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
-    with single_threaded_blas():
-        problem = ProcessProblem(data, readout, np.random.default_rng(seed), progress, executor)
-        fitted = estimator(problem, **options)
-        diagnostics, cautions = diagnose(data, fitted, channel_goodness(problem))
-    messages, given = (*fitted.warnings, *cautions, *doubts), plain_options(options)
+    problem = ProcessProblem(data, readout, np.random.default_rng(seed), progress, executor)
     return ProcessResult(
-        Record(data, readout, fitter, given, seed, fitted, diagnostics, messages, __version__)
+        fitted_record(
+            problem,
+            estimator,
+            channel_goodness,
+            fitter=fitter,
+            options=options,
+            seed=seed,
+            doubts=doubts,
+        )
     )
 
 

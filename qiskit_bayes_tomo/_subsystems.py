@@ -15,7 +15,8 @@ from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._data.subsystems import Subsystem, Subsystems, as_subsystems
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._fit import Seed, fit_each
+from qiskit_bayes_tomo._fit_many import fit_each
+from qiskit_bayes_tomo._fit_record import Seed
 from qiskit_bayes_tomo._results.diagnostics import UNDERDISPERSION_LEVEL
 from qiskit_bayes_tomo._results.goodness import MISFIT_LEVEL
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of

@@ -9,7 +9,8 @@ from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._fit import fit_each, fit_quietly
+from qiskit_bayes_tomo._fit import fit_quietly
+from qiskit_bayes_tomo._fit_many import fit_each
 from qiskit_bayes_tomo._fit_process import fit_process_quietly
 from qiskit_bayes_tomo._results.table import Fitted, Outcome
 

@@ -1,17 +1,14 @@
 """The fitters of a process. Each returns its Choi state, Choi / d."""
 
-from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts, choi_counts
-from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.maximum_likelihood import maximise_likelihood
 from qiskit_bayes_tomo._estimators.posterior import SamplerOptions, sample_posterior
-from qiskit_bayes_tomo._estimators.problem import Fit, Problem
+from qiskit_bayes_tomo._estimators.problem import Fit, Given, Problem
 from qiskit_bayes_tomo._measurement.channels import input_marginal, nearest_channel, on_input
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
@@ -19,14 +16,7 @@ from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estima
 from qiskit_bayes_tomo._sampling.model import channel_structure
 
 
-@dataclass(frozen=True)
-class ProcessProblem:
-    data: ProcessCounts
-    readout: ReadoutModel | None
-    rng: np.random.Generator
-    progress: bool | None = False
-    executor: Executor | None = None
-
+class ProcessProblem(Given[ProcessCounts]):
     @cached_property
     def design(self) -> ProcessMap:
         return ProcessMap(self.data)

@@ -3,7 +3,7 @@
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -14,14 +14,21 @@ from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
 
+_Data = TypeVar("_Data")
+
 
 @dataclass(frozen=True)
-class Problem:
-    data: Data
+class Given(Generic[_Data]):
+    data: _Data
     readout: ReadoutModel | None
     rng: np.random.Generator
     progress: bool | None = False
     executor: Executor | None = None
+
+
+@dataclass(frozen=True)
+class Problem(Given[Data]):
+    """Of a state."""
 
     @property
     def dim(self) -> int:

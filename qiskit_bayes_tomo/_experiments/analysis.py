@@ -1,9 +1,7 @@
 """The analysis class for states."""
 
-import math
 import time
 from collections.abc import Mapping
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,14 +13,14 @@ from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
 from qiskit_experiments.library.tomography import StateTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
-from uncertainties import Variable
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling
-from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
 from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
 from qiskit_bayes_tomo._experiments.basis import EXACT_READOUT, pauli_errors, readout_of
+from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
 from qiskit_bayes_tomo._experiments.fitter import NO_PROCESSES, seeded_fitter, warn_of
 from qiskit_bayes_tomo._experiments.records import (
@@ -37,6 +35,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
     reported,
     reported_estimate,
 )
+from qiskit_bayes_tomo._experiments.stock import Outputs, run_stock_analysis
 from qiskit_bayes_tomo._experiments.subject import (
     asks_for_default_target,
     subject_cautions,
@@ -47,11 +46,10 @@ from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
 from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps
 from qiskit_bayes_tomo._results.conventions import convention_warning
-from qiskit_bayes_tomo._results.estimate import clipping_of
+from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.operands import as_state, without_circuit
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 
-_Outputs = tuple[list[Any], list[Figure]]
 _BEYOND_ANY_MEMORY = 50  # Qubits.
 
 
@@ -99,7 +97,7 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         # Qiskit samples the outcome of an `initialize`, or of a reset inside an instruction.
         return _as_qiskit_state(CircuitStates(subject["circuit"]).of(subject["measured"]))
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> _Outputs:
+    def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
         try:
             tomography = tomography_of(experiment_data)
             if tomography.first_metadata.get("p_idx"):
@@ -135,30 +133,21 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
 
     def _run_qiskits(
         self, records: list[Record], qubits: list[int], cautions: list[Caution]
-    ) -> _Outputs:
-        defaults = {"clbits": None, "cond_clbits": None}
-        filled = [{**record, "metadata": {**defaults, **record["metadata"]}} for record in records]
-        stand_in = SimpleNamespace(data=lambda: filled, metadata={"m_qubits": qubits})
+    ) -> Outputs:
         target, doubts = self._target_state(len(qubits))
         analysis = self.copy()
         analysis.set_options(target=target)
-        results, figures = StateTomographyAnalysis._run_analysis(analysis, stand_in)
-        for result in results:
-            if result.name == "state":
-                state, result.extra["warnings"] = result.value, list(map(str, cautions))
-            elif result.name == "state_fidelity":
-                shots = sum(sum(record["counts"].values()) for record in records)
-                doubts += _convention_cautions(state, target, shots)
-                result.extra["warnings"] = list(map(str, cautions + doubts))
-                if not isinstance(result.value, Variable):
-                    result.value = Variable(result.value, math.nan)
-        for caution in cautions + doubts:
-            warn(caution)
-        return results, figures
+        return run_stock_analysis(
+            analysis,
+            records,
+            {"m_qubits": qubits},
+            cautions,
+            lambda state, shots: doubts + _convention_cautions(state, target, shots),
+        )
 
     def _run_ours(
         self, records: list[Record], qubits: list[int], cautions: list[Caution], twirling: Twirling
-    ) -> _Outputs:
+    ) -> Outputs:
         options, started = self.options, time.perf_counter()
         counts, axes = conditional_tables(records, options.conditional_circuit_clbits)
         qubits = qubits or list(range(axes.shape[1]))
@@ -232,17 +221,15 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             usable=result.diagnostics.converged,
             fitted_state_fidelity=float(self._compute_fidelity(state, target)),
         )
-        if samples := self.options.target_bootstrap_samples:
-            rng, data = np.random.default_rng(self.options.target_bootstrap_seed), result.data
-            assert isinstance(data, PauliCounts)
-            frequencies, values = data.counts / data.shots[:, None], []
-            for _ in range(samples):
-                resampled = PauliCounts(data.bases, rng.multinomial(data.shots, frequencies))
-                sample = checked_fidelity(fitter(resampled, result.readout), target)[1]
-                # Clipping would halve the spread of a state near its target.
-                values.append(clipped[0] if (clipped := clipping_of(sample)) else sample.value)
-            row.value = Variable(estimate.value, float(np.std(values)))
-            row.extra["bootstrap_samples"] = values
+        data = result.data
+        assert isinstance(data, PauliCounts)
+
+        def refit(table: np.ndarray) -> Estimate:
+            return checked_fidelity(fitter(PauliCounts(data.bases, table), result.readout), target)[
+                1
+            ]
+
+        add_bootstrap(row, data, refit, self.options)
         return row, doubts
 
 

@@ -11,7 +11,8 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.basis import readout_of
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
-from qiskit_bayes_tomo._fit import Seed, as_seed, fit_quietly
+from qiskit_bayes_tomo._fit import fit_quietly
+from qiskit_bayes_tomo._fit_record import Seed, as_seed
 from qiskit_bayes_tomo._results.result import TomographyResult
 
 NO_PROCESSES = "this is process tomography; use BayesianProcessTomographyAnalysis"

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,7 +16,6 @@ from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
 from qiskit_experiments.library.tomography import ProcessTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
-from uncertainties import Variable
 
 from qiskit_bayes_tomo._data.preparations import check_process_qubits
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
@@ -24,6 +24,7 @@ from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS
 from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
 from qiskit_bayes_tomo._experiments.basis import EXACT_READOUT, readout_of
+from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
 from qiskit_bayes_tomo._experiments.process_scope import obstacle, prepared_states
 from qiskit_bayes_tomo._experiments.records import Record, data_set_of, tomography_of
 from qiskit_bayes_tomo._experiments.reporting import (
@@ -32,17 +33,17 @@ from qiskit_bayes_tomo._experiments.reporting import (
     reported,
     reported_estimate,
 )
+from qiskit_bayes_tomo._experiments.stock import Outputs, run_stock_analysis
 from qiskit_bayes_tomo._experiments.subject import subject_cautions
 from qiskit_bayes_tomo._fit_process import fit_process_quietly
 from qiskit_bayes_tomo._io.processes import with_states
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._results.channel_targets import as_choi_state
 from qiskit_bayes_tomo._results.conventions import convention_warning
-from qiskit_bayes_tomo._results.estimate import clipping_of
+from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import record_of
 
-_Outputs = tuple[list[Any], list[Figure]]
 _NO_STATES = "this is state tomography, with no preparations; use BayesianTomographyAnalysis"
 
 
@@ -106,7 +107,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         )
         return False, [Caution(text, "input")]
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> _Outputs:
+    def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
         try:
             tomography = tomography_of(experiment_data)
             if not tomography.first_metadata.get("p_idx"):
@@ -148,29 +149,15 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             return Choi(2**n * state)
         return Operator(math.sqrt(2**n) * state.reshape(2**n, -1).T)
 
-    def _run_qiskits(self, records: list[Record], cautions: list[Caution]) -> _Outputs:
-        defaults = {"clbits": None, "cond_clbits": None}
-        filled = [{**record, "metadata": {**defaults, **record["metadata"]}} for record in records]
-        self.options.target = self._target()
+    def _run_qiskits(self, records: list[Record], cautions: list[Caution]) -> Outputs:
+        self.options.target = target = self._target()
         if self.options.fitter in list(PROCESS_FITTERS):
             self.options.fitter = "linear_inversion"
-        stand_in = SimpleNamespace(data=lambda: filled, metadata={})
-        results, figures = ProcessTomographyAnalysis._run_analysis(self, stand_in)
-        doubts: list[Caution] = []
-        for result in results:
-            if result.name == "state":
-                channel, result.extra["warnings"] = result.value, list(map(str, cautions))
-            elif result.name == "process_fidelity":
-                shots = sum(sum(record["counts"].values()) for record in records)
-                doubts = _convention_cautions(channel, self.options.target, shots)
-                result.extra["warnings"] = list(map(str, cautions + doubts))
-                if not isinstance(result.value, Variable):
-                    result.value = Variable(result.value, math.nan)
-        for caution in cautions + doubts:
-            warn(caution)
-        return results, figures
+        return run_stock_analysis(
+            self, records, {}, cautions, partial(_convention_cautions, target)
+        )
 
-    def _run_ours(self, experiment_data: ExperimentData, cautions: list[Caution]) -> _Outputs:
+    def _run_ours(self, experiment_data: ExperimentData, cautions: list[Caution]) -> Outputs:
         options, started = self.options, time.perf_counter()
         data_set = data_set_of(experiment_data)
         counts = with_states(data_set, prepared_states(data_set.circuits, options))
@@ -234,19 +221,12 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             usable=result.diagnostics.converged,
             fitted_process_fidelity=float(self._compute_fidelity(state, target, qpt=True)),
         )
-        if samples := self.options.target_bootstrap_samples:
-            rng, data = np.random.default_rng(self.options.target_bootstrap_seed), result.data
-            frequencies, values = data.counts / data.shots[:, None], []
-            for _ in range(samples):
-                table = rng.multinomial(data.shots, frequencies)
-                refit = self._fit(
-                    ProcessCounts(data.preparations, data.bases, table), result.readout
-                )
-                sample = checked_process_fidelity(refit, target)[1]
-                # Clipping would halve the spread of a gate near its target.
-                values.append(clipped[0] if (clipped := clipping_of(sample)) else sample.value)
-            row.value = Variable(estimate.value, float(np.std(values)))
-            row.extra["bootstrap_samples"] = values
+
+        def refit(table: np.ndarray) -> Estimate:
+            counts = ProcessCounts(result.data.preparations, result.data.bases, table)
+            return checked_process_fidelity(self._fit(counts, result.readout), target)[1]
+
+        add_bootstrap(row, result.data, refit, self.options)
         return row, cautions
 
     @staticmethod
@@ -260,7 +240,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         return list(ProcessTomographyAnalysis._tp_result(swapped, output_dim))
 
 
-def _convention_cautions(channel: Choi, target: Any, shots: int) -> list[Caution]:
+def _convention_cautions(target: Any, channel: Choi, shots: int) -> list[Caution]:
     if not channel.num_qubits:
         return []
     try:

@@ -1,8 +1,8 @@
 """A quantity on each edge or qubit of a device."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -15,36 +15,13 @@ from scipy.spatial import KDTree
 
 from qiskit_bayes_tomo._data.subsystems import Subsystem, edges_of
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.canvas import CONTRAST, figure_of, new_figure
 from qiskit_bayes_tomo._plots.graph_layout import graph_positions
-from qiskit_bayes_tomo._results.estimate import Estimate
-from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._plots.readings import Quantity, Reading, readings_of
 
-Quantity = str | Callable[[TomographyResult], Estimate]
-_QUANTITIES: dict[str, Callable[[TomographyResult], Estimate]] = {
-    "negativity": lambda result: result.negativity([0]),
-    "concurrence": lambda result: result.concurrence(),
-    "purity": lambda result: result.purity(),
-    "entropy": lambda result: result.entropy(),
-}
-_ROW_NAMES = {"fidelity": "state_fidelity", "negativity": "negativity"}
 _UNMEASURED = "#d9d9d9"
 _MOST_LABELLED = 300
 _INCHES_APART, _MOST_INCHES, _MARGINS, _LEAST_INCHES = 0.6, 11.0, (1.3, 0.6), (4.5, 3.0)
-
-
-class _Reading(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-    @property
-    def holds_zero(self) -> bool:
-        return self.low <= 0 <= self.high
-
-
-_FAILED = _Reading(math.nan, math.nan, math.nan)
 
 
 def plot_device(
@@ -77,13 +54,9 @@ def plot_device(
     >>> plot_device(results, "purity").axes[1].get_ylabel()
     'purity'
     """
-    if not callable(quantity):
-        check_choice("quantity", quantity, (*_QUANTITIES, "fidelity"))
-    if hasattr(results, "analysis_results"):
-        if coupling_map is None:
-            coupling_map = getattr(results.backend, "coupling_map", None)
-        results = _results_of_experiment(results.block_for_results(), quantity)
-    readings = _readings(results, quantity)
+    readings = readings_of(results, quantity)
+    if coupling_map is None:
+        coupling_map = getattr(getattr(results, "backend", None), "coupling_map", None)
     edges = edges_of([*(coupling_map or ()), *(pair for pair in readings if len(pair) == 2)])
     qubits = sorted({qubit for group in [*edges, *readings] for qubit in group})
     if positions is None:
@@ -109,54 +82,6 @@ def plot_device(
     return figure_of(ax)
 
 
-def _results_of_experiment(data: Any, quantity: Quantity) -> dict[Subsystem, Any]:
-    """By device qubits. What the analysis has worked out is not worked out again."""
-    rows = [row for _, row in data.analysis_results(dataframe=True, columns="all").iterrows()]
-    rows = [row for row in rows if isinstance(row.get("device_qubits"), list | tuple)]
-    states = {tuple(row.device_qubits): row for row in rows if row["name"] == "state"}
-    results: dict[Subsystem, Any] = {q: _FAILED for q, row in states.items() if row.value is None}
-    if quantity in _ROW_NAMES:
-        for row in (row for row in rows if row["name"] == _ROW_NAMES[str(quantity)]):
-            results[tuple(row.device_qubits)] = _Reading(row.value.n, *row.interval)
-        return results
-    fits = {artifact.artifact_id: artifact.data for artifact in data.artifacts()}
-    return {q: results.get(q) or fits[row.artifact_id] for q, row in states.items()}
-
-
-def _readings(results: Any, quantity: Quantity) -> dict[Subsystem, _Reading]:
-    if not isinstance(results, Mapping) or not all(isinstance(key, tuple) for key in results):
-        raise DataError(
-            "results must be what fit_subsystems returns, or the data of a SubsystemTomography"
-        )
-    if larger := [qubits for qubits in results if len(qubits) > 2]:
-        raise DataError(f"only pairs and single qubits can be drawn, not {larger[0]}")
-    of_pairs = quantity in ("negativity", "concurrence")
-    readings = {
-        qubits: _reading(result, quantity)
-        for qubits, result in results.items()
-        if len(qubits) == 2 or not (of_pairs and isinstance(result, TomographyResult))
-    }
-    if not readings:
-        raise DataError(f"none of the results has a {quantity}")
-    return readings
-
-
-def _reading(result: Any, quantity: Quantity) -> _Reading:
-    if isinstance(result, Exception):
-        return _FAILED
-    if isinstance(result, TomographyResult):
-        if quantity == "fidelity":
-            raise DataError(
-                "a fidelity needs targets: pass {qubits: result.fidelity(target), ...} as results"
-            )
-        result = (quantity if callable(quantity) else _QUANTITIES[quantity])(result)
-    if isinstance(result, _Reading):
-        return result
-    if isinstance(result, Estimate):
-        return _Reading(result.value, *result.interval())
-    return _FAILED._replace(value=float(result))
-
-
 def _axes_and_qubit_size(ax: Any, points: np.ndarray) -> tuple[Any, float]:
     """Axes in the graph's own shape, unless some are given, and a qubit's diameter in points."""
     spacing = np.median(KDTree(points).query(points, k=2)[0][:, 1]) if len(points) > 1 else 1.0
@@ -171,7 +96,7 @@ def _axes_and_qubit_size(ax: Any, points: np.ndarray) -> tuple[Any, float]:
 def _draw_edges(
     ax: Any,
     edges: list[Subsystem],
-    readings: dict[Subsystem, _Reading],
+    readings: dict[Subsystem, Reading],
     positions: Mapping[int, Any],
     colours: ScalarMappable,
     size: float,
@@ -194,7 +119,7 @@ def _draw_edges(
 def _draw_qubits(
     ax: Any,
     qubits: list[int],
-    readings: dict[Subsystem, _Reading],
+    readings: dict[Subsystem, Reading],
     positions: Mapping[int, Any],
     colours: ScalarMappable,
     size: float,
@@ -215,7 +140,7 @@ def _draw_qubits(
         ax.text(*positions[qubit], qubit, ha="center", va="center", size=0.46 * size, color=ink)
 
 
-def _draw_legend(ax: Any, readings: dict[Subsystem, _Reading]) -> None:
+def _draw_legend(ax: Any, readings: dict[Subsystem, Reading]) -> None:
     keys = []
     if any(reading.holds_zero for reading in readings.values()):
         style = (0, (1, 0.8))

@@ -183,7 +183,7 @@ class Tangents:
         # The square of each error's mean slope, less what averaging only a few draws adds to it.
         variance = np.mean(along.mean(axis=1) ** 2 - along.var(axis=1, ddof=1) / _DRAWS_PER_ERROR)
         tangent = np.mean(heights + slopes(self._mirrored - points, everywhere))
-        to_edge = slopes(self._edge - self.mean, everywhere).mean()
+        to_edge = slopes(self._edge - self.mean, everywhere[::_DRAWS_PER_ERROR]).mean()
         return Debiased(shift, max(variance, 0.0)), self._remainder(values, 0.0, tangent, to_edge)
 
     @property

@@ -80,10 +80,10 @@ def run_mixture_sweeps(
         current = _changed_loss(loss, summed, summed, 0.0, summed, 0.0, size)
         for i in range(count):
             # Large weights take small jumps and small ones large, so by default mix the widths.
-            spread = _PUBLISHED_JUMP
+            length = _PUBLISHED_JUMP
             if not published:
-                spread = _WIDEST_JUMP * math.exp(rng.random() * math.log(width / _WIDEST_JUMP))
-            jump = spread * (rng.random() - 0.5)
+                length = _WIDEST_JUMP * math.exp(rng.random() * math.log(width / _WIDEST_JUMP))
+            jump = length * (rng.random() - 0.5)
             current, size = _move_size(loss, mixture, i, alphas[i], jump, current, size, rng)
         for i in range(count):
             step = width * size / sizes[i]

@@ -1,0 +1,134 @@
+"""`fit_many`."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from functools import partial
+from numbers import Real
+from typing import Any, TypeVar, overload
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._estimators.table import find_fitter
+from qiskit_bayes_tomo._fit import DataLike, fit_quietly
+from qiskit_bayes_tomo._fit_record import Seed, as_seed
+from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+
+Readouts = ReadoutModel | Iterable[ReadoutModel | None] | Mapping[Any, ReadoutModel | None] | None
+_Key = TypeVar("_Key")
+
+
+@overload
+def fit_many(  # type: ignore[overload-overlap]
+    datasets: Mapping[_Key, DataLike],
+    fitter: str = ...,
+    *,
+    readout: Readouts = ...,
+    **options: Any,
+) -> dict[_Key, TomographyResult | Exception]: ...
+
+
+@overload
+def fit_many(
+    datasets: Iterable[DataLike], fitter: str = ..., *, readout: Readouts = ..., **options: Any
+) -> list[TomographyResult | Exception]: ...
+
+
+def fit_many(
+    datasets: Iterable[DataLike] | Mapping[Any, DataLike],
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: Readouts = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> list[TomographyResult | Exception] | dict[Any, TomographyResult | Exception]:
+    """Fit each of several data sets.
+
+    Args:
+        datasets: A sequence of what `fit` takes, or a mapping of them as `load_many` returns.
+        fitter: The estimator's name.
+        seed: The same seed gives the same results, on any executor.
+        readout: One model for all, or one for each: in order, or under the same keys.
+        progress: Show a progress bar; by default, in terminals and notebooks.
+        executor: Where the fits run; by default, one after another.
+        **options: The fitter's options.
+
+    Returns:
+        The results in order, or under the same keys. A data set that fails has its exception in
+        its place, with a warning that names it.
+
+    >>> counts = {"X": {"0": 50, "1": 50}, "Y": {"0": 50, "1": 50}, "Z": {"0": 90, "1": 10}}
+    >>> list(fit_many({"theta=0": counts}, "linear_inversion"))
+    ['theta=0']
+    """
+    if _is_one_data_set(datasets) or not isinstance(datasets, Iterable):
+        raise DataError(
+            "datasets must be a sequence or a mapping of data sets; for a single one, call fit"
+        )
+    keyed = dict(datasets) if isinstance(datasets, Mapping) else dict(enumerate(datasets))
+    readouts = _each_readout(readout, list(keyed))
+    fitted = fit_each(list(keyed.values()), readouts, fitter, options, seed, progress, executor)
+    for key, outcome in zip(keyed, fitted, strict=True):
+        if isinstance(outcome, Exception):
+            warn(Caution(f"Data set {key}: not fitted: {outcome}", "failed"), stacklevel=2)
+        else:
+            for caution in record_of(outcome).warnings:
+                warn(caution.prefixed(f"Data set {key}: "), stacklevel=2)
+    return dict(zip(keyed, fitted, strict=True)) if isinstance(datasets, Mapping) else fitted
+
+
+def fit_each(
+    datasets: Sequence[Any],
+    readouts: Sequence[ReadoutModel | None],
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    progress: bool | None,
+    executor: Executor | None,
+    fit_one: Callable[..., Any] | None = None,
+) -> list[Any]:
+    """`fit_many`, with the warnings only recorded. `fit_one` stands in for `fit_quietly`."""
+    find_fitter(fitter, options)
+    seeds = np.random.default_rng(as_seed(seed)).integers(2**63, size=len(datasets)).tolist()
+    jobs = [
+        partial(fit_one or fit_quietly, data, fitter, options, own_seed, own_readout)
+        for data, own_seed, own_readout in zip(datasets, seeds, readouts, strict=True)
+    ]
+    futures = [] if executor is None else [executor.submit(job) for job in jobs]
+    outcomes: list[TomographyResult | Exception] = []
+    try:
+        with Progress(progress, total=len(jobs), name=fitter, unit="fit") as bar:
+            for finish in [future.result for future in futures] or jobs:
+                try:
+                    outcomes.append(finish())
+                except Exception as error:
+                    outcomes.append(error)
+                bar.update()
+    finally:
+        for future in futures:
+            future.cancel()
+    return outcomes
+
+
+def _is_one_data_set(given: Any) -> bool:
+    if not isinstance(given, Mapping):
+        return isinstance(given, Data | ProcessCounts | str)
+    rows = [row for row in given.values() if isinstance(row, Mapping)]
+    return any(isinstance(next(iter(row.values()), None), Real) for row in rows)
+
+
+def _each_readout(readout: Readouts, keys: list[Any]) -> list[ReadoutModel | None]:
+    if isinstance(readout, Mapping):
+        if missing := [key for key in keys if key not in readout]:
+            raise DataError(f"readout has no model, or None, for the data set {missing[0]!r:.60}")
+        return [readout[key] for key in keys]
+    readouts = list(readout) if isinstance(readout, Iterable) else [readout] * len(keys)
+    if len(readouts) != len(keys):
+        raise DataError(f"got {len(readouts)} readout models for {len(keys)} data sets")
+    return readouts
