@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import qiskit_bayes_tomo as qbt
 
@@ -38,7 +39,7 @@ def run_sections(
 
 
 def in_parallel(function: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
-    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_quiet) as pool:
+    with ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=_start_worker) as pool:
         return list(pool.map(function, *zip(*cases, strict=True)))
 
 
@@ -56,6 +57,11 @@ def seconds(function: Callable[..., Any], *arguments: Any, **options: Any) -> fl
 def covers(estimate: qbt.Estimate, truth: float) -> bool:
     low, high = estimate.interval()
     return low - 1e-9 <= truth <= high + 1e-9
+
+
+def _start_worker() -> None:
+    _quiet()
+    threadpool_limits(1)  # There is a worker on every core already.
 
 
 def _quiet() -> None:
