@@ -11,8 +11,8 @@ from qiskit_bayes_tomo._sampling.model import Model
 FIRST_STEP_SIZE, FIRST_DURATION = 0.2, 4.5
 _WANTED_ACCEPTANCE = 0.8
 _LONGEST_STEP, _LONGEST_DURATION = 2.5, 36.0
-# The rejection rate grows about as this power of the step size.
-_REJECTION_EXPONENT = 2.5
+# The rejection rate grows about as this power of the step size, which is near its stable limit.
+_REJECTION_EXPONENT = 5.0
 _LEAST_STEP_CHANGE, _MOST_STEP_CHANGE = 0.5, 1.25
 _FIRST_BACKGROUND = 0.1
 # Draws whose correlation from one sweep to the next is below this need no longer trajectories.

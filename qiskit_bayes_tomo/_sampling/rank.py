@@ -53,7 +53,7 @@ class RankSearch:
     """Changes a group's rank. Each method takes `Sweeps.weights`, and says whether it did.
 
     Attributes:
-        disputed: The columns that were dropped although a chain resolved them.
+        disputed: The columns that were dropped although a chain used them.
     """
 
     model_at: Callable[[int], Model]
@@ -79,10 +79,10 @@ class RankSearch:
         return group.model.gradient_cost >= _COSTLY_GRADIENT and self._drop(group, resolved.sum())
 
     def settle_dispute(self, group: ChainGroup, weights: np.ndarray) -> bool:
-        """Drop the columns that one chain resolves and another leaves idle, and lighter ones."""
+        """Drop the columns that one chain leaves idle and another does not, and lighter ones."""
         snrs = _snrs(group.model, weights)
         used = snrs.min(axis=0) > IDLE_SNR
-        disputed = int(np.sum(~used[1:] & (snrs.max(axis=0)[1:] > _RESOLVED_SNR)))
+        disputed = int(np.sum(~used[1:] & (np.ptp(snrs, axis=0)[1:] > IDLE_SNR)))
         dropped = disputed > 0 and self._drop(group, used.sum())
         self.disputed += disputed * dropped
         return dropped

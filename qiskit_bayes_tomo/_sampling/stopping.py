@@ -84,7 +84,7 @@ def sample(
 
         failing = worst >= RHAT_LIMIT or fewest < _FAR_SHORT * goal.target_ess
         may_drop = failing and group.work > _DISPUTE_NANOSECONDS and left > _FIRST_BATCH
-        if ranks and may_drop and ranks.settle_dispute(group, drawn.weights):
+        if ranks and may_drop and _drop_columns(group, ranks, drawn, worst):
             resettle(group)
             store, durations = new_store(), DurationSearch(group.tuning.duration)
             batch = _FIRST_BATCH
@@ -96,6 +96,13 @@ def sample(
         wanted = min(math.ceil(max(goal.target_ess / fewest - 1, _LEAST_GROWTH) * held), left)
         expect(wanted * group.sweep_work)
         batch = min(wanted, max(math.ceil(_MOST_GROWTH * held), _FIRST_BATCH))
+
+
+def _drop_columns(group: ChainGroup, ranks: RankSearch, drawn: Sweeps, worst: float) -> bool:
+    """Those in dispute; or, if R-hat shows a drift, those that have faded since the warm-up."""
+    if ranks.settle_dispute(group, drawn.weights):
+        return True
+    return worst >= RHAT_LIMIT and ranks.trim(group, drawn.weights)
 
 
 def _retune(group: ChainGroup, drawn: Sweeps, duration: float) -> None:
