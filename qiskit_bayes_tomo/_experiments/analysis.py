@@ -14,7 +14,7 @@ from qiskit_experiments.framework import AnalysisResultData, ArtifactData, Exper
 from qiskit_experiments.library.tomography import StateTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling
+from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
@@ -41,6 +41,7 @@ from qiskit_bayes_tomo._experiments.subject import (
     subject_cautions,
     subject_of,
 )
+from qiskit_bayes_tomo._io.reading import DataSet
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
@@ -113,8 +114,8 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
                 return analysis._run_qiskits(tomography.records, qubits, cautions)
             # Refuse another basis before its outcomes are misread as bits.
             readout_of(options.measurement_basis, qubits, None)
-            twirling = data_set_of(experiment_data).twirling
-            return analysis._run_ours(tomography.records, qubits, cautions, twirling)
+            data_set = data_set_of(experiment_data)
+            return analysis._run_ours(tomography.records, data_set, qubits, cautions)
         except DataError as error:
             raise AnalysisError(str(error)) from error
 
@@ -146,10 +147,10 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         )
 
     def _run_ours(
-        self, records: list[Record], qubits: list[int], cautions: list[Caution], twirling: Twirling
+        self, records: list[Record], data_set: DataSet, qubits: list[int], cautions: list[Caution]
     ) -> Outputs:
         options, started = self.options, time.perf_counter()
-        counts, axes = conditional_tables(records, options.conditional_circuit_clbits)
+        counts, axes = conditional_tables(records, data_set, options.conditional_circuit_clbits)
         qubits = qubits or list(range(axes.shape[1]))
         if len(qubits) != axes.shape[1]:
             raise DataError(f"m_idx has {axes.shape[1]} entries for the measured qubits {qubits}")
@@ -158,7 +159,9 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             cautions = [*cautions, EXACT_READOUT]
         conditioned = options.conditional_measurement_indices
         conditioned = range(len(qubits)) if conditioned is True else conditioned or ()
-        fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed, twirling)
+        fitter = seeded_fitter(
+            options.fitter, options.fitter_options, options.seed, data_set.twirling
+        )
         branches = fit_branches(counts, axes, conditioned, readout, fitter)
         states = self._state_results(branches, cautions, time.perf_counter() - started)
         artifacts = _artifacts(branches, states)

@@ -13,11 +13,11 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.circuits import bit_positions
-from qiskit_bayes_tomo._io.hints import Hints
+from qiskit_bayes_tomo._io.hints import Hints, settled
 from qiskit_bayes_tomo._io.load import several_data_sets
 from qiskit_bayes_tomo._io.reading import DataSet, data_sets_of
 from qiskit_bayes_tomo._io.sources import circuits_of
-from qiskit_bayes_tomo._io.tables import circuit_labels, count_table
+from qiskit_bayes_tomo._io.tables import count_table
 
 Record = dict[str, Any]
 
@@ -57,9 +57,8 @@ def tomography_of(experiment_data: ExperimentData) -> Tomography:
 
 def data_set_of(experiment_data: ExperimentData) -> DataSet:
     """As the readers see it, with what its jobs show: twirling, and the qubit behind each bit."""
-    # The data cannot be waited for from within their own analysis. Stated shots are left out,
-    # since Qiskit's analyses take postselected records.
-    records = [{k: v for k, v in r.items() if k != "shots"} for r in experiment_data.data()]
+    records = _without_shots(experiment_data.data())
+    # The data cannot be waited for from within their own analysis.
     finished = SimpleNamespace(
         block_for_results=lambda: SimpleNamespace(data=lambda: records),
         metadata=experiment_data.metadata,
@@ -105,15 +104,23 @@ def calibration_shots_of(records: list[Record]) -> list[int] | None:
 
 
 def conditional_tables(
-    records: list[Record], conditional_clbits: Sequence[int] | None
+    records: list[Record], data_set: DataSet, conditional_clbits: Sequence[int] | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Counts as (circuit outcome, circuit, outcome), and each circuit's `m_idx`."""
-    circuits = circuits_of(records)
-    axes = encode_labels(circuit_labels(circuits), letters=AXES, noun="setting")
+    circuits = data_set.circuits
+    if circuits[0].component:  # The conditions count bits within the component.
+        circuits = settled(circuits_of(_without_shots(records)), Hints())
+    labels = [circuit.basis.label for circuit in circuits]
+    axes = encode_labels(labels, letters=AXES, noun="setting")
     given = bit_positions(conditional_clbits, "conditional_circuit_clbits")
     conditions = sorted(given or circuits[0].conditions)
     table = count_table(circuits, conditions=conditions)
     return table.reshape(len(circuits), 2 ** len(conditions), -1).swapaxes(0, 1), axes
+
+
+def _without_shots(records: list[Record]) -> list[Record]:
+    """Stated shots are not checked, since Qiskit's analyses take postselected records."""
+    return [{key: value for key, value in record.items() if key != "shots"} for record in records]
 
 
 def _components(

@@ -1,6 +1,7 @@
 """What the name of a column or of a key says about its values."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 # In each, the first name that a source has wins: "shots" is the count only if nothing else is.
@@ -34,7 +35,12 @@ _DERIVED = re.compile(
 
 def plain(name: Any) -> str:
     """A name without its case, punctuation and unit."""
-    return re.sub(r"\(.*\)|[\W_]", "", name.lower()[:100]) if isinstance(name, str) else "?"
+    return _plain_text(name[:100]) if isinstance(name, str) else "?"
+
+
+@lru_cache(maxsize=1024)
+def _plain_text(name: str) -> str:
+    return re.sub(r"\(.*\)|[\W_]", "", name.lower())
 
 
 def names_a_data_set(name: str) -> bool:

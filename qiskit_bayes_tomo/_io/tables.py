@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 from functools import cache, cached_property
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -10,12 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import report_empty
-from qiskit_bayes_tomo._data.labels import AXES, encode_labels
 from qiskit_bayes_tomo._data.tally import Tally, pack_integers, select_bits, tally_runs
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.amounts import by_outcome, whole_counts
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
-from qiskit_bayes_tomo._io.hints import Hints, Register, settled
+from qiskit_bayes_tomo._io.hints import Hints, Register
 from qiskit_bayes_tomo._io.notation import OutcomeReader, is_listed, outcome_text
 
 _TOMOGRAPHY_REGISTER = "c_tomo"
@@ -125,19 +123,8 @@ class Tallier:
         return self._hints.shots is not None or any(isinstance(value, float) for value in values)
 
 
-def circuit_labels(circuits: Sequence[Circuit]) -> list[str]:
-    """Each circuit's label in Qiskit's order, all of one length."""
-    labels = [circuit.basis.label for circuit in settled(circuits, Hints())]
-    encode_labels(labels, letters=AXES, noun="setting")
-    return labels
-
-
 def count_table(circuits: Sequence[Circuit], *, conditions: Sequence[int] = ()) -> np.ndarray:
-    """Shape (circuits, 2^n * 2^conditions), for the records of one experiment.
-
-    Their stated shots are not checked, since Qiskit's analyses take postselected records.
-    """
-    circuits = settled([replace(circuit, shots=()) for circuit in circuits], Hints())
+    """Shape (circuits, 2^n * 2^conditions), for circuits of one width with settled bases."""
     table = Tallier(circuits, Hints(), conditions).tally(range(len(circuits))).table()
     if empty := [c.basis.label for c, row in zip(circuits, table, strict=True) if not row.any()]:
         report_empty(empty, others=len(empty) < len(circuits))
