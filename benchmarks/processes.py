@@ -64,6 +64,7 @@ def timing(_: argparse.Namespace) -> Tables:
         times, converged = zip(*(_analyse(ours, *case) for case in cases), strict=True)
         spans = [f"{value:.2f} s" for value in (theirs, np.median(times), max(times))]
         rows.append([n, *spans, f"{sum(converged)} of {len(cases)}", ""])
+        print(*rows[-1], flush=True)
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
         elapsed, finished, peak = fresh.submit(_four_qubits).result()
     rows.append([4, "", f"{elapsed:.0f} s", "", f"{finished:d} of 1", f"{peak / 1e9:.2f} GB"])
@@ -112,9 +113,8 @@ def _analyse(analysis: Any, family: str, num_qubits: int, index: int) -> tuple[f
     channel, target = channels.random_gate(family, num_qubits, rng)
     data.add_data(channels.qiskit_records(channels.sample(channel, SHOTS, rng)))
     elapsed = seconds(lambda: analysis.run(data, target=target).block_for_results())
-    return elapsed, data.analysis_results("process_fidelity", dataframe=True).iloc[
-        0
-    ].quality != "bad"
+    row = data.analysis_results("process_fidelity", dataframe=True).iloc[0]
+    return elapsed, row.quality != "bad"
 
 
 def _four_qubits() -> tuple[float, bool, int]:
