@@ -10,9 +10,11 @@ import pickle
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import negativity
 
 import qiskit_bayes_tomo as qbt
 from benchmarks import drift
@@ -135,6 +137,8 @@ def cost(_: argparse.Namespace) -> Tables:
         result, spent = _timed(qbt.fit, sample_counts(truth.state, 1000, seed=rng), seed=rng)
         seconds["fit", num_qubits].append(spent)
         asks = {name: quantity.estimate for name, quantity in quantities(truth).items()}
+        cut = partial(negativity, qargs=list(range(num_qubits // 2)))
+        asks["`summarize`"] = partial(qbt.TomographyResult.summarize, function=cut)
         asks["all eigenvalues"], saved = qbt.TomographyResult.eigenvalues, pickle.dumps(result)
         for name, ask in asks.items():
             seconds[name, num_qubits].append(_timed(ask, pickle.loads(saved))[1] / spent)

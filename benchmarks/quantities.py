@@ -62,6 +62,12 @@ def quantities(truth: SimulatedState) -> dict[str, Quantity]:
     def of_pair(rho: DensityMatrix) -> float:
         return concurrence(partial_trace(rho, list(range(2, num_qubits))))
 
+    def quick_negativity(rho: DensityMatrix) -> float:
+        """Qiskit's would take a quarter of the whole study's time."""
+        blocks = rho.data.reshape(2 ** len(rest), 2 ** len(half), 2 ** len(rest), -1)
+        values = np.linalg.eigvalsh(blocks.swapaxes(1, 3).reshape(rho.data.shape))
+        return -values[values < 0].sum()
+
     return {
         "fidelity": fidelity(target),
         "up to phases": Quantity(
@@ -81,7 +87,9 @@ def quantities(truth: SimulatedState) -> dict[str, Quantity]:
         "concurrence": Quantity(lambda result: result.reduced([0, 1]).concurrence(), of_pair),
         "true target": fidelity(state),
         "full-rank target": fidelity(whitened),
-        "`summarize`": Quantity(lambda result: result.summarize(cut, bounds=(0, None)), cut),
+        "`summarize`": Quantity(
+            lambda result: result.summarize(quick_negativity, bounds=(0, None)), cut
+        ),
     }
 
 
