@@ -5,14 +5,17 @@ import json
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._compiled import internals
 from qiskit_bayes_tomo._compiled.blas_symbols import integer_bits
+from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._estimators.table import FITTERS
 from qiskit_bayes_tomo._measurement.likelihood import evaluate, log_likelihood, make_likelihood
 from qiskit_bayes_tomo._sampling.adaptation import first_metric
@@ -89,3 +92,19 @@ def test_the_width_of_blas_integers_is_measured(integer):
         lambda length, terms, stride: sum(abs(terms[k * stride[0]]) for k in range(length[0]))
     )
     assert integer_bits(ctypes.cast(dasum, ctypes.c_void_p).value) == 8 * ctypes.sizeof(integer)
+
+
+def test_blas_is_limited_from_any_thread_until_its_last_user_leaves():
+    def blas_threads():
+        return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
+
+    before = blas_threads()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        for first, last in ((one, other), (other, one)):
+            early, late = single_threaded_blas(), single_threaded_blas()
+            first.submit(early.__enter__).result()
+            last.submit(late.__enter__).result()
+            first.submit(early.__exit__, None, None, None).result()
+            assert last.submit(blas_threads).result() == {1}
+            last.submit(late.__exit__, None, None, None).result()
+            assert blas_threads() == before
