@@ -1,7 +1,7 @@
 """The records of an `ExperimentData`, sorted into one tomography and its calibration."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -57,8 +57,9 @@ def tomography_of(experiment_data: ExperimentData) -> Tomography:
 
 def data_set_of(experiment_data: ExperimentData) -> DataSet:
     """As the readers see it, with what its jobs show: twirling, and the qubit behind each bit."""
-    records = _without_shots(experiment_data.data())
-    # The data cannot be waited for from within their own analysis.
+    # The data cannot be waited for from within their own analysis. Stated shots are left out,
+    # since Qiskit's analyses take postselected records.
+    records = [{k: v for k, v in r.items() if k != "shots"} for r in experiment_data.data()]
     finished = SimpleNamespace(
         block_for_results=lambda: SimpleNamespace(data=lambda: records),
         metadata=experiment_data.metadata,
@@ -109,18 +110,14 @@ def conditional_tables(
     """Counts as (circuit outcome, circuit, outcome), and each circuit's `m_idx`."""
     circuits = data_set.circuits
     if circuits[0].component:  # The conditions count bits within the component.
-        circuits = settled(circuits_of(_without_shots(records)), Hints())
+        # As in `data_set_of`, no stated total is checked, wherever in a record it stands.
+        circuits = settled([replace(c, shots=()) for c in circuits_of(records)], Hints())
     labels = [circuit.basis.label for circuit in circuits]
     axes = encode_labels(labels, letters=AXES, noun="setting")
     given = bit_positions(conditional_clbits, "conditional_circuit_clbits")
     conditions = sorted(given or circuits[0].conditions)
     table = count_table(circuits, conditions=conditions)
     return table.reshape(len(circuits), 2 ** len(conditions), -1).swapaxes(0, 1), axes
-
-
-def _without_shots(records: list[Record]) -> list[Record]:
-    """Stated shots are not checked, since Qiskit's analyses take postselected records."""
-    return [{key: value for key, value in record.items() if key != "shots"} for record in records]
 
 
 def _components(
