@@ -228,9 +228,8 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         assert isinstance(data, PauliCounts)
 
         def refit(table: np.ndarray) -> Estimate:
-            return checked_fidelity(fitter(PauliCounts(data.bases, table), result.readout), target)[
-                1
-            ]
+            resampled = fitter(PauliCounts(data.bases, table), result.readout)
+            return checked_fidelity(resampled, target)[1]
 
         add_bootstrap(row, data, refit, self.options)
         return row, doubts

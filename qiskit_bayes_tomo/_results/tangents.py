@@ -38,6 +38,8 @@ _MOST_FLOOR = 0.5
 # A difference quotient goes this share of the way to the edge of the states.
 _TOWARDS_EDGE = 0.05
 _DRAWS_PER_ERROR = 4
+# The edge is so near the mean that the slope towards it needs only some of the draws.
+_EDGE_STRIDE = 4
 _ROUNDING = 1e-12
 
 
@@ -183,7 +185,7 @@ class Tangents:
         # The square of each error's mean slope, less what averaging only a few draws adds to it.
         variance = np.mean(along.mean(axis=1) ** 2 - along.var(axis=1, ddof=1) / _DRAWS_PER_ERROR)
         tangent = np.mean(heights + slopes(self._mirrored - points, everywhere))
-        to_edge = slopes(self._edge - self.mean, everywhere[::_DRAWS_PER_ERROR]).mean()
+        to_edge = slopes(self._edge - self.mean, everywhere[::_EDGE_STRIDE]).mean()
         return Debiased(shift, max(variance, 0.0)), self._remainder(values, 0.0, tangent, to_edge)
 
     @property
