@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import (
     PADDING,
@@ -44,6 +45,7 @@ _BLOCK_QUBITS = 4
 TREE_SIZE = 3
 
 
+@bundle
 class AllSettings(NamedTuple):
     """One thread's workspace.
 

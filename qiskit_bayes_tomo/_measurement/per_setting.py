@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import (
     WIDTH,
@@ -43,6 +44,7 @@ from qiskit_bayes_tomo._measurement.rotation import (
 )
 
 
+@bundle
 class PerSetting(NamedTuple):
     """One thread's workspace.
 

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from qiskit_bayes_tomo._compiled.blas import matmul
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._compiled.lanes import (
     PADDING,
@@ -29,6 +30,7 @@ from qiskit_bayes_tomo._compiled.lanes import (
 from qiskit_bayes_tomo._measurement.pauli import entry_order, phase_signs
 
 
+@bundle
 class Transform(NamedTuple):
     """Tables and scratch for one thread. Coefficients live in `stages`, `stride` entries apart."""
 

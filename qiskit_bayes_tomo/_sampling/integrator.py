@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.blas import dot
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._sampling.layout import Layout, Point, zero_point
 from qiskit_bayes_tomo._sampling.metric import (
@@ -37,6 +38,7 @@ WEIGHT_INVERSE_ROOT_MASS = 1.5
 _OUTER_KICK = 0.21178
 
 
+@bundle
 class PhasePoint(NamedTuple):
     """The integrator's state. All but `momentum` follow from `position`.
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._sampling.layout import Layout, Point
 
@@ -29,6 +30,7 @@ class NoiseKind(NamedTuple):
     qubits: range
 
 
+@bundle
 class NoiseLayer(NamedTuple):
     """Each kind's effects and first qubit, and scratch for each qubit's exponents."""
 

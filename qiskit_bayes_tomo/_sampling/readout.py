@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._sampling.layout import Layout, Point
 
 
+@bundle
 class Readout(NamedTuple):
     """One thread's view of a readout model.
 

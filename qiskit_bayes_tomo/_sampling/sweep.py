@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.blas import dot
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner, kernel
 from qiskit_bayes_tomo._sampling.adaptation import adapt_step_size
 from qiskit_bayes_tomo._sampling.hamiltonian_move import hamiltonian_move
@@ -17,6 +18,7 @@ from qiskit_bayes_tomo._sampling.target import Target, log_data
 from qiskit_bayes_tomo._sampling.tuning import Tuning
 
 
+@bundle
 class Sweeps(NamedTuple):
     """One row for each sweep, recorded as its trajectory starts.
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import inner
 from qiskit_bayes_tomo._measurement.likelihood import Workspace, log_likelihood
 from qiskit_bayes_tomo._sampling.constraint import Constraint, constrain, pull_back_constraint
@@ -25,6 +26,7 @@ from qiskit_bayes_tomo._sampling.readout import (
 )
 
 
+@bundle
 class Target(NamedTuple):
     """One thread's view of a `Model`.
 
