@@ -84,13 +84,18 @@ class DurationSearch:
     _jumps: np.ndarray | None = None
     _finished: bool = False
 
-    def update(self, traces: np.ndarray, efficiency: float) -> float:
+    def update(self, traces: np.ndarray, efficiency: float, resolved: bool) -> float:
         """Returns the next duration.
 
         Args:
             traces: The last batch, with the axes (quantity, chain, sweep).
             efficiency: The effective draws for each sweep so far.
+            resolved: The data find some column's ket. If not, what stalls is the random walk of
+                the energy, which takes one step in a trajectory of any length.
         """
+        if efficiency < _STALLED_EFFICIENCY and not resolved:
+            self.duration, self._jumps, self._finished = FIRST_DURATION / 2, None, True
+            return self.duration
         if efficiency < _STALLED_EFFICIENCY and self.duration < _LONGEST_DURATION:
             self.duration, self._jumps = 2 * self.duration, None
             return self.duration

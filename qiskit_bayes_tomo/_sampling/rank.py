@@ -17,6 +17,7 @@ from qiskit_bayes_tomo._sampling.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.layout import Point, kets_of
 from qiskit_bayes_tomo._sampling.metric import Metric
 from qiskit_bayes_tomo._sampling.model import Model
+from qiskit_bayes_tomo._sampling.modes import gather
 from qiskit_bayes_tomo._sampling.runner import ChainGroup
 
 _FIRST_RANK, _FIRST_LARGE_RANK = 6, 2
@@ -29,6 +30,8 @@ _LEAST_NEW_SNR, _FLOOR_GIVEN_UP = 0.25, 0.8
 _COSTLY_GRADIENT = 1.5e5
 # From here, spare columns take over what the noise layer explains, and are slow to give it back.
 _COSTLY_QUBITS = 7
+# The time, warm-up included, that chains get to agree on a marginal column before it is dropped.
+_DISPUTE_NANOSECONDS = 5e8
 _AVERAGED_SWEEPS = 6
 # A heavy floor may be the rest of a flat spectrum, whose columns are then this much lighter.
 _THINNING = 0.5
@@ -50,10 +53,10 @@ def first_rank(num_qubits: int, moments: PauliMoments | None) -> int:
 
 @dataclass
 class RankSearch:
-    """Changes a group's rank. Each method takes `Sweeps.weights`, and says whether it did.
+    """Changes a group's columns. Each method takes `Sweeps.weights`, and says whether it did.
 
     Attributes:
-        disputed: The columns that were dropped although a chain used them.
+        disputed: The columns on which the chains disagreed until it was settled for them.
     """
 
     model_at: Callable[[int], Model]
@@ -74,18 +77,32 @@ class RankSearch:
         return bool(wanted) and self._change(group, rank)
 
     def trim(self, group: ChainGroup, weights: np.ndarray) -> bool:
-        """Where gradients are costly, drop the columns that no chain resolves."""
+        """Where gradients are costly, drop what no chain resolves, and settle overdue disputes."""
+        if group.model.gradient_cost < _COSTLY_GRADIENT:
+            return False
         resolved = _snrs(group.model, weights).max(axis=0) > _RESOLVED_SNR
-        return group.model.gradient_cost >= _COSTLY_GRADIENT and self._drop(group, resolved.sum())
+        return self.settle_dispute(group, weights) or self._drop(group, resolved.sum())
 
     def settle_dispute(self, group: ChainGroup, weights: np.ndarray) -> bool:
-        """Drop the columns that one chain leaves idle and another does not, and lighter ones."""
+        """Drop the marginal columns that only some chains leave idle, and all lighter ones."""
+        if group.work <= _DISPUTE_NANOSECONDS:
+            return False
         snrs = _snrs(group.model, weights)
-        used = snrs.min(axis=0) > IDLE_SNR
-        disputed = int(np.sum(~used[1:] & (np.ptp(snrs, axis=0)[1:] > IDLE_SNR)))
-        dropped = disputed > 0 and self._drop(group, used.sum())
+        kept = (snrs.min(axis=0) > IDLE_SNR) | (snrs.max(axis=0) > _CLEAR_SNR)
+        disputed = int(np.sum(~kept[1:] & (np.ptp(snrs, axis=0)[1:] > IDLE_SNR)))
+        dropped = disputed > 0 and self._drop(group, kept.sum())
         self.disputed += disputed * dropped
         return dropped
+
+    def choose_mode(self, group: ChainGroup, weights: np.ndarray) -> bool:
+        """Where one chain leaves idle a column that another sees clearly, follow the likelier."""
+        snrs = _snrs(group.model, weights)
+        disputed = (snrs.min(axis=0) <= IDLE_SNR) & (snrs.max(axis=0) > _CLEAR_SNR)
+        if group.work <= _DISPUTE_NANOSECONDS or not disputed.any():
+            return False
+        gather(group, modes=np.sum(snrs[:, disputed] > IDLE_SNR, axis=1))
+        self.disputed += int(disputed.sum())
+        return True
 
     def _drop(self, group: ChainGroup, kept: int) -> bool:
         # At full rank the light columns are the edge of one spectrum, and come and go freely.
@@ -102,6 +119,11 @@ class RankSearch:
         metric = Metric(*(values[blocks] for values in group.tuning.metric))
         group.tuning = group.tuning._replace(metric=metric)
         return True
+
+
+def any_resolved(model: Model, weights: np.ndarray) -> bool:
+    """Whether some chain finds the ket of its heaviest column."""
+    return bool(_snrs(model, weights).max() > _RESOLVED_SNR)
 
 
 def _or_full_rank(rank: int, dim: int) -> int:

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_bayes_tomo._sampling.adaptation import (
+    FIRST_DURATION,
     DurationSearch,
     corrected_step_size,
     measure_metric,
 )
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
-from qiskit_bayes_tomo._sampling.rank import RankSearch
+from qiskit_bayes_tomo._sampling.rank import RankSearch, any_resolved
 from qiskit_bayes_tomo._sampling.runner import ChainGroup, joined
 from qiskit_bayes_tomo._sampling.store import DrawStore
 from qiskit_bayes_tomo._sampling.sweep import Sweeps
@@ -30,8 +31,6 @@ _ESS_SHARES = (1.0, 1.0, 0.25)
 _SETTLING_GAIN = 1.5
 # Each chain's default budget: a time by the cost formula, or gradients if they take longer.
 _BUDGET_NANOSECONDS, _BUDGET_GRADIENTS, _BUDGET_SWEEPS = 1e10, 1e5, 20_000
-# The time, warm-up included, that chains get to agree on a marginal column before it is dropped.
-_DISPUTE_NANOSECONDS = 5e8
 # With at least this share of the effective draws, finishing is quicker than starting again.
 _FAR_SHORT = 0.5
 
@@ -83,8 +82,7 @@ def sample(
             return Sample(store, sweeps, worst, fewest, converged)
 
         failing = worst >= RHAT_LIMIT or fewest < _FAR_SHORT * goal.target_ess
-        may_drop = failing and group.work > _DISPUTE_NANOSECONDS and left > _FIRST_BATCH
-        if ranks and may_drop and _drop_columns(group, ranks, drawn, worst):
+        if ranks and failing and left > _FIRST_BATCH and _revise(group, ranks, drawn, worst, goal):
             resettle(group)
             store, durations = new_store(), DurationSearch(group.tuning.duration)
             batch = _FIRST_BATCH
@@ -92,14 +90,19 @@ def sample(
         traces = store.traces
         held = traces.shape[2]
         if _FIRST_BATCH <= batch <= held:
-            _retune(group, drawn, durations.update(traces[..., -batch:], fewest / traces[0].size))
+            efficiency, resolved = fewest / traces[0].size, any_resolved(group.model, drawn.weights)
+            _retune(group, drawn, durations.update(traces[..., -batch:], efficiency, resolved))
         wanted = min(math.ceil(max(goal.target_ess / fewest - 1, _LEAST_GROWTH) * held), left)
         expect(wanted * group.sweep_work)
         batch = min(wanted, max(math.ceil(_MOST_GROWTH * held), _FIRST_BATCH))
 
 
-def _drop_columns(group: ChainGroup, ranks: RankSearch, drawn: Sweeps, worst: float) -> bool:
-    """Those in dispute; or, if R-hat shows a drift, those that have faded since the warm-up."""
+def _revise(group: ChainGroup, ranks: RankSearch, drawn: Sweeps, worst: float, goal: Goal) -> bool:
+    """Settle a dispute; or, if R-hat shows a drift, drop the columns that have faded."""
+    # With incomplete data the modes may be different states, which R-hat must report.
+    if goal.complete and ranks.choose_mode(group, drawn.weights):
+        group.tuning = group.tuning._replace(duration=FIRST_DURATION)
+        return True
     if ranks.settle_dispute(group, drawn.weights):
         return True
     return worst >= RHAT_LIMIT and ranks.trim(group, drawn.weights)

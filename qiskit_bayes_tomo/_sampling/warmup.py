@@ -53,7 +53,7 @@ def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
 
 
 def resettle(group: ChainGroup) -> None:
-    """After a late change of rank."""
+    """After a late change of rank or of mode."""
     _round(group, duration=group.tuning.duration, adaptation_rate=_TUNING_RATES[-1])
 
 
