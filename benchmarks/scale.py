@@ -24,7 +24,7 @@ LARGE = [
     (14, 300, 4000, "bm_langevin", {}),
 ]
 # As many sweeps as about an hour allows.
-LARGEST = [(16, 300, 16_000, "bm_langevin", {"max_sweeps": 150})]
+LARGEST = [(16, 300, 16_000, "bm_langevin", {"max_sweeps": 400})]
 
 
 def large(_: argparse.Namespace) -> Tables:

@@ -11,12 +11,13 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.basis import readout_of
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
+from qiskit_bayes_tomo._experiments.run_options import RunOptions, split_options
 from qiskit_bayes_tomo._fit import fit_quietly
 from qiskit_bayes_tomo._fit_record import Seed, as_seed
 from qiskit_bayes_tomo._results.result import TomographyResult
 
 NO_PROCESSES = "this is process tomography; use BayesianProcessTomographyAnalysis"
-_RUN_OPTIONS = ("seed", "progress", "executor", "calibration_shots")
+_RUN_OPTIONS = (*RunOptions._fields, "calibration_shots")
 
 
 class QiskitFitter:
@@ -85,9 +86,8 @@ def seeded_fitter(
     name: str, options: Mapping[str, Any], seed: Seed, twirling: Twirling = "none"
 ) -> Fitter:
     """Its first fit equals `fit(..., seed=seed)`, and later ones take seeds derived from that."""
-    options = dict(options)
-    progress, executor = options.pop("progress", None), options.pop("executor", None)
-    next_seed = as_seed(options.pop("seed", seed))
+    options, (seed, progress, executor) = split_options(options, seed)
+    next_seed = as_seed(seed)
     find_fitter(name, options)
 
     def fitter(counts: PauliCounts, readout: ReadoutModel | None) -> TomographyResult:

@@ -33,6 +33,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
     reported,
     reported_estimate,
 )
+from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._experiments.stock import Outputs, run_stock_analysis
 from qiskit_bayes_tomo._experiments.subject import subject_cautions
 from qiskit_bayes_tomo._fit_process import fit_process_quietly
@@ -187,11 +188,9 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         return [*results, artifact], figures
 
     def _fit(self, counts: ProcessCounts, readout: Any) -> ProcessResult:
-        options = dict(self.options.fitter_options)
-        progress, executor = options.pop("progress", None), options.pop("executor", None)
-        seed = options.pop("seed", self.options.seed)
+        options, run = split_options(self.options.fitter_options, self.options.seed)
         return fit_process_quietly(
-            counts, self.options.fitter, options, seed, readout, progress, executor
+            counts, self.options.fitter, options, run.seed, readout, run.progress, run.executor
         )
 
     def _state_result(

@@ -27,6 +27,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
     reported,
     reported_estimate,
 )
+from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._io.load import load_counts
 from qiskit_bayes_tomo._plots.device import plot_device
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates, logical_wires
@@ -88,12 +89,12 @@ class SubsystemAnalysis(BaseAnalysis):
             raise DataError(f"these data did not measure the circuit's qubits {missing}")
         bits = [tuple(place[wire] for wire in own) for own in wires]
 
-        options = dict(self.options.fitter_options)
-        progress, executor = options.pop("progress", None), options.pop("executor", None)
-        seed, readout_of = options.pop("seed", self.options.seed), _calibration(records)
+        options, run = split_options(self.options.fitter_options, self.options.seed)
+        readout_of, fitter = _calibration(records), self.options.fitter
         counts = load_counts(settings)
-        fitter = self.options.fitter
-        fits = fit_marginals(counts, bits, fitter, options, seed, readout_of, progress, executor)
+        fits = fit_marginals(
+            counts, bits, fitter, options, run.seed, readout_of, run.progress, run.executor
+        )
 
         ideal_state, standing = self._ideal_states(), beyond_chance(fits)
         outputs: list[Any] = []

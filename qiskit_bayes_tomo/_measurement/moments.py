@@ -9,7 +9,9 @@ from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations, pauli_
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.pauli import apply_local
-from qiskit_bayes_tomo._measurement.response import readout_response, transfer_matrices
+from qiskit_bayes_tomo._measurement.response import (
+    readout_transfer,
+)
 from qiskit_bayes_tomo._memory import require_memory
 
 
@@ -43,7 +45,7 @@ def pauli_moments(data: Data, readout: ReadoutModel | None = None) -> PauliMomen
     sums, shots = _count_sums(data) if isinstance(data, PauliCounts) else _value_sums(data)
     means = np.divide(sums, shots, out=np.zeros_like(sums), where=shots > 0)
     if readout is not None:
-        transfer = transfer_matrices(readout_response(readout, num_qubits))
+        transfer = readout_transfer(readout, num_qubits)
         means = np.where(shots > 0, apply_local(np.linalg.inv(transfer), means), 0.0)
         shots = apply_local((transfer * np.eye(4)) ** 2, shots)
     means[0] = 1.0

@@ -19,7 +19,7 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import apply_local
-from qiskit_bayes_tomo._measurement.response import readout_response, transfer_matrices
+from qiskit_bayes_tomo._measurement.response import readout_transfer
 
 # A direction with less than this share of its column's largest information was not measured.
 _ROUNDING = 1e-12
@@ -120,11 +120,6 @@ class ProcessMap:
     def _by_preparation(self, parities: np.ndarray) -> np.ndarray:
         sums = np.bincount(self._cells.ravel(), parities.ravel(), self.inputs.size)
         return sums.reshape(self.inputs.shape)
-
-
-def readout_transfer(readout: ReadoutModel | None, num_qubits: int) -> np.ndarray:
-    """Each qubit's 4 x 4 matrix. `apply_local` applies them to the output half of coefficients."""
-    return transfer_matrices(readout_response(readout, num_qubits))
 
 
 def linear_estimate(

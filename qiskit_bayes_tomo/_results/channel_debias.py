@@ -11,7 +11,8 @@ import numpy as np
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.pauli import apply_local
-from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estimate, readout_transfer
+from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estimate
+from qiskit_bayes_tomo._measurement.response import readout_transfer
 from qiskit_bayes_tomo._results.cumulants import (
     PSEUDO_SHOTS,
     Cumulants,

@@ -11,7 +11,8 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._measurement.pauli import apply_local, to_coefficients, to_matrix
-from qiskit_bayes_tomo._measurement.process_map import ProcessMap, readout_transfer
+from qiskit_bayes_tomo._measurement.process_map import ProcessMap
+from qiskit_bayes_tomo._measurement.response import readout_transfer
 from qiskit_bayes_tomo._results.channel_debias import ChannelDebiaser
 from qiskit_bayes_tomo._results.diagnostics import variance_inflation
 from qiskit_bayes_tomo._results.record import Record

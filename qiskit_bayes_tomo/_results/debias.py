@@ -17,7 +17,7 @@ from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
 from qiskit_bayes_tomo._measurement.pauli import apply_local
 from qiskit_bayes_tomo._measurement.response import (
-    readout_response,
+    readout_transfer,
     response_of_errors,
     transfer_matrices,
 )
@@ -46,7 +46,7 @@ class Debiaser(ABC, Generic[_Data]):
 
     def __init__(self, data: _Data, readout: ReadoutModel | None, weighting: Weighting) -> None:
         self._data, self._readout, self._weighting = data, readout, weighting
-        self._transfer = transfer_matrices(readout_response(readout, data.num_qubits))
+        self._transfer = readout_transfer(readout, data.num_qubits)
         self._inverse = np.linalg.inv(self._transfer)
 
     @cached_property

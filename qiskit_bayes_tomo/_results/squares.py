@@ -11,8 +11,7 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.pauli import apply_local
 from qiskit_bayes_tomo._measurement.response import (
-    readout_response,
-    transfer_matrices,
+    readout_transfer,
     unbiased_signs,
 )
 from qiskit_bayes_tomo._results.debias import Debiaser
@@ -44,7 +43,7 @@ def _means_and_variances(
     moments = debiaser.moments
     others = np.maximum(moments.shots - 1, 1)
     if readout is None or not isinstance(data, PauliCounts):
-        transfer = transfer_matrices(readout_response(readout, data.num_qubits))
+        transfer = readout_transfer(readout, data.num_qubits)
         variances = moments.measured * (1 - moments.means**2) / others
         return debiaser.means, apply_local(np.linalg.inv(transfer) ** 2, variances)
     signs, settings = (

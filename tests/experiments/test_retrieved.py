@@ -62,6 +62,14 @@ def test_bare_records_say_what_they_assume_or_lack():
     assert "which calibrated qubits" in analysed(from_records(part)).block_for_results().errors()
 
 
+def test_postselected_records_of_a_composite_job_may_state_their_former_total():
+    records = mitigated(None, backend_run=True).data()
+    expected = value(analysed(from_records(records)), "state")
+    for record in records:
+        record["metadata"]["composite_metadata"][0]["shots"] = record["shots"] = 2 * SHOTS
+    assert value(analysed(from_records(records)), "state") == expected
+
+
 def test_a_twirled_job_symmetrises_the_users_mitigator():
     backend, (up, down) = aer({0: ERRORS[0]}), ERRORS[0]
     options = {"twirling": {"enable_measure": True}, "simulator": {"seed_simulator": 1}}
