@@ -32,6 +32,11 @@ def store(array: np.ndarray, index: int, value: Lanes) -> None:
     array[index : index + WIDTH] = value
 
 
+@compiled_as(lanes_llvm.prefetch)
+def prefetch(array: np.ndarray, index: int) -> None:
+    """A hint that this entry will be read soon. It may lie beyond the array."""
+
+
 @compiled_as(lanes_llvm.load_fours)
 def load_fours(array: np.ndarray, index: int) -> tuple[Lanes, ...]:
     return tuple(array[index : index + 4 * WIDTH].reshape(WIDTH, 4).T.copy())

@@ -67,6 +67,18 @@ def store(array: Any, index: Any, value: Any) -> Any:
     return types.void(array, types.intp, Lanes(array.dtype)), emit
 
 
+def prefetch(array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer = _pointer(context, builder, signature, args, 1)
+        address = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        read, nearest_cache, data = _INT32(0), _INT32(3), _INT32(1)
+        builder.call(function, [address, read, nearest_cache, data])
+
+    return types.void(array, types.intp), emit
+
+
 def load_fours(array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         first = _pointer(context, builder, signature, args, 4)

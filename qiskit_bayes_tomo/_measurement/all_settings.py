@@ -21,6 +21,7 @@ from qiskit_bayes_tomo._compiled.lanes import (
     load_fours,
     log,
     maximum,
+    prefetch,
     splat,
     store,
     store_fours,
@@ -230,6 +231,7 @@ def _block_value(
     value, least = splat(block, 0.0), splat(block, tiny)
     for i in range(0, row, WIDTH):
         one, z, x, y = load_fours(block, start + 4 * i)
+        _prefetch_next_leaf(counts, first, row, i)
         place = first + i
         for pauli in (z, x, y):
             plus, minus = log(maximum(one + pauli, least)), log(maximum(one - pauli, least))
@@ -246,6 +248,7 @@ def _block_slopes(
     least = splat(block, tiny)
     for i in range(0, row, WIDTH):
         one, z, x, y = load_fours(block, start + 4 * i)
+        _prefetch_next_leaf(counts, first, row, i)
         z0 = load(counts, first + i) / maximum(one + z, least)
         z1 = load(counts, first + row + i) / maximum(one - z, least)
         x0 = load(counts, first + 2 * row + i) / maximum(one + x, least)
@@ -254,6 +257,13 @@ def _block_slopes(
         y1 = load(counts, first + 5 * row + i) / maximum(one - y, least)
         one = (z0 + z1) + (x0 + x1) + (y0 + y1)
         store_fours(block, start + 4 * i, one, z0 - z1, x0 - x1, y0 - y1)
+
+
+@inner
+def _prefetch_next_leaf(counts: np.ndarray, first: int, row: int, i: int) -> None:
+    """From eight qubits the counts outgrow the cache, and the processor misses their pattern."""
+    for part in range(6):
+        prefetch(counts, first + 6 * (row + i) + part * WIDTH)
 
 
 @inner

@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._sampling.tuning import Tuning
 _Result = TypeVar("_Result")
 # Ctrl-C and the progress bar wait for one chunk. Its length comes from a cost formula, because
 # rounding at a chunk's start would make results depend on a measured one.
-_CHUNK_NANOSECONDS = 1.5e8
+_CHUNK_NANOSECONDS = 4e8
 _CHUNK_BYTES = 2**24
 # What a sweep costs beside its leapfrog steps.
 _SWEEP_OVERHEAD_GRADIENTS = 4

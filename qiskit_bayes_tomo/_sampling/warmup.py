@@ -50,6 +50,9 @@ def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
         sweeps = _round(group, duration=FIRST_DURATION, adaptation_rate=rate)
         if rate != _TUNING_RATES[-1]:  # The last round fits the step size to the final metric.
             _measure(group, sweeps)
+    # Columns fade one after another, and a round is cheaper than a batch that must be discarded.
+    while ranks and ranks.trim(group, sweeps.weights):
+        sweeps = _round(group, duration=FIRST_DURATION, adaptation_rate=_TUNING_RATES[0])
 
 
 def resettle(group: ChainGroup) -> None:
