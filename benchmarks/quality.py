@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, convergence, coverage, device, loading, processes
+from benchmarks import accuracy, convergence, coverage, device, loading, pictures, processes
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -20,5 +20,6 @@ if __name__ == "__main__":
         "device": device.coverage,
         "process-accuracy": processes.accuracy,
         "process-coverage": processes.coverage,
+        "pictures": pictures.draw,
     }
     run_sections(parser, sections)

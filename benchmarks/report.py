@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import qiskit_bayes_tomo as qbt
+
+if TYPE_CHECKING:  # The processes whose memory is measured do without matplotlib.
+    from matplotlib.figure import Figure
 
 DOCS = Path(__file__).parents[1] / "docs"
 Tables = dict[str, str]
@@ -22,6 +25,11 @@ Tables = dict[str, str]
 def table(header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def save_figure(figure: "Figure", name: str, arguments: argparse.Namespace) -> None:
+    if not arguments.no_docs:
+        figure.savefig(DOCS / "figures" / f"{name}.png", dpi=90)
 
 
 def run_sections(

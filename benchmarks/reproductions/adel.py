@@ -9,13 +9,12 @@ import numpy as np
 from qiskit.quantum_info import random_density_matrix, random_unitary
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.report import Tables, in_parallel, rng_for, save_figure, table
 from benchmarks.reproductions.figures import (
     log_slope,
     mean_with_error,
     panels,
     plot_means,
-    save_figure,
 )
 from qiskit_bayes_tomo.simulate import sample_expectations
 

@@ -7,12 +7,11 @@ import numpy as np
 from qiskit.quantum_info import random_unitary
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, table
+from benchmarks.report import Tables, in_parallel, rng_for, save_figure, table
 from benchmarks.reproductions.figures import (
     mean_with_error,
     panels,
     plot_means,
-    save_figure,
     standard_error,
 )
 from qiskit_bayes_tomo._estimators.problem import Problem

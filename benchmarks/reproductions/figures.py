@@ -1,23 +1,15 @@
 """What the reproductions' plots and tables share."""
 
-import argparse
 import math
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.report import DOCS
-
 
 def panels(count: int) -> tuple[Figure, np.ndarray]:
     figure = Figure((4.2 * count, 3.4), layout="constrained")
     return figure, figure.subplots(1, count, squeeze=False)[0]
-
-
-def save_figure(figure: Figure, name: str, arguments: argparse.Namespace) -> None:
-    if not arguments.no_docs:
-        figure.savefig(DOCS / "figures" / f"{name}.png", dpi=90)
 
 
 def standard_error(runs: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ import numpy as np
 from qiskit.quantum_info import random_unitary
 
 import qiskit_bayes_tomo as qbt
-from benchmarks.report import Tables, in_parallel, rng_for, table
-from benchmarks.reproductions.figures import log_slope, panels, plot_means, save_figure
+from benchmarks.report import Tables, in_parallel, rng_for, save_figure, table
+from benchmarks.reproductions.figures import log_slope, panels, plot_means
 from qiskit_bayes_tomo.simulate import sample_expectations
 
 NORMS, RUNS = (1, 2, math.inf), 10
