@@ -1,11 +1,9 @@
-"""Whether the default sampler converges, and to the right posterior; what each move is worth."""
+"""Whether the default sampler converges, and to the right posterior."""
 
 import argparse
 import itertools
 import time
-from functools import partial
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from scipy.stats import kstest
@@ -13,7 +11,6 @@ from scipy.stats import kstest
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, in_parallel, rng_for, table
 from benchmarks.states import ALL_FAMILIES, draw_state
-from qiskit_bayes_tomo._sampling.tuning import Tuning
 from qiskit_bayes_tomo.simulate import sample_counts
 from tests.calibration import QUANTITIES, truth_quantiles
 
@@ -27,14 +24,6 @@ CALIBRATED = [
     (2, 4, 1000, 1000, 400),
     (3, 4, 1000, 4000, 300),
 ]
-MOVE_STATES = [
-    ("pure", 3, 1000),
-    ("pure", 3, 10**6),
-    ("product", 4, 10**6),
-    ("maximally_mixed", 4, 1000),
-    ("brickwork", 4, 1000),
-]
-MOVE_RUNS = 6
 
 
 def every_family(arguments: argparse.Namespace) -> Tables:
@@ -70,25 +59,6 @@ def calibration(_: argparse.Namespace) -> Tables:
         rows.append([num_qubits, shots, calibration_shots or "none", runs, *cells])
     header = ["qubits", "shots", "calibration shots", "runs", *QUANTITIES]
     return {"calibration": table(header, rows)}
-
-
-def moves(_: argparse.Namespace) -> Tables:
-    variants = {"with scaling moves": {}, "without": {"scalings": 0.0}}
-    rows = []
-    for family, num_qubits, shots in MOVE_STATES:
-        cells = []
-        for changes in variants.values():
-            cases = [(family, num_qubits, shots, k, changes) for k in range(MOVE_RUNS)]
-            cells.append(f"{np.mean(in_parallel(_changed_run, cases), axis=0)[1]:.2f} s")
-        rows.append([f"`{family}`", num_qubits, shots, *cells])
-    return {"moves": table(["state", "qubits", "shots", *variants], rows)}
-
-
-def _changed_run(
-    family: str, num_qubits: int, shots: int, index: int, changes: dict[str, float]
-) -> tuple[bool, float]:
-    with mock.patch("qiskit_bayes_tomo._estimators.posterior.Tuning", partial(Tuning, **changes)):
-        return _simulated_run(family, num_qubits, shots, index)
 
 
 def _row(name: str, outcomes: list[tuple[bool, float]]) -> list[Any]:

@@ -15,7 +15,6 @@ if __name__ == "__main__":
         "hardware": accuracy.hardware,
         **coverage.SECTIONS,
         "calibration": convergence.calibration,
-        "moves": convergence.moves,
         "repeats": loading.repeats,
         "device": device.coverage,
         "process-accuracy": processes.accuracy,

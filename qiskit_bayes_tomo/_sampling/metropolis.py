@@ -1,4 +1,4 @@
-"""What the moves share: the log-density of a position, and the Metropolis test."""
+"""What any move needs: the log-density of a position, and the Metropolis test."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The compiled loop of the default sampler. A sweep is a few scaling moves and one trajectory."""
+"""The compiled loop of the default sampler. A sweep is one trajectory, and its record."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,6 @@ from qiskit_bayes_tomo._sampling.integrator import PhasePoint, initialise
 from qiskit_bayes_tomo._sampling.layout import Point
 from qiskit_bayes_tomo._sampling.metropolis import LogDensity, copy_point
 from qiskit_bayes_tomo._sampling.prior import log_prior
-from qiskit_bayes_tomo._sampling.scaling_move import scaling_move
 from qiskit_bayes_tomo._sampling.target import Target, log_data
 from qiskit_bayes_tomo._sampling.tuning import Tuning
 
@@ -54,8 +53,6 @@ def run_sweeps(
         log_prior(target.layout, target.log_lowest_size, position.weights, phase.prior_gradient),
     )
     for sweep in range(len(record.acceptance)):
-        for _ in range(int(tuning.scalings * tuning.duration)):
-            density = scaling_move(target, tuning.metric, position, density, phase, rng)
         copy_point(position, phase.position)
         initialise(target, tuning.metric, phase)
         _record(target, phase, record, sweep)

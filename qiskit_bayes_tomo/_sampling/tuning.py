@@ -10,7 +10,6 @@ class Tuning(NamedTuple):
 
     Attributes:
         duration: The mean length of a trajectory: its steps times the step size.
-        scalings: How many scaling moves a sweep has for each unit of `duration`.
         adaptation_rate: How fast the step size adapts.
         acceptance_temperature: Divides a trajectory's error in energy. Far from equilibrium that
             error grows with the dimension, and an exact test would allow only tiny steps.
@@ -18,6 +17,5 @@ class Tuning(NamedTuple):
 
     metric: Metric
     duration: float
-    scalings: float = 1.0
     adaptation_rate: float = 0.0
     acceptance_temperature: float = 1.0

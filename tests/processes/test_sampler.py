@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._sampling.target import set_state
 from tests import channel_posterior as twin
 from tests import channels, posterior
 from tests.invariance import assert_invariant, joint_draws
-from tests.sampling.test_invariance import NO_TRAJECTORY, sweeps
+from tests.sampling.test_invariance import sweeps
 from tests.sampling.test_target import density
 
 READOUT = qbt.ReadoutModel([[0.02, 0.11], [0.07, 0.01]], shots=[[100, 200], [300, 100]])
@@ -70,11 +70,7 @@ def draws():
 
 
 def test_the_hamiltonian_move(draws):
-    assert_invariant(draws, sweeps(1.7, 20, duration=2.0, scalings=0.0))
-
-
-def test_the_scaling_move(draws):
-    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=200.0))
+    assert_invariant(draws, sweeps(1.7, 20, duration=2.0))
 
 
 def truth_quantiles(shots, seed):

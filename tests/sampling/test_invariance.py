@@ -1,19 +1,15 @@
-"""Each move leaves the posterior as it is.
+"""A sweep leaves the posterior as it is.
 
 Parameters drawn from the prior are an exact posterior draw for the counts drawn from them. So no
 function of the two may change in the mean when a move is applied.
 """
 
-import numpy as np
 import pytest
 
 from qiskit_bayes_tomo._sampling.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.chain import Chain, advance, next_seed
 from qiskit_bayes_tomo._sampling.tuning import Tuning
 from tests.invariance import assert_invariant, joint_draws
-
-# With this step size every trajectory is refused.
-NO_TRAJECTORY = np.nan
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +27,4 @@ def sweeps(step_size, count, **tuning):
 
 def test_the_hamiltonian_move(draws):
     # So long a step that the Metropolis test refuses about one in three.
-    assert_invariant(draws, sweeps(1.7, 20, duration=2.0, scalings=0.0))
-
-
-def test_the_scaling_move(draws):
-    assert_invariant(draws, sweeps(NO_TRAJECTORY, 1, duration=200.0))
+    assert_invariant(draws, sweeps(1.7, 20, duration=2.0))
