@@ -120,8 +120,8 @@ def state_counts(data_set: DataSet) -> PauliCounts:
 def warn_of_calibrations(data_sets: Sequence[DataSet]) -> None:
     if calibrations := {id(c) for data_set in data_sets for c in data_set.calibrations}:
         text = (
-            f"{len(calibrations)} readout calibration circuits were left out. To mitigate, fit "
-            "with readout=ReadoutModel.from_experiment(source)."
+            f"{len(calibrations)} readout calibration circuits were left out of the counts. "
+            "They mitigate only a fit that has readout=ReadoutModel.from_experiment(source)."
         )
         warn_caller(Caution(text, "input"))
 

@@ -9,7 +9,6 @@ import itertools
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
-from qiskit_bayes_tomo._measurement.likelihood import evaluate
 from qiskit_bayes_tomo._sampling.layout import Point
 from qiskit_bayes_tomo._sampling.metric import (
     Metric,
@@ -20,7 +19,7 @@ from qiskit_bayes_tomo._sampling.metric import (
 from qiskit_bayes_tomo._sampling.model import Model
 from qiskit_bayes_tomo._sampling.prior import log_prior
 from qiskit_bayes_tomo._sampling.runner import ChainGroup
-from qiskit_bayes_tomo._sampling.target import set_state
+from qiskit_bayes_tomo._sampling.target import log_data
 
 
 def gather(group: ChainGroup, modes: np.ndarray) -> None:
@@ -41,10 +40,7 @@ def log_mass(model: Model, metric: Metric, position: Point) -> float:
     """
     target = model.make_target()
     with single_threaded_blas():
-        value = set_state(target, position)
-        value += evaluate(
-            target.exact, target.factor, target.seen, True, target.by_factor, target.by_response
-        )
+        value = log_data(target, position)
     unused = np.empty_like(position.weights)
     value += log_prior(model.layout, target.log_lowest_size, position.weights, unused)
     for block, size in enumerate(np.diff(model.layout.bounds)):

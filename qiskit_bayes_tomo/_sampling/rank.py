@@ -29,7 +29,7 @@ _LEAST_NEW_SNR, _FLOOR_GIVEN_UP = 0.25, 0.8
 # Nanoseconds a gradient above which idle columns are not worth their cost.
 _COSTLY_GRADIENT = 1.5e5
 # From here, spare columns take over what the noise layer explains, and are slow to give it back.
-_COSTLY_QUBITS = 7
+_FEW_SPARE_COLUMNS_QUBITS = 7
 # The time, warm-up included, that chains get to agree on a marginal column before it is dropped.
 _DISPUTE_NANOSECONDS = 5e8
 _AVERAGED_SWEEPS = 6
@@ -47,7 +47,7 @@ def first_rank(num_qubits: int, moments: PauliMoments | None) -> int:
         spread = 4 * np.sqrt(np.sum(1 / moments.shots)) / dim
         values = np.linalg.eigvalsh(to_matrix(moments.means))
         visible = int(np.sum(values > values[0] + spread))
-    room = visible + 1 if num_qubits >= _COSTLY_QUBITS else 2 * visible
+    room = visible + 1 if num_qubits >= _FEW_SPARE_COLUMNS_QUBITS else 2 * visible
     return _or_full_rank(max(_FIRST_RANK, room), dim)
 
 
@@ -66,10 +66,10 @@ class RankSearch:
         """Add columns if every chain uses all that it has."""
         model, lightest = group.model, _snrs(group.model, weights)[:, -1]
         floor = weights[..., model.layout.floor].mean() / model.resolution
-        if model.gradient_cost < _COSTLY_GRADIENT:
-            wanted = lightest.min() > IDLE_SNR
-        else:
+        if _is_costly(model):
             wanted = lightest.min() > (_RESOLVED_SNR if floor > _RESOLVED_SNR else _CLEAR_SNR)
+        else:
+            wanted = lightest.min() > IDLE_SNR
         hidden = (
             0 if model.num_qubits > DENSE_QUBITS else int(floor / (_THINNING * lightest.mean()))
         )
@@ -77,28 +77,31 @@ class RankSearch:
         return bool(wanted) and self._change(group, rank)
 
     def trim(self, group: ChainGroup, weights: np.ndarray) -> bool:
-        """Where gradients are costly, drop what no chain resolves, and settle overdue disputes."""
-        if group.model.gradient_cost < _COSTLY_GRADIENT:
-            return False
+        """Where gradients are costly, settle overdue disputes or drop what has faded."""
+        return _is_costly(group.model) and (
+            self.settle_dispute(group, weights) or self.drop_faded(group, weights)
+        )
+
+    def drop_faded(self, group: ChainGroup, weights: np.ndarray) -> bool:
+        """Where gradients are costly, drop the columns that no chain resolves."""
         resolved = _snrs(group.model, weights).max(axis=0) > _RESOLVED_SNR
-        return self.settle_dispute(group, weights) or self._drop(group, resolved.sum())
+        return _is_costly(group.model) and self._drop(group, resolved.sum())
 
     def settle_dispute(self, group: ChainGroup, weights: np.ndarray) -> bool:
         """Drop the marginal columns that only some chains leave idle, and all lighter ones."""
-        if group.work <= _DISPUTE_NANOSECONDS:
-            return False
         snrs = _snrs(group.model, weights)
-        kept = (snrs.min(axis=0) > IDLE_SNR) | (snrs.max(axis=0) > _CLEAR_SNR)
-        disputed = int(np.sum(~kept[1:] & (np.ptp(snrs, axis=0)[1:] > IDLE_SNR)))
-        dropped = disputed > 0 and self._drop(group, kept.sum())
+        idle, clear = _overdue_disputes(group, snrs)
+        marginal = idle & ~clear
+        disputed = int(np.sum(marginal[1:] & (np.ptp(snrs, axis=0)[1:] > IDLE_SNR)))
+        dropped = disputed > 0 and self._drop(group, np.sum(~marginal))
         self.disputed += disputed * dropped
         return dropped
 
     def choose_mode(self, group: ChainGroup, weights: np.ndarray) -> bool:
         """Where one chain leaves idle a column that another sees clearly, follow the likelier."""
         snrs = _snrs(group.model, weights)
-        disputed = (snrs.min(axis=0) <= IDLE_SNR) & (snrs.max(axis=0) > _CLEAR_SNR)
-        if group.work <= _DISPUTE_NANOSECONDS or not disputed.any():
+        idle, clear = _overdue_disputes(group, snrs)
+        if not (disputed := idle & clear).any():
             return False
         gather(group, modes=np.sum(snrs[:, disputed] > IDLE_SNR, axis=1))
         self.disputed += int(disputed.sum())
@@ -124,6 +127,16 @@ class RankSearch:
 def any_resolved(model: Model, weights: np.ndarray) -> bool:
     """Whether some chain finds the ket of its heaviest column."""
     return bool(_snrs(model, weights).max() > _RESOLVED_SNR)
+
+
+def _overdue_disputes(group: ChainGroup, snrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The columns that some chain still leaves idle when time is up, and those that one sees."""
+    overdue = group.work > _DISPUTE_NANOSECONDS
+    return overdue & (snrs.min(axis=0) <= IDLE_SNR), snrs.max(axis=0) > _CLEAR_SNR
+
+
+def _is_costly(model: Model) -> bool:
+    return model.gradient_cost >= _COSTLY_GRADIENT
 
 
 def _or_full_rank(rank: int, dim: int) -> int:

@@ -18,7 +18,7 @@ _Result = TypeVar("_Result")
 # rounding at a chunk's start would make results depend on a measured one.
 _CHUNK_NANOSECONDS = 4e8
 _CHUNK_BYTES = 2**24
-# What a sweep costs beside its leapfrog steps.
+# Beside its leapfrog steps, a sweep has a first gradient, an exact likelihood and its monitor.
 _SWEEP_OVERHEAD_GRADIENTS = 4
 
 

@@ -105,7 +105,7 @@ def _revise(group: ChainGroup, ranks: RankSearch, drawn: Sweeps, worst: float, g
         return True
     if ranks.settle_dispute(group, drawn.weights):
         return True
-    return worst >= RHAT_LIMIT and ranks.trim(group, drawn.weights)
+    return worst >= RHAT_LIMIT and ranks.drop_faded(group, drawn.weights)
 
 
 def _retune(group: ChainGroup, drawn: Sweeps, duration: float) -> None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.bundles import bundle
-from qiskit_bayes_tomo._compiled.jit import inner
+from qiskit_bayes_tomo._compiled.jit import inner, kernel
 from qiskit_bayes_tomo._measurement.likelihood import Workspace, log_likelihood
 from qiskit_bayes_tomo._sampling.constraint import Constraint, constrain, pull_back_constraint
 from qiskit_bayes_tomo._sampling.layout import Layout, Point
@@ -67,7 +67,7 @@ def set_state(target: Target, position: Point) -> float:
     return constrain(target.constraint, target.factor)
 
 
-@inner
+@kernel
 def log_data(target: Target, position: Point) -> float:
     value = set_state(target, position)
     value += target.power * log_likelihood(
