@@ -18,8 +18,8 @@ KINDS = {
     "full-rank": ("hilbert_schmidt",),
 }
 STATES = {"pure": 4, "noisy": 20, "full-rank": 4}
-# A full-rank state of seven qubits takes minutes.
-FEWER_STATES = {("full-rank", 7): 1}
+# At full rank, times scatter widely at six qubits, and one state of seven takes minutes.
+OTHER_STATES = {("full-rank", 6): 12, ("full-rank", 7): 1}
 QUICK_FITTERS = ("linear_inversion", "projected", "mle")
 
 
@@ -32,12 +32,14 @@ def analyses(_: argparse.Namespace) -> Tables:
         stock = _analyse(StateTomographyAnalysis(), *_experiment("brickwork", n, 0))[0]
         cells, converged = [], []
         for kind, families in KINDS.items():
-            count = FEWER_STATES.get((kind, n), STATES[kind])
+            count = OTHER_STATES.get((kind, n), STATES[kind])
             cases = [_experiment(families[k % len(families)], n, k) for k in range(count)]
             analysis = partial(qbt.BayesianTomographyAnalysis, seed=1)
             times, good = np.transpose([_analyse(analysis(), *case) for case in cases])
             cells.append(f"{np.median(times) / stock:.2g} / {times.max() / stock:.2g}")
             converged += good.tolist()
+            if not good.all():
+                cells[-1] += f" ({np.sum(good == 0)} unconverged)"
         default_rows.append(
             [n, f"{stock:.2f} s", *cells, f"{sum(converged):.0f} of {len(converged)}"]
         )

@@ -9,6 +9,9 @@ from qiskit_bayes_tomo._sampling.metric import Metric
 from qiskit_bayes_tomo._sampling.model import Model
 
 FIRST_STEP_SIZE, FIRST_DURATION = 0.2, 4.5
+# Where only gradients count, shorter trajectories save a fifth of them. At full rank, though, the
+# floor trades weight with all columns at once, along a ridge that only long ones follow.
+_LOW_RANK_DURATION, _FULL_RANK_DURATION = 3.0, 7.5
 _WANTED_ACCEPTANCE = 0.8
 _LONGEST_STEP, _LONGEST_DURATION = 2.5, 36.0
 # The rejection rate grows about as this power of the step size, which is near its stable limit.
@@ -34,6 +37,13 @@ def corrected_step_size(step_size: float, acceptance: float) -> float:
     """From the mean acceptance of many sweeps at `step_size`."""
     change = ((1 - _WANTED_ACCEPTANCE) / max(1 - acceptance, 1e-3)) ** (1 / _REJECTION_EXPONENT)
     return min(step_size * min(max(change, _LEAST_STEP_CHANGE), _MOST_STEP_CHANGE), _LONGEST_STEP)
+
+
+def sampling_duration(model: Model) -> float:
+    """The length of the first trajectories whose draws are kept."""
+    if not model.is_costly:
+        return FIRST_DURATION
+    return _LOW_RANK_DURATION if model.rank < model.dim else _FULL_RANK_DURATION
 
 
 def first_metric(model: Model) -> Metric:

@@ -18,6 +18,8 @@ from qiskit_bayes_tomo._sampling.whitening import make_whitening
 
 # Added to the shots wherever they set a scale, so that a handful of them sets no absurd one.
 _PSEUDO_SHOTS = 100
+# Nanoseconds from which gradients are nearly all of a fit's time: from about seven qubits.
+_COSTLY_GRADIENT = 1.5e5
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,10 @@ class Model:
     rank: int
     gradient_cost: float
     power: float = 1.0
+
+    @property
+    def is_costly(self) -> bool:
+        return self.gradient_cost >= _COSTLY_GRADIENT
 
     @property
     def num_qubits(self) -> int:

@@ -26,8 +26,6 @@ IDLE_SNR, _RESOLVED_SNR = 0.5, 1.0
 # New columns start as white noise, so they need a floor to draw on unless the last is this clear.
 _CLEAR_SNR = 3.0
 _LEAST_NEW_SNR, _FLOOR_GIVEN_UP = 0.25, 0.8
-# Nanoseconds a gradient above which idle columns are not worth their cost.
-_COSTLY_GRADIENT = 1.5e5
 # From here, spare columns take over what the noise layer explains, and are slow to give it back.
 _FEW_SPARE_COLUMNS_QUBITS = 7
 # The time, warm-up included, that chains get to agree on a marginal column before it is dropped.
@@ -66,7 +64,7 @@ class RankSearch:
         """Add columns if every chain uses all that it has."""
         model, lightest = group.model, _snrs(group.model, weights)[:, -1]
         floor = weights[..., model.layout.floor].mean() / model.resolution
-        if _is_costly(model):
+        if model.is_costly:
             wanted = lightest.min() > (_RESOLVED_SNR if floor > _RESOLVED_SNR else _CLEAR_SNR)
         else:
             wanted = lightest.min() > IDLE_SNR
@@ -78,14 +76,14 @@ class RankSearch:
 
     def trim(self, group: ChainGroup, weights: np.ndarray) -> bool:
         """Where gradients are costly, settle overdue disputes or drop what has faded."""
-        return _is_costly(group.model) and (
+        return group.model.is_costly and (
             self.settle_dispute(group, weights) or self.drop_faded(group, weights)
         )
 
     def drop_faded(self, group: ChainGroup, weights: np.ndarray) -> bool:
         """Where gradients are costly, drop the columns that no chain resolves."""
         resolved = _snrs(group.model, weights).max(axis=0) > _RESOLVED_SNR
-        return _is_costly(group.model) and self._drop(group, resolved.sum())
+        return group.model.is_costly and self._drop(group, resolved.sum())
 
     def settle_dispute(self, group: ChainGroup, weights: np.ndarray) -> bool:
         """Drop the marginal columns that only some chains leave idle, and all lighter ones."""
@@ -133,10 +131,6 @@ def _overdue_disputes(group: ChainGroup, snrs: np.ndarray) -> tuple[np.ndarray, 
     """The columns that some chain still leaves idle when time is up, and those that one sees."""
     overdue = group.work > _DISPUTE_NANOSECONDS
     return overdue & (snrs.min(axis=0) <= IDLE_SNR), snrs.max(axis=0) > _CLEAR_SNR
-
-
-def _is_costly(model: Model) -> bool:
-    return model.gradient_cost >= _COSTLY_GRADIENT
 
 
 def _or_full_rank(rank: int, dim: int) -> int:

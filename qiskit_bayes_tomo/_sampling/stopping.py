@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_bayes_tomo._sampling.adaptation import (
-    FIRST_DURATION,
     DurationSearch,
     corrected_step_size,
     measure_metric,
+    sampling_duration,
 )
 from qiskit_bayes_tomo._sampling.convergence import ess, rhat
 from qiskit_bayes_tomo._sampling.rank import RankSearch, any_resolved
@@ -70,7 +70,8 @@ def sample(
     def new_store() -> DrawStore:
         return DrawStore(goal.capacity(group.model.rank), aligned=not goal.complete)
 
-    store, durations = new_store(), DurationSearch()
+    group.tuning = group.tuning._replace(duration=sampling_duration(group.model))
+    store, durations = new_store(), DurationSearch(group.tuning.duration)
     sweeps, batch = 0, min(_FIRST_BATCH, goal.max_sweeps or _FIRST_BATCH)
     while True:
         drawn = _draw(group, store, batch)
@@ -101,7 +102,7 @@ def _revise(group: ChainGroup, ranks: RankSearch, drawn: Sweeps, worst: float, g
     """Settle a dispute; or, if R-hat shows a drift, drop the columns that have faded."""
     # With incomplete data the modes may be different states, which R-hat must report.
     if goal.complete and ranks.choose_mode(group, drawn.weights):
-        group.tuning = group.tuning._replace(duration=FIRST_DURATION)
+        group.tuning = group.tuning._replace(duration=sampling_duration(group.model))
         return True
     if ranks.settle_dispute(group, drawn.weights):
         return True
