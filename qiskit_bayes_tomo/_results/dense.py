@@ -16,10 +16,10 @@ from qiskit_bayes_tomo._results.estimate import (
     without_error_bar,
 )
 from qiskit_bayes_tomo._results.evidence import Evidence
-from qiskit_bayes_tomo._results.phases import fidelity_up_to_phases, rotated
-from qiskit_bayes_tomo._results.possibilities import (
-    Possibilities,
+from qiskit_bayes_tomo._results.feasible_set import (
+    FeasibleSet,
 )
+from qiskit_bayes_tomo._results.phases import fidelity_up_to_phases, rotated
 from qiskit_bayes_tomo._results.purity import purity_from_counts
 from qiskit_bayes_tomo._results.quantities import Quantities
 from qiskit_bayes_tomo._results.tangents import Tangents
@@ -86,5 +86,5 @@ class DenseQuantities(Quantities):
                 yield self._closed(linear, remainder, bounds)
 
 
-def _eigenvalue_span(place: int) -> Callable[[Possibilities], Bounds]:
-    return lambda states: states.unsearched_span(lambda s: np.linalg.eigvalsh(s)[-1 - place])
+def _eigenvalue_span(place: int) -> Callable[[FeasibleSet], Bounds]:
+    return lambda states: states.span_at_extreme_purity(lambda s: np.linalg.eigvalsh(s)[-1 - place])

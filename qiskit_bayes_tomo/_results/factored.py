@@ -23,9 +23,9 @@ from qiskit_bayes_tomo._results.design import (
 )
 from qiskit_bayes_tomo._results.estimate import PROBABILITY, Bounds, Estimate, without_error_bar
 from qiskit_bayes_tomo._results.evidence import Evidence
+from qiskit_bayes_tomo._results.feasible_set import undetermined_share
 from qiskit_bayes_tomo._results.operands import pauli_terms
 from qiskit_bayes_tomo._results.parities import estimate_paulis, measuring_settings
-from qiskit_bayes_tomo._results.possibilities import unpinned_share
 from qiskit_bayes_tomo._results.shadows import Shadows, shadow_scores
 from qiskit_bayes_tomo._results.tangents import Debiased, Remainder
 
@@ -72,7 +72,7 @@ class FactoredQuantities(DenseQuantities):
         if not self._has_draws:
             return without_error_bar(linear.value, bounds)
         # No setting stands in for a single Pauli, however fair the sample.
-        margin = self._unpinned_share * np.abs(coefficients[~seen]).sum()
+        margin = self._undetermined_share * np.abs(coefficients[~seen]).sum()
         return self._closed(linear, Remainder(measured.value + rest).widened(margin), bounds)
 
     def purity(self) -> Estimate:
@@ -124,7 +124,7 @@ class FactoredQuantities(DenseQuantities):
         return self._closed(Debiased(fitted + value, variance, third), remainder, bounds)
 
     def _unpinned(self, fitted: float, remainder: Remainder, bounds: Bounds) -> Estimate:
-        remainder = remainder.unpinned(self._unpinned_share, bounds)
+        remainder = remainder.unpinned(self._undetermined_share, bounds)
         return self._closed(Debiased(fitted, 0.0), remainder, bounds)
 
     @cached_property
@@ -160,8 +160,8 @@ class FactoredQuantities(DenseQuantities):
         return float(np.mean([self._draws.mutual_overlap(*pair, rng) for pair in self._pairs]))
 
     @property
-    def _unpinned_share(self) -> float:
-        return unpinned_share(self._purity_of_mean, 2**self._num_qubits)
+    def _undetermined_share(self) -> float:
+        return undetermined_share(self._purity_of_mean, 2**self._num_qubits)
 
     @cached_property
     def _table_draws(self) -> np.ndarray:

@@ -13,13 +13,13 @@ from qiskit_bayes_tomo._results.estimate import (
     from_span,
     without_error_bar,
 )
-from qiskit_bayes_tomo._results.functionals import Functional, inner
-from qiskit_bayes_tomo._results.possibilities import (
+from qiskit_bayes_tomo._results.feasible_set import (
     SEARCHED_QUBITS,
     DenseEvidence,
-    Possibilities,
-    unpinned_share,
+    FeasibleSet,
+    undetermined_share,
 )
+from qiskit_bayes_tomo._results.functionals import Functional, inner
 from qiskit_bayes_tomo._results.tangents import Debiased, Remainder, Tangents
 
 
@@ -62,15 +62,15 @@ class Quantities:
         if not self._evidence.leaves_state_open:
             return self._tangents.estimate_by_values(function, bounds)
         linear, remainder = self._tangents.split_by_values(function)
-        return self._open(linear, remainder, bounds, lambda s: s.unsearched_span(function))
+        return self._open(linear, remainder, bounds, lambda s: s.span_at_extreme_purity(function))
 
     @cached_property
     def _tangents(self) -> Tangents:
         return Tangents(self._evidence.draws, self._evidence)
 
     @cached_property
-    def _possibilities(self) -> Possibilities:
-        return Possibilities(self._evidence)
+    def _feasible_set(self) -> FeasibleSet:
+        return FeasibleSet(self._evidence)
 
     def _is_open(self, gradient: np.ndarray) -> bool:
         return self._evidence.leaves_state_open or self._evidence.leaves_open(gradient)
@@ -83,13 +83,13 @@ class Quantities:
         linear: Debiased,
         remainder: Remainder,
         bounds: Bounds,
-        possible: Callable[[Possibilities], Bounds],
+        possible: Callable[[FeasibleSet], Bounds],
     ) -> Estimate:
         """Span the values that the quantity takes on the `possible` states."""
         if self._num_qubits > SEARCHED_QUBITS:
             matrix = self._fit.matrix
-            share = unpinned_share(float(inner(matrix, matrix)), len(matrix))
+            share = undetermined_share(float(inner(matrix, matrix)), len(matrix))
             return self._closed(linear, remainder.unpinned(share, bounds), bounds)
-        ends = np.append(possible(self._possibilities), remainder.draws)
+        ends = np.append(possible(self._feasible_set), remainder.draws)
         noise, posterior = math.sqrt(linear.variance), np.clip(remainder.draws, *bounds)
         return from_span((ends.min(), ends.max()), noise, bounds, posterior=posterior)

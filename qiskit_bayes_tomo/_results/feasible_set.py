@@ -49,7 +49,7 @@ class DenseEvidence(LinearEstimator, Protocol):
     def nearest_allowed(self, coefficients: np.ndarray) -> np.ndarray: ...
 
 
-class Possibilities:
+class FeasibleSet:
     def __init__(self, evidence: DenseEvidence) -> None:
         self._nearest_allowed = evidence.nearest_allowed
         draws = evidence.draws
@@ -57,7 +57,7 @@ class Possibilities:
         self._starts = _unbalanced(draws[np.arange(count) * len(draws) // count])
 
     @cached_property
-    def outliers(self) -> np.ndarray:
+    def extreme_purity_states(self) -> np.ndarray:
         """The least pure state, some of the purest, and the even mixtures of those."""
         least_pure, *purest = self.extremes(purity, descents=1, ascents=len(self._starts))
         counts = np.arange(1, len(purest) + 1)[:, None, None]
@@ -65,7 +65,7 @@ class Possibilities:
 
     def span(self, functional: Functional, peak: np.ndarray | None = None) -> Bounds:
         """Of a convex or concave function, whose greatest value among all states is at `peak`."""
-        states = [self.outliers]
+        states = [self.extreme_purity_states]
         if functional is not purity:
             half = len(self._starts) // 2
             states.append(self.extremes(functional, descents=half, ascents=half))
@@ -77,9 +77,11 @@ class Possibilities:
         extremes = self.extremes(linear(observable), descents=1, ascents=1)
         return _padded(inner(observable, extremes), _SOLVED_MARGIN)
 
-    def unsearched_span(self, function: Callable[[np.ndarray], float]) -> Bounds:
+    def span_at_extreme_purity(self, function: Callable[[np.ndarray], float]) -> Bounds:
         """Of a function that has no gradient to search by."""
-        return _padded(np.array([function(state) for state in self.outliers]), _UNSEARCHED_MARGIN)
+        return _padded(
+            np.array([function(state) for state in self.extreme_purity_states]), _UNSEARCHED_MARGIN
+        )
 
     def extremes(self, functional: Functional, *, descents: int, ascents: int) -> np.ndarray:
         """Where descents from the lowest starts end, and then ascents from the highest."""
@@ -122,7 +124,7 @@ def _unbalanced(states: np.ndarray) -> np.ndarray:
     return np.asarray(states + kets @ kets.conj().swapaxes(1, 2)) / 2
 
 
-def unpinned_share(purity_of_mean: float, dim: int) -> float:
+def undetermined_share(purity_of_mean: float, dim: int) -> float:
     """Without a search: the share of its range by which a quantity that is left open may be off.
 
     Positivity pins down the pure part on which all draws agree. The rest could be anything.
