@@ -14,8 +14,7 @@ from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._fit import fit
 from qiskit_bayes_tomo._fit_many import fit_many
 from qiskit_bayes_tomo._fit_process import fit_process
-from qiskit_bayes_tomo._io.load import load_counts, load_many
-from qiskit_bayes_tomo._io.processes import load_process_counts
+from qiskit_bayes_tomo._io.load import load_counts, load_many, load_process_counts
 from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.loading import load_result
 from qiskit_bayes_tomo._results.process import ProcessResult

@@ -1,6 +1,6 @@
 """`fit_many`."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from numbers import Real
@@ -12,34 +12,37 @@ from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._estimators.table import find_fitter
+from qiskit_bayes_tomo._estimators.table import FITTERS, PROCESS_FITTERS, find_fitter
 from qiskit_bayes_tomo._fit import DataLike, fit_quietly
+from qiskit_bayes_tomo._fit_process import fit_process_quietly
 from qiskit_bayes_tomo._fit_record import Seed, as_seed
 from qiskit_bayes_tomo._progress import Progress
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.table import Fitted, Outcome
 
 Readouts = ReadoutModel | Iterable[ReadoutModel | None] | Mapping[Any, ReadoutModel | None] | None
+_DataSet = DataLike | ProcessCounts
 _Key = TypeVar("_Key")
 
 
 @overload
 def fit_many(  # type: ignore[overload-overlap]
-    datasets: Mapping[_Key, DataLike],
+    datasets: Mapping[_Key, _DataSet],
     fitter: str = ...,
     *,
     readout: Readouts = ...,
     **options: Any,
-) -> dict[_Key, TomographyResult | Exception]: ...
+) -> dict[_Key, Outcome]: ...
 
 
 @overload
 def fit_many(
-    datasets: Iterable[DataLike], fitter: str = ..., *, readout: Readouts = ..., **options: Any
-) -> list[TomographyResult | Exception]: ...
+    datasets: Iterable[_DataSet], fitter: str = ..., *, readout: Readouts = ..., **options: Any
+) -> list[Outcome]: ...
 
 
 def fit_many(
-    datasets: Iterable[DataLike] | Mapping[Any, DataLike],
+    datasets: Iterable[_DataSet] | Mapping[Any, _DataSet],
     fitter: str = "bm_langevin",
     *,
     seed: Seed = None,
@@ -47,11 +50,12 @@ def fit_many(
     progress: bool | None = None,
     executor: Executor | None = None,
     **options: Any,
-) -> list[TomographyResult | Exception] | dict[Any, TomographyResult | Exception]:
-    """Fit each of several data sets.
+) -> list[Outcome] | dict[Any, Outcome]:
+    """Fit each of several data sets, of states or of processes.
 
     Args:
-        datasets: A sequence of what `fit` takes, or a mapping of them as `load_many` returns.
+        datasets: A sequence of what `fit` or `fit_process` takes, or a mapping of them as
+            `load_many` returns.
         fitter: The estimator's name.
         seed: The same seed gives the same results, on any executor.
         readout: One model for all, or one for each: in order, or under the same keys.
@@ -91,17 +95,17 @@ def fit_each(
     seed: Seed,
     progress: bool | None,
     executor: Executor | None,
-    fit_one: Callable[..., Any] | None = None,
 ) -> list[Any]:
-    """`fit_many`, with the warnings only recorded. `fit_one` stands in for `fit_quietly`."""
-    find_fitter(fitter, options)
+    """`fit_many`, with the warnings only recorded."""
+    only_processes = bool(datasets) and all(map(_is_process, datasets))
+    find_fitter(fitter, options, PROCESS_FITTERS if only_processes else FITTERS)
     seeds = np.random.default_rng(as_seed(seed)).integers(2**63, size=len(datasets)).tolist()
     jobs = [
-        partial(fit_one or fit_quietly, data, fitter, options, own_seed, own_readout)
+        partial(fit_either, data, fitter, options, own_seed, own_readout)
         for data, own_seed, own_readout in zip(datasets, seeds, readouts, strict=True)
     ]
     futures = [] if executor is None else [executor.submit(job) for job in jobs]
-    outcomes: list[TomographyResult | Exception] = []
+    outcomes: list[Outcome] = []
     try:
         with Progress(progress, total=len(jobs), name=fitter, unit="fit") as bar:
             for finish in [future.result for future in futures] or jobs:
@@ -114,6 +118,17 @@ def fit_each(
         for future in futures:
             future.cancel()
     return outcomes
+
+
+def fit_either(data: Any, *arguments: Any) -> Fitted:
+    """`fit_quietly` for a state, and `fit_process_quietly` for a process."""
+    return (fit_process_quietly if _is_process(data) else fit_quietly)(data, *arguments)
+
+
+def _is_process(data: Any) -> bool:
+    if isinstance(data, Mapping):
+        return any(isinstance(key, str) and "|" in key for key in data)
+    return isinstance(data, ProcessCounts)
 
 
 def _is_one_data_set(given: Any) -> bool:

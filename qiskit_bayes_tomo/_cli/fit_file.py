@@ -7,12 +7,9 @@ from typing import Any
 from qiskit_bayes_tomo._cli.inputs import Task, read_tasks
 from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
 from qiskit_bayes_tomo._cli.report import Entry
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._fit import fit_quietly
-from qiskit_bayes_tomo._fit_many import fit_each
-from qiskit_bayes_tomo._fit_process import fit_process_quietly
-from qiskit_bayes_tomo._results.table import Fitted, Outcome
+from qiskit_bayes_tomo._fit_many import fit_each, fit_either
+from qiskit_bayes_tomo._results.table import Outcome
 
 
 def run_fit(arguments: argparse.Namespace) -> None:
@@ -37,15 +34,10 @@ def _fitted(
     counts, readouts = [t.counts for t in tasks.values()], [t.readout for t in tasks.values()]
     outcomes: list[Outcome]
     if len(tasks) == 1:
-        outcomes = [_fit_either(counts[0], fitter, options, seed, readouts[0], None)]
+        outcomes = [fit_either(counts[0], fitter, options, seed, readouts[0], None)]
     else:
-        outcomes = fit_each(counts, readouts, fitter, options, seed, None, None, _fit_either)
+        outcomes = fit_each(counts, readouts, fitter, options, seed, None, None)
     return dict(zip(tasks, outcomes, strict=True))
-
-
-def _fit_either(counts: Any, *arguments: Any) -> Fitted:
-    fit = fit_process_quietly if isinstance(counts, ProcessCounts) else fit_quietly
-    return fit(counts, *arguments)
 
 
 def _option(text: str) -> tuple[str, Any]:

@@ -11,9 +11,8 @@ from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, recorded_
 from qiskit_bayes_tomo._io.bases import is_setting
 from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.hints import Hints
-from qiskit_bayes_tomo._io.load import state_counts
+from qiskit_bayes_tomo._io.load import counts_of
 from qiskit_bayes_tomo._io.notation import outcome_text
-from qiskit_bayes_tomo._io.processes import is_process, process_counts
 from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
 from qiskit_bayes_tomo._io.targets import load_gate, load_target
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
@@ -37,35 +36,29 @@ def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
     tasks = {}
     for data_set in data_sets:
         with recorded_warnings() as notes:
-            counts: PauliCounts | ProcessCounts
             with naming_file(arguments.file):
                 readout = given or _own_readout(data_set, arguments.measurement_indices)
-                if is_process(data_set):
-                    counts = _process(data_set, hints, arguments)
-                else:
-                    counts, readout = _state(data_set, readout, arguments.qubits)
-            load = load_gate if is_process(data_set) else load_target
+                counts, readout = _to_fit(counts_of(data_set, hints), readout, arguments.qubits)
+            load = load_gate if isinstance(counts, ProcessCounts) else load_target
             target = load(arguments.target, counts.num_qubits) if arguments.target else None
         tasks[data_set.key] = Task(counts, readout, target, shared + notes)
     return tasks
 
 
-def _state(
-    data_set: DataSet, readout: ReadoutModel | None, qubits: list[int] | None
-) -> tuple[PauliCounts, ReadoutModel | None]:
-    counts = state_counts(data_set)
+def _to_fit(
+    counts: PauliCounts | ProcessCounts, readout: ReadoutModel | None, qubits: list[int] | None
+) -> tuple[PauliCounts | ProcessCounts, ReadoutModel | None]:
+    """The counts and the readout model of the chosen qubits."""
+    if isinstance(counts, ProcessCounts):
+        if qubits:
+            raise DataError("--qubits is for states: part of a process depends on the other inputs")
+        return counts, readout
     if qubits:
         width, counts = counts.num_qubits, counts.marginal(qubits)
         if readout is not None and readout.num_qubits == width:
             readout = readout_on(readout, qubits)
     require_narrow(counts, job="a fit")
     return counts, readout
-
-
-def _process(data_set: DataSet, hints: Hints, arguments: argparse.Namespace) -> ProcessCounts:
-    if arguments.qubits:
-        raise DataError("--qubits is for states: part of a process depends on the other inputs")
-    return process_counts(data_set, arguments.preparation_basis, hints)
 
 
 def _hints(arguments: argparse.Namespace) -> Hints:
@@ -79,6 +72,7 @@ def _hints(arguments: argparse.Namespace) -> Hints:
         bit_order=arguments.bit_order,
         outcomes=arguments.outcomes,
         axes=arguments.axes,
+        preparation_basis=arguments.preparation_basis,
     )
 
 

@@ -9,10 +9,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from qiskit_bayes_tomo._cli.report import Entry, as_csv, as_json, as_summaries, warning_lines
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import DataError, recorded_warnings
+from qiskit_bayes_tomo._io.circuits import NoCountsError
+from qiskit_bayes_tomo._io.sources import circuits_of
 from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._writer import refuse_other_data, refuse_read_only, replacing, would_lose
 
 STANDARD_OUTPUT = "-"
+# How our own table starts, and a figure in each of the usual formats.
+_OWN_OUTPUT = re.compile(
+    rb'(\xef\xbb\xbf)?"?data_set"?,"?(\w*fidelity|purity|unitarity|num_qubits)"?,'
+    rb"|\x89PNG|%PDF|%!PS|%% Creator|<\?xml|<svg|\xff\xd8\xff|II\*|MM\0|RIFF|GIF8|\x1f\x8b"
+)
 
 
 class Plan(NamedTuple):
@@ -39,6 +47,8 @@ def plan_outputs(
     plan = Plan(_destinations(saved, keys), _destinations(arguments.plot, keys), table)
     paths = [*plan.results.values(), *plan.plots.values(), *([table] if table else [])]
     _check_destinations(arguments, paths, other_inputs)
+    for path in plan.results.values():
+        refuse_other_data(path)
     return plan
 
 
@@ -53,7 +63,8 @@ def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace
     if plan.table:
         text = as_csv(entries)
         # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-        Path(plan.table).write_text(text, "ascii" if text.isascii() else "utf-8-sig")
+        with replacing(plan.table) as file:
+            file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
     for key, result in results.items() if plan.plots else ():
         from matplotlib.figure import Figure
 
@@ -61,7 +72,9 @@ def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace
         from qiskit_bayes_tomo._plots.summary import plot_summary
 
         plot: Any = plot_ptm if isinstance(result, ProcessResult) else plot_summary
-        plot(result, entries[key].target, figure=Figure()).savefig(plan.plots[key], dpi=150)
+        figure = plot(result, entries[key].target, figure=Figure())
+        with replacing(plan.plots[key]) as file:
+            figure.savefig(file, format=Path(plan.plots[key]).suffix[1:].lower(), dpi=150)
 
 
 def _print(entries: dict[str, Entry], arguments: argparse.Namespace) -> None:
@@ -89,7 +102,7 @@ def _destinations(path: str | None, keys: list[str]) -> dict[str, str]:
 def _check_destinations(
     arguments: argparse.Namespace, paths: Iterable[str], other_inputs: Iterable[str | None]
 ) -> None:
-    """Each can be written, and none is an input."""
+    """Each can be written, and none is an input or holds counts."""
     inputs = [arguments.file, arguments.target, *other_inputs]
     taken = {os.path.realpath(path) for path in inputs if path}
     folder = Path(os.path.realpath(arguments.file))
@@ -100,9 +113,27 @@ def _check_destinations(
         if real in taken or (folder in Path(real).parents and os.path.exists(real)):
             raise DataError(f"{path}: this would overwrite another file of the same command")
         taken.add(real)
+        refuse_read_only(path)
+        if _holds_counts(path):
+            raise would_lose(path, "holds counts")
     if arguments.plot:
         from matplotlib.backend_bases import FigureCanvasBase
 
         formats = FigureCanvasBase.get_supported_filetypes()
         if Path(arguments.plot).suffix[1:].lower() not in formats:
             raise DataError(f"{arguments.plot}: end the name in .png, .pdf or .svg")
+
+
+def _holds_counts(path: str) -> bool:
+    """Counts that need a hint, or that have a mistake in them, are counts all the same."""
+    if not os.path.isfile(path):
+        return False
+    with open(path, "rb") as file:
+        start = file.read(2**12)
+    if _OWN_OUTPUT.match(start) or not re.search(rb"\d|^PK", start):
+        return False
+    try:
+        with recorded_warnings():
+            return bool(circuits_of(Path(path)))
+    except DataError as error:
+        return not isinstance(error, NoCountsError)

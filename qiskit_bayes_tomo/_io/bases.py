@@ -1,16 +1,22 @@
 """A circuit's basis, in the notations that people use."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH
+from qiskit_bayes_tomo._data.preparations import is_preparation
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io.eigenstates import states_of
 
 _PUNCTUATION = re.compile(r"""[\s,;_'"()\[\]\u2297]""")
 _INDEX_LIST = re.compile(r"(?:(.*)[_=])?\s*[(\[]([\d\s,]+)[)\]]")
-_PREPARED = re.compile(r"((?:[XYZ][pm])+)\s*\|(.+)")
+# A preparation and then a basis: ZpXm|XZ, (('Zp', 'Xm'), ('X', 'Z')) or ('ZpXm', 'XZ').
+_BARRED = re.compile(r"(.+)\|([^|]+)")
+_NESTED_PAIR = re.compile(r"[(\[]([(\[][^()\[\]]*[)\]]),\s*([(\[][^()\[\]]*[)\]]|[^(),]+)[)\]]")
+_FLAT_PAIR = re.compile(r"""[(\[]?['"]?([^,'"]+)['"]?,\s*(['"]?[XYZ]+['"]?)[)\]]?""")
 _FACTOR = re.compile(r"([+-]?)([XYZ])(\d{0,4})")
 _TRAILING_SIGN = re.compile(r"([XYZ])([+-])")
 _HYPHENATED = re.compile(r"[XYZ]\d*(?:(?:-| - )[XYZ]\d*)+")
@@ -32,6 +38,7 @@ class Setting(NamedTuple):
         qubits: The qubits that it names, unless they are 0 to n - 1.
         preparation: What precedes the bar in a key such as "ZpXm|XZ".
         remark: The words around it, such as "run1" in "run1_XY".
+        paired: The remark stands where a preparation would, as "0+" does in "0+|XZ".
         hyphenated: Its hyphens were taken to separate the letters.
         unclear_sign: It has a minus that belongs to no one qubit.
     """
@@ -42,6 +49,7 @@ class Setting(NamedTuple):
     qubits: tuple[int, ...] = ()
     preparation: str | None = None
     remark: str = ""
+    paired: bool = False
     hyphenated: bool = False
     unclear_sign: bool = False
 
@@ -55,15 +63,17 @@ def find_setting(given: Any, *, axes: str = AXES, qubit0_first: bool = False) ->
     if isinstance(given, list | tuple):
         if setting := _from_indices(given, axes):
             return setting
-        given = ",".join(given) if all(isinstance(part, str) for part in given) else None
+        given = _as_text(given)
     if not isinstance(given, str) or not 0 < len(given) <= _LONGEST:
         return None
     if not given.strip(AXES):
         return Setting(given[::-1] if qubit0_first else given)
     text = given.strip().replace("\u2212", "-").replace("\u2013", "-")
-    if (prepared := _PREPARED.fullmatch(text)) and "|" not in prepared[2]:
-        setting = find_setting(prepared[2], axes=axes, qubit0_first=qubit0_first)
-        return setting and setting._replace(preparation=prepared[1])
+    if pair := _pair(text):
+        setting = find_setting(pair[1], axes=axes, qubit0_first=qubit0_first)
+        if is_preparation(pair[0]):
+            return setting and setting._replace(preparation=pair[0])
+        return setting and setting._replace(remark=pair[0], paired=True)
     if listed := _INDEX_LIST.fullmatch(text):
         setting = _from_indices(re.findall(r"\d+", listed[2]), axes)
         return setting and setting._replace(remark=listed[1] or "")
@@ -87,6 +97,28 @@ def parse_setting(
             "measured along its negative axis; give every letter a sign, as in '-X+Z'"
         )
     return setting
+
+
+def _as_text(parts: Sequence[Any]) -> str | None:
+    """A tuple of letters, or a pair of a preparation and a basis, as it would be written."""
+    if all(isinstance(part, str) for part in parts):
+        return ",".join(parts)
+    if len(parts) != 2 or not all(isinstance(part, str | tuple) for part in parts):
+        return None
+    texts = (part if isinstance(part, str) else ",".join(map(str, part)) for part in parts)
+    return "(({}),({}))".format(*texts)
+
+
+def _pair(text: str) -> tuple[str, str] | None:
+    """The preparation and the basis, of a key that has both."""
+    if pair := _NESTED_PAIR.fullmatch(text):
+        return pair[1], pair[2]
+    if (pair := _BARRED.fullmatch(text)) and states_of(pair[1]):
+        return pair[1].strip(), pair[2]
+    # In ('-X', 'Z') the first is an axis.
+    if (pair := _FLAT_PAIR.fullmatch(text)) and states_of(pair[1]):
+        return None if _from_letters(pair[1], False) else (pair[1], pair[2])
+    return None
 
 
 def _why_not(given: Any) -> str:

@@ -11,6 +11,8 @@ from qiskit_bayes_tomo._io.bases import Setting, is_setting, parse_setting
 from qiskit_bayes_tomo._io.circuits import QUBITS, Circuit
 from qiskit_bayes_tomo._io.data_sets import all_tags
 from qiskit_bayes_tomo._io.polarisation import by_setting
+from qiskit_bayes_tomo._io.preparations import BASES, with_tagged_preparations
+from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 from qiskit_bayes_tomo._options import check_choice
 
 ORDERS = ("qiskit", "qubit0-first")
@@ -20,7 +22,7 @@ Register = str | int | Sequence[str | int] | None
 
 @dataclass(frozen=True)
 class Hints:
-    """The keyword arguments of `load_counts`."""
+    """The keyword arguments of the loaders. With `processes`, the user expects nothing else."""
 
     bases: Iterable[Any] | None = None
     shots: int | Sequence[int] | None = None
@@ -29,12 +31,16 @@ class Hints:
     bit_order: str = "qiskit"
     outcomes: str | None = None
     axes: str = AXES
+    columns: Mapping[str, Any] | None = None
+    preparation_basis: str | None = None
+    processes: bool = False
 
     def __post_init__(self) -> None:
         check_choice("label_order", self.label_order, ORDERS)
         check_choice("bit_order", self.bit_order, ORDERS)
         check_choice("outcomes", self.outcomes, (None, *NOTATIONS))
         check_axes(self.axes)
+        check_choice("preparation_basis", self.preparation_basis, (None, *BASES))
 
     def setting(self, basis: Any, place: str) -> Setting:
         first = self.label_order != "qiskit"
@@ -42,7 +48,7 @@ class Hints:
 
 
 def settled(circuits: Sequence[Circuit], hints: Hints) -> list[Circuit]:
-    """The circuits, each with a `Setting` for its basis and with the shots that were given."""
+    """The circuits, each with a `Setting` for its basis, its preparation, and the shots given."""
     # A projector is both label and outcome, so either order reverses it.
     first = "qubit0-first" in (hints.label_order, hints.bit_order)
     circuits = [part for c in circuits for part in by_setting(c, qubit0_first=first)]
@@ -53,8 +59,14 @@ def settled(circuits: Sequence[Circuit], hints: Hints) -> list[Circuit]:
     _check_hyphens(circuits)
     if isinstance(hints.shots, Iterable):
         _, shots = _dealt(circuits, "shots", hints.shots)
-        return [replace(c, shots=(n,)) for c, n in zip(circuits, shots, strict=True)]
-    return circuits if hints.shots is None else [replace(c, shots=(hints.shots,)) for c in circuits]
+        circuits = [replace(c, shots=(n,)) for c, n in zip(circuits, shots, strict=True)]
+    elif hints.shots is not None:
+        circuits = [replace(c, shots=(hints.shots,)) for c in circuits]
+    return with_tagged_preparations(
+        circuits,
+        expected=hints.processes or hints.preparation_basis is not None,
+        labels=ColumnHint(hints.columns).headings.get("label", ()),
+    )
 
 
 def _with_setting(circuit: Circuit, given: Any, hints: Hints) -> Circuit:

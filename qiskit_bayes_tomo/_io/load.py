@@ -1,4 +1,4 @@
-"""`load_counts` and `load_many`."""
+"""`load_counts`, `load_process_counts` and `load_many`."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -7,9 +7,13 @@ from typing import Any
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import AXES
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, warn_caller
 from qiskit_bayes_tomo._io.hints import Hints, Register
+from qiskit_bayes_tomo._io.preparations import no_preparation
+from qiskit_bayes_tomo._io.processes import is_process, process_counts
 from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
+from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._results.diagnostics import repeat_warnings
 
 _SHOWN_KEYS = 3
@@ -55,21 +59,57 @@ def load_counts(
         _refuse_processes(data_sets)
         if len(data_sets) > 1:
             raise several_data_sets(data_sets, "load_many reads them all, and fit_many fits them")
-        (counts,) = _unmitigated(data_sets).values()
+        counts: PauliCounts = _unmitigated(data_sets, hints)[data_sets[0].key]
         return counts
 
 
-def load_many(source: Any, **hints: Any) -> dict[str, PauliCounts]:
+def load_process_counts(
+    source: Any, *, preparation_basis: str | None = None, key: str | None = None, **hints: Any
+) -> ProcessCounts:
+    """Read the counts of one process tomography from a file, a Qiskit object or plain values.
+
+    Args:
+        source: Anything that `load_counts` takes, in which each circuit has a `p_idx`, or names
+            its preparation in a column or a key, as "ZpXm|XZ" and "0-|XZ" do.
+        preparation_basis: What a `p_idx` counts through: "pauli4" for Qiskit's default Zp, Zm, Xp,
+            Yp, or "pauli6" for Zp, Zm, Xp, Xm, Yp, Ym. By default the experiment's own, if the
+            source has it, and otherwise "pauli6" only if an index is above 3.
+        key: Which one to read of a source with several, such as "experiment=0".
+        **hints: As for `load_counts`. `label_order` holds for the preparations too.
+
+    Returns:
+        The counts.
+
+    >>> record = {"counts": {"01": 7}, "metadata": {"p_idx": [2, 1], "m_idx": [0, 1]}}
+    >>> load_process_counts([record]).to_dict()
+    {'ZmXp|XZ': {'01': 7}}
+    """
+    given = Hints(preparation_basis=preparation_basis, processes=True, **hints)
+    with naming_source(source):
+        data_sets = read_data_sets(source, given, by_delivery=False)
+        processes = {each.key: each for each in data_sets if is_process(each)}
+        if not processes:
+            raise no_preparation([circuit for each in data_sets for circuit in each.circuits])
+        if key is None and len(data_sets) > 1:
+            remedy = f"load_many reads them all, and key={next(iter(processes))!r} chooses one"
+            raise several_data_sets(data_sets, remedy)
+        chosen = data_sets[0] if key is None else processes[check_choice("key", key, (*processes,))]
+        counts: ProcessCounts = _unmitigated([chosen], given)[chosen.key]
+        return counts
+
+
+def load_many(source: Any, **hints: Any) -> dict[str, Any]:
     """Read every data set of a sweep, a batch or parallel experiment, or a folder of runs.
 
     Args:
-        source: Anything that `load_counts` takes.
-        **hints: As for `load_counts`. `bases` and `shots` may be those of one data set, if all
-            have the same.
+        source: Anything that `load_counts` or `load_process_counts` takes.
+        **hints: As for those. `bases` and `shots` may be those of one data set, if all have the
+            same. `preparation_basis` also says that keys such as "Zp" are no states of their own.
 
     Returns:
         The data sets in the source's order, under keys that say which each is, such as
-        "theta=180". A source with a single data set gives the key "counts".
+        "theta=180". A source with a single data set gives the key "counts". Each is a
+        `PauliCounts`, or a `ProcessCounts` if its circuits have preparations.
 
     >>> sweep = [{"theta": t, "counts": {"Z": {bit: 9}}} for t, bit in [(0, "0"), (180, "1")]]
     >>> {key: counts.to_dict() for key, counts in load_many(sweep).items()}
@@ -77,7 +117,7 @@ def load_many(source: Any, **hints: Any) -> dict[str, PauliCounts]:
     """
     given = Hints(**hints)
     with naming_source(source):
-        return _unmitigated(read_data_sets(source, given, by_delivery=True))
+        return _unmitigated(read_data_sets(source, given, by_delivery=True), given)
 
 
 @contextmanager
@@ -101,13 +141,14 @@ def _refuse_processes(data_sets: Sequence[DataSet]) -> None:
     for circuit in (circuit for data_set in data_sets for circuit in data_set.circuits):
         if circuit.preparation is not None:
             raise DataError(
-                f"{circuit.place} has a preparation (p_idx), so this is process tomography; "
+                f"{circuit.place} has a preparation, so this is process tomography; "
                 "load_process_counts reads it"
             )
 
 
-def state_counts(data_set: DataSet) -> PauliCounts:
-    _refuse_processes([data_set])
+def counts_of(data_set: DataSet, hints: Hints) -> PauliCounts | ProcessCounts:
+    if is_process(data_set):
+        return process_counts(data_set, hints)
     if any(circuit.conditions for circuit in data_set.circuits):
         text = (
             "The circuits condition on classical bits, and the counts of all their outcomes were "
@@ -117,7 +158,7 @@ def state_counts(data_set: DataSet) -> PauliCounts:
     return data_set.counts()
 
 
-def warn_of_calibrations(data_sets: Sequence[DataSet]) -> None:
+def _warn_of_calibrations(data_sets: Sequence[DataSet]) -> None:
     if calibrations := {id(c) for data_set in data_sets for c in data_set.calibrations}:
         text = (
             f"{len(calibrations)} readout calibration circuits were left out of the counts. "
@@ -126,9 +167,9 @@ def warn_of_calibrations(data_sets: Sequence[DataSet]) -> None:
         warn_caller(Caution(text, "input"))
 
 
-def _unmitigated(data_sets: Sequence[DataSet]) -> dict[str, PauliCounts]:
-    loaded = {data_set.key: state_counts(data_set) for data_set in data_sets}
-    warn_of_calibrations(data_sets)
+def _unmitigated(data_sets: Sequence[DataSet], hints: Hints) -> dict[str, Any]:
+    loaded = {data_set.key: counts_of(data_set, hints) for data_set in data_sets}
+    _warn_of_calibrations(data_sets)
     for key, counts in loaded.items():
         for caution in repeat_warnings(counts):
             warn_caller(caution.prefixed(f"Data set {key}: " if len(loaded) > 1 else ""))

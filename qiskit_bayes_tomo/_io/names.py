@@ -1,6 +1,7 @@
 """What the name of a column or of a key says about its values."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,9 @@ TOTAL = (
     *("shots", "nshots", "numshots", "totalshots", "shotspersetting", "shotsperbasis"),
 )
 
+_PREPARATION = re.compile(
+    r"(state)?(prep|prepared?|preparations?|inputs?|in)(states?|basis|labels?|names?|settings?)?"
+)
 _DATA_SET = re.compile(
     r"(run|state|theta|phi|angle|phase|trial|rep|repeat|repetition|sweep|point|step|depth|delay"
     r"|dataset|set|sample|experiment|param|parameter|axis|\u03b8|\u03c6)(id|no|number|index|name|deg|rad|\d*)"
@@ -31,6 +35,7 @@ _DERIVED = re.compile(
     r"p|.*(prob|freq|percent|fraction|std|sigma|uncertainty).*|(count|counts)?(err|error|rate)"
     r"|parity|eigenvalue|sign|notes?|comments?|remarks?"
 )
+_NUMBERED = re.compile(r"([a-z]*?)(?:qubit|qb|q)?([0-9]{1,4})([a-z]*)")
 
 
 def plain(name: Any) -> str:
@@ -46,6 +51,20 @@ def _plain_text(name: str) -> str:
 def names_a_data_set(name: str) -> bool:
     """Such as `run` or `theta`."""
     return _DATA_SET.fullmatch(plain(name.rpartition(".")[2])) is not None
+
+
+def names_a_preparation(name: str) -> bool:
+    """Such as `prep` or `input state`."""
+    return _PREPARATION.fullmatch(plain(name.rpartition(".")[2])) is not None
+
+
+def by_qubit(names: Iterable[str]) -> dict[str, dict[int, str]]:
+    """Names that differ only in a number, as `basis_q0` and `basis_q1` do, by what they share."""
+    families: dict[str, dict[int, str]] = {}
+    for name in names:
+        if match := _NUMBERED.fullmatch(plain(name)):
+            families.setdefault(match[1] + match[3], {})[int(match[2])] = name
+    return families
 
 
 def is_bookkeeping(name: str) -> bool:

@@ -1,26 +1,36 @@
 """What each circuit of a process tomography prepared.
 
-A `p_idx` counts through a basis that a saved result does not name: 3 is Yp among Qiskit's four
-states, and Xm among its six.
+A source says so in a `p_idx`, or by name in a key, column or folder. A `p_idx` counts through a
+basis that a saved result does not name: 3 is Yp among Qiskit's four states, and Xm among its six.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import Statevector
 
 from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES, is_preparation
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.circuits import Circuit
+from qiskit_bayes_tomo._io.eigenstates import SPELLINGS, States, readings, states_of
 
 BASES = {"pauli4": FOUR_STATES, "pauli6": SIX_STATES}
 _QISKIT_LABELS = dict(zip(SIX_STATES, "01+-rl", strict=True))
 _INDEX_LIST = re.compile(r"[(\[]?\s*\d(?:\.0)?(?:[\s,;]+\d(?:\.0)?)*[\s,]*[)\]]?")
 _AMBIGUOUS_INDEX = 3
 _HINT = "preparation_basis='pauli4' or 'pauli6' (--preparation-basis on the command line)"
+_KNOWN = "; ".join(SPELLINGS[k] for k in (0, 1, 2, 3, 4, -1))
+
+
+class Spelled(NamedTuple):
+    """A preparation in the source's own words. Unless `zero_first`, it is ordered as a label is."""
+
+    text: str
+    zero_first: bool = False
 
 
 def eigenstate_of(basis: Any, index: int, qubit: int) -> str | None:
@@ -38,56 +48,155 @@ def are_preparations(values: Sequence[Any]) -> bool:
     return 2 * sum(map(is_preparation, values)) > len(values)
 
 
-def with_tagged_preparations(circuits: list[Circuit]) -> list[Circuit]:
-    """A key, column or folder of labels such as "ZpXm" is the preparation."""
-    measuring = [circuit for circuit in circuits if circuit.prepared is None]
-    if not measuring or any(circuit.preparation is not None for circuit in measuring):
-        return circuits
-    names = list(dict.fromkeys(name for circuit in measuring for name in circuit.tags))
-    names = [name for name in names if are_preparations([c.tags.get(name) for c in measuring])]
-    if len(names) != 1:
+def with_tagged_preparations(
+    circuits: list[Circuit], *, expected: bool, labels: Collection[str]
+) -> list[Circuit]:
+    """The circuits, whose bases are `Setting`s, with the tag that is their preparation moved there.
+
+    Args:
+        expected: The user has said that these are processes, so any tag may be the one. Otherwise
+            they may be several states, and are a process only under a name such as `prep`.
+        labels: Tags that the user has said tell data sets apart.
+    """
+    free = [c for c in circuits if c.preparation is None]
+    tags = [name for name in dict.fromkeys(n for c in free for n in c.tags) if name not in labels]
+    candidates: dict[tuple[str, ...], str] = {(name,): name for name in tags}
+    for stem, own in names.by_qubit(tags).items():
+        if sorted(own) == list(range(len(own))):
+            candidates[tuple(own[qubit] for qubit in sorted(own))] = stem
+    ranks = {own: _rank(free, own, name, expected) for own, name in candidates.items()}
+    best = [own for own, rank in ranks.items() if rank == max(ranks.values()) and rank]
+    if len(best) > 1 and expected:
+        raise DataError(
+            f"both {best[0][0]!r:.60} and {best[1][0]!r:.60} could be the preparation. In a table, "
+            'say which with columns={"preparation": ...}; a list gives a column for each qubit, '
+            "with qubit 0 last"
+        )
+    if len(best) != 1:
         return circuits
     return [
-        replace(
-            c,
-            preparation=c.tags.get(names[0]),
-            tags={name: text for name, text in c.tags.items() if name != names[0]},
-        )
+        replace(c, preparation=spelled, tags={k: v for k, v in c.tags.items() if k not in best[0]})
+        if c.preparation is None and (spelled := _spelled(c, best[0]))
+        else c
         for c in circuits
     ]
+
+
+def _spelled(circuit: Circuit, tags: tuple[str, ...]) -> Spelled | None:
+    """From one tag, or from a tag for each qubit with that of qubit 0 first."""
+    text = " ".join(circuit.tags.get(name, "") for name in tags).strip()
+    return Spelled(text, zero_first=len(tags) > 1) if text else None
+
+
+def _rank(circuits: list[Circuit], tags: tuple[str, ...], name: str, expected: bool) -> int:
+    """How surely `tags`, which go by `name`, are the preparation; 0 if they are not."""
+    tagged = [(c, own) for c in circuits if (own := _spelled(c, tags))]
+    values = {(own.text, len(c.basis.label)) for c, own in tagged}
+    states = [states_of(*value) for value in values]
+    paired = tags == ("label",) and any(c.basis.paired for c, _ in tagged)
+    named = paired or names.names_a_preparation(name)
+    ours = are_preparations([text for text, _ in values])
+    # States along fewer than three axes cannot determine a process.
+    spanning = len({state[0] for own in states for state in own}) == 3
+    if not expected:
+        return named and spanning and (ours or all(states))
+    known = 2 * sum(map(bool, states)) > len(states)
+    if ours or (known and (named or spanning)):
+        return 2 + 2 * named + ours
+    return named
+
+
+def no_preparation(circuits: Sequence[Circuit]) -> DataError:
+    """The error for circuits that were expected to be a process, and show no preparation."""
+    first = circuits[0]
+    for name, text in first.tags.items():
+        repeats = {(c.basis.label, c.tags.get(name)) for c in circuits}
+        if len(repeats) > len({c.basis.label for c in circuits}) and not names.is_bookkeeping(name):
+            values = list(dict.fromkeys(c.tags.get(name, text) for c in circuits))
+            return DataError(
+                f"found no preparation. If {values!r:.80} are the preparations, their spelling is "
+                f"unknown or they lack an axis; the known ones are {_KNOWN}. If they are several "
+                "states, load_many reads them"
+            )
+    return DataError(
+        f"{first.place} has no preparation (a p_idx, or a key such as 'ZpXm|XZ'), so this is "
+        "state tomography; load_counts reads it"
+    )
 
 
 def prepared_states(
     circuits: Sequence[Circuit], *, basis: str | None, qubit0_first: bool
 ) -> list[list[int]]:
     """Each circuit's six-state `p_idx`. `basis` is one of `BASES`, or None to work it out."""
-    listed = [_entries(circuit, qubit0_first) for circuit in circuits]
-    numbered = {tuple(row) for row in listed if isinstance(row[0], int)}
-    states = BASES[basis] if basis else _likely_basis(numbered)
-    for circuit, row in zip(circuits, listed, strict=True):
-        if isinstance(row[0], int) and max(row) >= len(states):
+    given = [_as_given(circuit) for circuit in circuits]
+    places = {
+        g.text: c.place for g, c in zip(given, circuits, strict=True) if isinstance(g, Spelled)
+    }
+    if basis and not readings(places) and all(map(_INDEX_LIST.fullmatch, places)):
+        given, places = [_indices(g.text) if isinstance(g, Spelled) else g for g in given], {}
+    by_name = _read_names(places, len(circuits[0].basis.label))
+    numbered = {tuple(own) for own in given if not isinstance(own, Spelled)}
+    counted = BASES[basis] if basis else _likely_basis(numbered)
+    found = []
+    for circuit, own in zip(circuits, given, strict=True):
+        if isinstance(own, Spelled):
+            # A tuple of names lines up with a basis that lists its qubits.
+            listed = own.text.startswith(("(", "[")) and circuit.basis.zero_first
+            states = by_name[own.text][:: 1 if own.zero_first or listed or qubit0_first else -1]
+        elif max(own) < len(counted):
+            states = tuple(counted[index] for index in own)
+        else:
             raise DataError(
-                f"{circuit.place}: p_idx {row} is beyond the {len(states)} Pauli preparations; "
+                f"{circuit.place}: p_idx {own} is beyond the {len(counted)} Pauli preparations; "
                 "Qiskit's own fitters take a custom basis"
             )
-    return [[SIX_STATES.index(states[k] if isinstance(k, int) else k) for k in r] for r in listed]
+        found.append([SIX_STATES.index(state) for state in states])
+    return found
 
 
-def _entries(circuit: Circuit, qubit0_first: bool) -> list[Any]:
-    """All indices or all names, qubit 0 first."""
+def _as_given(circuit: Circuit) -> Spelled | list[int]:
+    """The names, or the indices with that of qubit 0 first."""
     given = circuit.preparation
-    if isinstance(given, str) and is_preparation(label := given.strip()):
-        return [label[k : k + 2] for k in range(0, len(label), 2)][:: 1 if qubit0_first else -1]
-    if isinstance(given, list | tuple | np.ndarray) and len(given):
-        if all(isinstance(name, str) and name in SIX_STATES for name in given):
-            return list(given)
-        given = ",".join(map(str, given))
-    if not _INDEX_LIST.fullmatch(text := str(given).strip()):
+    if isinstance(given, Spelled):
+        return given
+    listed = isinstance(given, list | tuple | np.ndarray)
+    text = ",".join(map(str, given)) if listed else str(given).strip()
+    if _INDEX_LIST.fullmatch(text):
+        return _indices(text)
+    if text.isdigit() or not states_of(text):
         raise DataError(
-            f"{circuit.place}: the preparation {circuit.preparation!r:.60} is neither a label such "
-            "as 'ZpXm' nor a list of indices, qubit 0 first, such as [0, 3]"
+            f"{circuit.place}: the preparation {given!r:.60} is neither a label such as 'ZpXm' nor "
+            "a list of indices, qubit 0 first, such as [0, 3]"
         )
+    return Spelled(text, zero_first=listed or text.startswith(("(", "[")))
+
+
+def _indices(text: str) -> list[int]:
     return [int(digit) for digit in re.findall(r"\d", text.replace(".0", ""))]
+
+
+def _read_names(places: dict[str, str], width: int) -> dict[str, States]:
+    """The states of each label, in the one spelling that reads them all. `places` locates each."""
+    found = readings(places)
+    fitting = [own for own in found if all(len(states) == width for states in own.values())]
+    if any(own != fitting[0] for own in fitting):
+        raise DataError(
+            f"the preparations {list(places)!r:.80} can be read in two ways; put a space between "
+            "the states of different qubits"
+        )
+    if found:
+        return (fitting or found)[0]
+    if unknown := [text for text in places if not states_of(text)]:
+        problem = (
+            f"{places[unknown[0]]}: the preparation {unknown[0]!r:.60} has an unknown spelling"
+        )
+    else:
+        problem = f"the preparations {list(places)!r:.80} mix several spellings"
+    numbers = all(map(_INDEX_LIST.fullmatch, places))
+    raise DataError(
+        f"{problem}; the known ones are {_KNOWN}"
+        + f". If these are Qiskit's indices, qubit 0 first, pass {_HINT}" * numbers
+    )
 
 
 def _likely_basis(preparations: set[tuple[int, ...]]) -> tuple[str, ...]:

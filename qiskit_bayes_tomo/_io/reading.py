@@ -11,9 +11,8 @@ from qiskit_bayes_tomo._data.tally import Tally
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.circuits import Circuit
 from qiskit_bayes_tomo._io.data_sets import Key, all_tags, key_text, split
-from qiskit_bayes_tomo._io.formats.paths import as_paths
 from qiskit_bayes_tomo._io.hints import Hints, settled
-from qiskit_bayes_tomo._io.sources import circuits_of
+from qiskit_bayes_tomo._io.sources import read_circuits
 from qiskit_bayes_tomo._io.tables import Tallier
 
 _ONLY_KEY = "counts"
@@ -57,7 +56,7 @@ class DataSet:
 
 def read_data_sets(source: Any, hints: Hints, *, by_delivery: bool) -> list[DataSet]:
     """At least one. For `by_delivery`, see `split`."""
-    return data_sets_of(circuits_of(as_paths(source)), hints, by_delivery=by_delivery)
+    return data_sets_of(read_circuits(source, hints.columns), hints, by_delivery=by_delivery)
 
 
 def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -> list[DataSet]:

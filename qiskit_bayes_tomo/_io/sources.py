@@ -5,7 +5,7 @@ the source's circuits with all that labels them, or None for a source of another
 pools circuits or decides what is one data set.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from qiskit.exceptions import QiskitError
@@ -30,6 +30,7 @@ from qiskit_bayes_tomo._io.formats import (
     values,
     workbook,
 )
+from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 
 # The first that knows a source reads it, so the general ones come last.
 FORMATS: tuple[Callable[[Any, str, Reader], list[Circuit] | None], ...] = (
@@ -58,6 +59,14 @@ _MISFITS = (
     RecursionError,
     QiskitError,
 )
+
+
+def read_circuits(source: Any, columns: Mapping[str, Any] | None = None) -> list[Circuit]:
+    """The circuits of what the user passed, which alone may be a path."""
+    hint = ColumnHint(columns)
+    circuits = circuits_of(paths.as_paths(source))
+    hint.check_all_seen()
+    return circuits
 
 
 def circuits_of(source: Any, place: str = "") -> list[Circuit]:

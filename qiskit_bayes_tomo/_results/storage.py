@@ -3,11 +3,9 @@
 import dataclasses
 import json
 import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import IO, Any, get_args
 
 import numpy as np
@@ -24,6 +22,7 @@ from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._writer import refuse_other_data, replacing
 
 FORMAT_VERSION = 3
 _DAMAGE = (
@@ -33,19 +32,9 @@ _DAMAGE = (
 
 
 def save_record(record: Record, path: str | os.PathLike[str]) -> None:
-    """Write beside `path` and then rename, so that a failure leaves an older file whole."""
-    destination = Path(os.path.realpath(path))
-    draft = destination.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            write_record(record, file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(destination)
-    except OSError as error:
-        raise type(error)(error.errno, error.strerror or str(error), os.fspath(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
+    refuse_other_data(path)
+    with replacing(path) as file:
+        write_record(record, file)
 
 
 def write_record(record: Record, file: IO[bytes]) -> None:

@@ -144,6 +144,7 @@ def test_a_setting_left_empty_is_dropped_aloud(load, content):
     ],
 )
 def test_process_data_name_their_loader(written, content):
-    for loader in (qbt.load_counts, qbt.load_many):
-        with pytest.raises(qbt.DataError, match="load_process_counts"):
-            loader(written(content))
+    path = written(content)
+    with pytest.raises(qbt.DataError, match="load_process_counts"):
+        qbt.load_counts(path)
+    assert qbt.load_many(path) == {"counts": qbt.load_process_counts(path)}

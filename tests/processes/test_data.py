@@ -58,7 +58,7 @@ def test_the_wrong_function_names_the_right_one(counts):
         (qbt.fit, counts.to_dict(), "fit_process"),
         (qbt.fit_process, state, "use fit$"),
         (qbt.load_counts, counts.to_dict(), "load_process_counts"),
-        (qbt.load_many, channels.qiskit_records(counts), "load_process_counts"),
+        (qbt.load_counts, channels.qiskit_records(counts), "load_process_counts"),
         (qbt.load_process_counts, state.to_dict(), "load_counts reads it"),
     ]:
         with pytest.raises(qbt.DataError, match=right):

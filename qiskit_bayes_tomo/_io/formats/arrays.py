@@ -11,6 +11,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader
 from qiskit_bayes_tomo._io.encoded import npy_array, zip_members
 from qiskit_bayes_tomo._io.text import File
+from qiskit_bayes_tomo._writer import RESULT_MARK
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
@@ -21,7 +22,7 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     members = zip_members(source.content)
     if not members or not all(name.endswith(".npy") for name in members):
         return None
-    if "format_version.npy" in members:
+    if RESULT_MARK in members:
         raise NoCountsError("this is a saved result; its counts are load_result(path).data")
     try:
         with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
