@@ -30,10 +30,13 @@ class Cumulants(NamedTuple):
     calibration_variance: float
     scatter: float = 0.0
 
-    def debiased(self, inflation: float, *, unsampled: float = 0.0) -> Debiased:
-        """`unsampled` is the share of all settings for which the measured ones stand in."""
-        variance = max(inflation * self.variance, unsampled * self.scatter)
-        return Debiased(self.value, variance + self.calibration_variance, inflation**2 * self.third)
+    def debiased(self, inflation: float) -> Debiased:
+        variance = inflation * self.variance + self.calibration_variance
+        return Debiased(self.value, variance, inflation**2 * self.third)
+
+    def excess_scatter(self, inflation: float) -> float:
+        """The part of `scatter` that shot noise does not explain."""
+        return max(self.scatter - inflation * self.variance, 0.0)
 
 
 def score_cumulants(

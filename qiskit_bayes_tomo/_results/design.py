@@ -1,30 +1,36 @@
-"""Whether incomplete settings are a fair sample of all of them.
+"""Checks on whether incomplete settings may say anything about those that were left out.
 
-Settings that were drawn at random cannot hide much, since the state was not chosen to evade them:
-what they show of the fit's error holds for the rest too. Settings that were chosen can hide
-anything that positivity allows. So can random ones, if the state's coherence lies in so few
-settings that the sample missed them, as that of a GHZ state can.
+`strata` lets the measured Paulis represent the unmeasured ones. That is sound if the settings
+include a varied sample, since a state cannot hide from settings that were drawn without regard to
+it. It is not sound, and only positivity limits the unmeasured part, in three cases: the settings
+are too few or too alike, they miss a coherence between the state's leading eigenvectors, or the
+counts contradict the fit.
 """
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
+from qiskit_bayes_tomo._results.strata import SMALL_SHARE
 
+# The scatter between S settings gives a standard error to within 1 / sqrt(2 S), here a sixth.
 _FEWEST_SETTINGS = 20
 # Of the nine pairs of axes on two qubits. A qubit that lacks an axis leaves six at most.
 _FEWEST_AXIS_PAIRS = 7
+# Chance exceeds this many standard deviations once in 30,000 times.
 _MOST_DEVIATIONS = 4
-# An observable is overlooked if the sample holds less than this much of its due part of it.
-SMALL_SHARE = 0.1
-# An overlooked coherence matters between eigenvectors of at least this weight.
+# An overlooked coherence matters between eigenvectors of at least this weight. Positivity limits
+# that of two eigenvalues a and b to adding 2 a b to the purity, so less than 0.1 goes unnoticed.
 LARGE_EIGENVALUE = 0.05
-# Noise that the prior does not describe leaves the fit closer to the truth than this, squared.
+# A squared distance ||rho - fit||^2 that could move a fidelity by 0.1.
 _FAR = 0.01
 
 
-def is_fair_sample(data: Data) -> bool:
-    """Whether the settings are many, and as varied as random ones."""
+def are_varied(data: Data) -> bool:
+    """Whether the settings are many, and show each pair of qubits along most pairs of axes.
+
+    Adding settings to counts never fails this check. It does not show that any were random.
+    """
     if isinstance(data, PauliCounts):
         letters = data.basis_indices + 1
     else:
@@ -38,26 +44,18 @@ def is_fair_sample(data: Data) -> bool:
     return len(letters) >= _FEWEST_SETTINGS and bool(np.all(met[pairs] >= _FEWEST_AXIS_PAIRS))
 
 
-def overlooks(gram: np.ndarray) -> bool:
-    """From orthonormal observables' products as the sample sees them: whether it misses a sum."""
+def misses_a_combination(gram: np.ndarray) -> bool:
+    """Whether some linear combination of orthonormal observables O_i is hardly measured.
+
+    `gram[i, j]` is tr(O_i O_j) as the measured Paulis estimate it. With all settings it would be
+    the identity, so such a combination shows as a small eigenvalue.
+    """
     return bool(np.linalg.eigvalsh(gram)[0] < SMALL_SHARE)
 
 
-def contradicts(squared_distance: float, error: float) -> bool:
-    """Whether the counts put the truth far from the fit, as when the chains missed a mode."""
+def contradicts_fit(squared_distance: float, error: float) -> bool:
+    """Whether the counts put the truth far from the fit, as when the chains missed a mode.
+
+    `squared_distance` is an unbiased estimate of ||rho - fit||^2, and `error` its standard error.
+    """
     return squared_distance - _MOST_DEVIATIONS * error > _FAR
-
-
-def unsampled_share(data: Data) -> float:
-    """The share of all settings that were left out."""
-    if isinstance(data, PauliCounts):
-        return float(1 - len(data.bases) / 3**data.num_qubits)
-    return float(1 - np.count_nonzero(np.unique(pauli_indices(data))) / (4**data.num_qubits - 1))
-
-
-def pauli_lengths(num_qubits: int) -> np.ndarray:
-    """On how many qubits each of the 4^n Paulis acts, which sets its chance of being measured."""
-    lengths = np.zeros(1, dtype=np.int8)
-    for _ in range(num_qubits):
-        lengths = np.concatenate([lengths, *[lengths + 1] * 3])
-    return lengths

@@ -1,8 +1,8 @@
 """What the counts say of any observable, also where the settings measure only part of it.
 
 The measured part is estimated without the prior, and the rest is taken from the posterior. If the
-settings are a fair sample, each measured Pauli also stands in for the unmeasured ones of its
-length, as in Horvitz and Thompson's estimator, so that the posterior's error on those is removed.
+settings are varied, the measured Paulis also correct the posterior's error on the unmeasured ones,
+as `strata` describes.
 """
 
 from functools import cached_property
@@ -15,16 +15,14 @@ from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._results.debias import Debiaser, make_debiaser
 from qiskit_bayes_tomo._results.design import (
     LARGE_EIGENVALUE,
-    SMALL_SHARE,
-    contradicts,
-    is_fair_sample,
-    overlooks,
-    pauli_lengths,
-    unsampled_share,
+    are_varied,
+    contradicts_fit,
+    misses_a_combination,
 )
 from qiskit_bayes_tomo._results.diagnostics import variance_inflation
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.squares import Squares
+from qiskit_bayes_tomo._results.strata import Expansion, Strata, stratum_labels, stratum_sums
 from qiskit_bayes_tomo._results.tangents import Debiased
 from qiskit_bayes_tomo._results.weighting import weighting_of
 
@@ -72,40 +70,41 @@ class Evidence:
         return bool(np.linalg.norm(unmeasured) <= _NEGLIGIBLE * np.linalg.norm(weights[1:]))
 
     def leaves_open(self, observable: np.ndarray) -> bool:
-        """Whether more than a little of the observable is neither measured nor fairly sampled."""
-        if self.data.complete or not self._fair:
-            return not self.data.complete
-        squares, lengths = to_coefficients(observable)[1:] ** 2, self._lengths[1:]
-        total = np.bincount(lengths, squares)
-        sampled = np.bincount(lengths, squares * self._multiplicities[1:])
-        return bool(total[sampled < SMALL_SHARE * total].sum() > SMALL_SHARE * total.sum())
+        """Whether more than a little of the observable is neither measured nor represented."""
+        if self.data.complete:
+            return False
+        return not self._expansion(to_coefficients(observable)).sufficient or self._contradicts_fit
 
     @cached_property
     def leaves_state_open(self) -> bool:
         """Whether the truth may be far from all the draws, so that no tangent comes near it."""
-        if self.data.complete or not self._fair:
-            return not self.data.complete
-        weights = self._multiplicities / 2**self.data.num_qubits
-        distance, variance = self.squares.weighted_sum(weights, self.fit.coefficients)
+        if self.data.complete:
+            return False
+        if self.leaves_open(self.fit.matrix):
+            return True
         values, vectors = np.linalg.eigh(self.fit.matrix)
         leading = vectors[:, values > LARGE_EIGENVALUE][:, -_MOST_LEADING_KETS:].T
+        if len(leading) < 2:
+            return False
         # An orthonormal basis of the observables within the span of those kets.
         units = [(1 + 1j) / 2 * np.outer(u, v.conj()) for u in leading for v in leading]
         block = np.array([to_coefficients(unit + unit.conj().T) for unit in units])
-        overlooked = len(leading) > 1 and overlooks(block * weights @ block.T)
-        return overlooked or contradicts(distance, np.sqrt(variance))
+        return misses_a_combination(block * self._uniform_weights @ block.T)
 
     def debias(self, observable: np.ndarray, *, quick: bool = False) -> Debiased:
         """Of tr(observable rho). What is left open adds to the value, but not to the variance."""
         weights = to_coefficients(observable) / len(observable)
         if self.data.complete:
             return self.debiaser.estimate(weights, flat=quick).debiased(self.inflation)
-        sampled = not (self.measures(observable) or self.leaves_open(observable))
-        counted = weights * (self._multiplicities if sampled else self.debiaser.moments.measured)
+        expansion = self._expansion(weights)
+        expanded = expansion.sufficient and not self.measures(observable)
+        counted = weights * self._on_measured(1 + expanded * expansion.factors)
         value, variance, third = self.debiaser.estimate(counted, flat=quick).debiased(
-            self.inflation, unsampled=unsampled_share(self.data) if sampled else 0.0
+            self.inflation
         )
-        if sampled:
+        if expanded:
+            sample = weights * self._on_measured(expansion.sampling_factors)
+            variance += self.debiaser.estimate(sample, flat=True).excess_scatter(self.inflation)
             variance += self.inflation * np.var(self._coefficients @ (weights - counted), ddof=1)
         return Debiased(value + (weights - counted) @ self.fit.coefficients, variance, third)
 
@@ -135,9 +134,11 @@ class Evidence:
         )
         unbiased, fitted = self.debiaser.coefficients(), self.fit.coefficients
         if not self.data.complete:
-            times = self._multiplicities if self._fair else self.debiaser.moments.measured
+            # The function's gradient is unknown, so the factors are those of the state itself.
+            factors, sufficient = self._expansion(fitted)
+            times = self._on_measured(1 + sufficient * factors)
             unbiased, errors = fitted + times * (unbiased - fitted), times * errors
-            if self._fair:
+            if sufficient:
                 draws = self._coefficients[rng.integers(len(self.draws), size=count)]
                 errors += np.sqrt(self.inflation) * (1 - times) * (draws - fitted)
         return to_matrix(unbiased), to_matrix(errors)
@@ -150,17 +151,40 @@ class Evidence:
     def _coefficients(self) -> np.ndarray:
         return to_coefficients(self.draws)
 
-    @cached_property
-    def _fair(self) -> bool:
-        return is_fair_sample(self.data)
+    def _expansion(self, coefficients: np.ndarray) -> Expansion:
+        """For the observable with these Pauli coefficients, in any units."""
+        squares, measured = coefficients**2, self.debiaser.moments.measured
+        masses = (self._stratum_sums(squares * part) for part in (measured, ~measured))
+        factors, sufficient = self._strata.expansion(*masses)
+        return Expansion(factors, sufficient and self._varied)
+
+    def _on_measured(self, by_stratum: np.ndarray) -> np.ndarray:
+        """For each Pauli, its stratum's entry if it was measured, and otherwise zero."""
+        return np.asarray(self.debiaser.moments.measured * by_stratum[self._labels])
+
+    def _stratum_sums(self, values: np.ndarray) -> np.ndarray:
+        return stratum_sums(self.num_qubits, self._labels, values)
 
     @cached_property
-    def _lengths(self) -> np.ndarray:
-        return pauli_lengths(self.data.num_qubits)
+    def _varied(self) -> bool:
+        return are_varied(self.data)
 
     @cached_property
-    def _multiplicities(self) -> np.ndarray:
-        """How many Paulis each stands for: itself and its share of the unmeasured, or none."""
-        measured, lengths = self.debiaser.moments.measured, self._lengths
-        ratios = np.bincount(lengths) / np.maximum(np.bincount(lengths, measured), 1)
-        return np.asarray(measured * ratios[lengths])
+    def _contradicts_fit(self) -> bool:
+        distance, variance = self.squares.weighted_sum(self._uniform_weights, self.fit.coefficients)
+        return contradicts_fit(distance, np.sqrt(variance))
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
+        return stratum_labels(np.tile(np.arange(4), (self.num_qubits, 1)))
+
+    @cached_property
+    def _strata(self) -> Strata:
+        return Strata(self.num_qubits, self._stratum_sums(self.debiaser.moments.measured))
+
+    @cached_property
+    def _uniform_weights(self) -> np.ndarray:
+        """w_P such that sum_P w_P tr(A P) tr(B P) estimates tr(A B) from the measured Paulis."""
+        return np.asarray(
+            self._on_measured(1 + self._strata.uniform_factors()) / 2**self.num_qubits
+        )

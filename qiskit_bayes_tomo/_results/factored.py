@@ -11,27 +11,27 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
-from qiskit_bayes_tomo._measurement.per_setting import ket_probabilities
 from qiskit_bayes_tomo._results.dense import DenseQuantities
 from qiskit_bayes_tomo._results.design import (
     LARGE_EIGENVALUE,
-    contradicts,
-    is_fair_sample,
-    overlooks,
-    unsampled_share,
+    are_varied,
+    contradicts_fit,
+    misses_a_combination,
 )
 from qiskit_bayes_tomo._results.estimate import PROBABILITY, Bounds, Estimate, without_error_bar
 from qiskit_bayes_tomo._results.evidence import Evidence
 from qiskit_bayes_tomo._results.feasible_set import undetermined_share
 from qiskit_bayes_tomo._results.operands import pauli_terms
 from qiskit_bayes_tomo._results.parities import estimate_paulis, measuring_settings
-from qiskit_bayes_tomo._results.shadows import Shadows, shadow_scores
+from qiskit_bayes_tomo._results.phases import rotated
+from qiskit_bayes_tomo._results.shadows import Observable, Shadows
 from qiskit_bayes_tomo._results.tangents import Debiased, Remainder
 
 # Draws for overlaps, and for tables of probabilities, each of which costs about a gradient.
 _DRAWS, _TABLE_DRAWS = 48, 6
-_CHUNK_ENTRIES = 2**17
+_NEGLIGIBLE = 1e-9
 # Noise on single qubits adds less than this to the purity, unless it has erased a coherence.
 _PURITY_OF_NOISE = 0.06
 
@@ -47,13 +47,10 @@ class FactoredQuantities(DenseQuantities):
         self._pairs = [(k, (k + count // 2) % count) for k in range(count)]
 
     def fidelity(self, ket: np.ndarray) -> Estimate:
-        overlaps = self._draws.overlaps(ket)
-        if not self._has_draws:
-            return without_error_bar(overlaps.mean(), PROBABILITY)
-        if self._state_is_open:
-            return self._unpinned(overlaps.mean(), Remainder(overlaps), PROBABILITY)
-        diagonals = self._ket_table(ket[None])
-        return self._debiased(diagonals, overlaps.mean(), Remainder(overlaps), PROBABILITY)
+        return self._fidelity(ket, linear=True)
+
+    def fidelity_up_to_phases(self, given: np.ndarray, phases: np.ndarray) -> Estimate:
+        return self._fidelity(rotated(given, phases), linear=False)
 
     def expectation(self, observable: SparsePauliOp | np.ndarray) -> Estimate:
         if not isinstance(observable, SparsePauliOp):
@@ -81,10 +78,9 @@ class FactoredQuantities(DenseQuantities):
             return without_error_bar(purities.mean(), bounds)
         mutual = self._purity_of_mean
         remainder = self._remainder(purities, 2 * purities.mean(), 2 * mutual)
-        if self._state_is_open:
-            return self._unpinned(2 * mutual, remainder, bounds)
-        diagonals = 2 * self._mean_table(self._table_draws[1])
-        return self._debiased(diagonals, 2 * mutual, remainder, bounds)
+        state = self._shadows.observable(_merged(self._table_draws[1]))
+        gradient = state._replace(traces=2 * state.traces)
+        return self._debiased(gradient, 2 * mutual, remainder, bounds)
 
     def eigenvalues(self) -> Iterator[Estimate]:
         """As many as the factor has columns: the state's weights on its singular vectors."""
@@ -98,11 +94,20 @@ class FactoredQuantities(DenseQuantities):
                 [[draws.overlap(k, kets[pair[0]], rng) for k in pair] for pair in self._pairs]
             ).T
             remainder = self._remainder(own, own.mean(), crossed.mean())
-            if self._state_is_open:
-                yield self._unpinned(crossed.mean(), remainder, PROBABILITY)
-            else:
-                diagonals = self._ket_table(kets[self._table_draws[1]])
-                yield self._debiased(diagonals, crossed.mean(), remainder, PROBABILITY)
+            projector = self._projector(kets[self._table_places[1]])
+            yield self._debiased(projector, crossed.mean(), remainder, PROBABILITY)
+
+    def _fidelity(self, ket: np.ndarray, *, linear: bool) -> Estimate:
+        """It is not `linear` if the ket was fitted to the state."""
+        overlaps, projector = self._draws.overlaps(ket), self._projector(ket[None])
+        if linear and projector.measured_square > 1 - _NEGLIGIBLE:
+            once = np.ones_like(projector.expansion.factors)
+            measured = self._shadows.estimate(projector.traces, once)
+            return measured.debiased(self._evidence.inflation).estimate(PROBABILITY)
+        if not self._has_draws:
+            return without_error_bar(overlaps.mean(), PROBABILITY)
+        remainder = Remainder(overlaps)
+        return self._debiased(projector, overlaps.mean(), remainder, PROBABILITY, linear=linear)
 
     def _remainder(self, values: np.ndarray, own: float, crossed: float) -> Remainder:
         """From the mean of tr(gradient draw) at the same draw and at another; g is quadratic."""
@@ -112,47 +117,63 @@ class FactoredQuantities(DenseQuantities):
         return Remainder.of(values, linear=crossed, tangent=tangent, at_mean=at_mean)
 
     def _debiased(
-        self, diagonals: np.ndarray, fitted: float, remainder: Remainder, bounds: Bounds
+        self,
+        gradient: Observable,
+        fitted: float,
+        remainder: Remainder,
+        bounds: Bounds,
+        *,
+        linear: bool = False,
     ) -> Estimate:
-        """From W's diagonal in each setting, and the posterior's mean of tr(W rho)."""
-        evidence = self._evidence
-        error = self._shadows.fitted_error(diagonals)
-        value, variance, third = error.debiased(
-            evidence.inflation, unsampled=unsampled_share(self._data)
-        )
-        variance += evidence.inflation * remainder.draws.var(ddof=1)
+        """From the `gradient` W, and the posterior's mean of tr(W rho), which is `fitted`.
+
+        A `linear` quantity is not affected by a coherence that W itself does not contain.
+        """
+        inflation, shadows, expansion = self._evidence.inflation, self._shadows, gradient.expansion
+        expanded = expansion.sufficient and self._fit_is_tested
+        expanded = expanded and (linear or not self._misses_coherence)
+        error = shadows.fitted_error(gradient.traces, 1 + expanded * expansion.factors)
+        value, variance, third = error.debiased(inflation)
+        if expanded:
+            sample = shadows.fitted_error(gradient.traces, expansion.sampling_factors)
+            variance += sample.excess_scatter(inflation) + inflation * remainder.draws.var(ddof=1)
+        else:
+            remainder = remainder.unpinned(self._undetermined_share, bounds)
         return self._closed(Debiased(fitted + value, variance, third), remainder, bounds)
 
-    def _unpinned(self, fitted: float, remainder: Remainder, bounds: Bounds) -> Estimate:
-        remainder = remainder.unpinned(self._undetermined_share, bounds)
-        return self._closed(Debiased(fitted, 0.0), remainder, bounds)
+    def _projector(self, kets: np.ndarray) -> Observable:
+        """The mean of the projectors on these kets."""
+        return self._shadows.observable(Ensemble.of_factor(kets / np.sqrt(len(kets))))
 
     @cached_property
-    def _state_is_open(self) -> bool:
-        """As `Evidence.leaves_state_open`, for the two leading kets of a draw."""
-        if not is_fair_sample(self._data):
-            return True
-        if contradicts(*self._shadows.squared_distance(self._evidence.inflation)):
-            return True
+    def _fit_is_tested(self) -> bool:
+        """Whether the settings are varied, and their counts agree with the fit."""
+        return are_varied(self._data) and not contradicts_fit(
+            *self._shadows.squared_distance(self._evidence.inflation)
+        )
+
+    @cached_property
+    def _misses_coherence(self) -> bool:
+        """Whether the settings hardly measure some coherence between a draw's two leading kets."""
         draws = self._draws.thinned(_TABLE_DRAWS)
         weights = draws.eigenvalues()
         if np.mean(draws.purities() - np.sum(weights**2, axis=1)) > _PURITY_OF_NOISE:
             return True
         if weights.shape[1] < 2 or weights[0, 1] < LARGE_EIGENVALUE:
             return False
-        leading = draws.principal_kets(0)[:2]
-        # Each Pauli on their span, as the difference of its two eigenvectors' tables.
-        eigenvectors = np.linalg.eigh(PAULI_MATRICES[1:])[1].swapaxes(1, 2) @ leading
-        tables = [
-            self._ket_table(up[None]) - self._ket_table(down[None]) for down, up in eigenvectors
-        ]
-        return overlooks(
-            np.tensordot(list(map(shadow_scores, tables)), tables, ((1, 2), (1, 2))) / 2
+        # Each Pauli on their span is the difference of the projectors on its two eigenvectors.
+        pairs = np.linalg.eigh(PAULI_MATRICES[1:])[1].swapaxes(1, 2) @ draws.principal_kets(0)[:2]
+        traces = np.array(
+            [
+                [self._shadows.traces(Ensemble.of_factor(ket[None])) for ket in pair]
+                for pair in pairs
+            ]
         )
+        return misses_a_combination(self._shadows.gram_matrix(traces[:, 1] - traces[:, 0]) / 2)
 
     @cached_property
     def _shadows(self) -> Shadows:
-        return Shadows(self._data, self._evidence.readout, self._mean_table(self._table_draws[0]))
+        return Shadows(self._data, self._evidence.readout, self._table_draws[0])
 
     @cached_property
     def _purity_of_mean(self) -> float:
@@ -164,22 +185,18 @@ class FactoredQuantities(DenseQuantities):
         return undetermined_share(self._purity_of_mean, 2**self._num_qubits)
 
     @cached_property
-    def _table_draws(self) -> np.ndarray:
+    def _table_places(self) -> np.ndarray:
         """Two sets, for the fitted state and for W. A draw in both would favour its own tangent."""
         spread = np.linspace(0, len(self._draws), 2 * _TABLE_DRAWS, endpoint=False)
         return spread.astype(int).reshape(-1, 2).T
 
-    def _mean_table(self, draws: np.ndarray) -> np.ndarray:
-        probabilities = self._draws.probabilities
-        tables = [np.mean([probabilities(k, axes) for k in draws], 0) for axes in self._chunks]
-        return np.concatenate(tables)
-
-    def _ket_table(self, kets: np.ndarray) -> np.ndarray:
-        tables = [np.mean([ket_probabilities(k, axes) for k in kets], 0) for axes in self._chunks]
-        return np.concatenate(tables)
-
     @property
-    def _chunks(self) -> list[np.ndarray]:
-        """The settings, a few at a time, to stay in the cache."""
-        axes, step = self._data.basis_indices, max(1, _CHUNK_ENTRIES >> self._num_qubits)
-        return [axes[start : start + step] for start in range(0, len(axes), step)]
+    def _table_draws(self) -> list[Ensemble]:
+        draws = self._draws
+        return [Ensemble(draws.factors[k], draws.responses[k]) for k in self._table_places]
+
+
+def _merged(draws: Ensemble) -> Ensemble:
+    """One state close to the draws' mean: their mean noise on the mean of their Y Y^H."""
+    stacked = draws.factors.reshape(1, -1, draws.factors.shape[2]) / np.sqrt(len(draws))
+    return Ensemble(stacked, draws.responses.mean(axis=0)[None])

@@ -38,7 +38,7 @@ class Quantities:
             return without_error_bar(float(inner(observable, self._fit.matrix)), bounds)
         linear = evidence.debias(observable)
         remainder = Remainder(inner(observable, evidence.draws))
-        if not self._is_open(observable):
+        if not evidence.leaves_open(observable):
             return self._closed(linear, remainder, bounds)
         return self._open(linear, remainder, bounds, lambda states: states.linear_span(observable))
 

@@ -1,67 +1,155 @@
-"""Debiasing from random settings, for registers too large for 4^n coefficients.
+"""The fit's error in an observable, for registers too large for 4^n Pauli coefficients.
 
-A classical shadow scores an outcome by applying 3 - (all ones) on each qubit to the observable's
-diagonal in that setting. Averaged over random settings it is unbiased, but varies widely between
-them. Applied to the residual f - p it varies little, and estimates the fitted state's error.
+This is the estimate of `strata`, worked out setting by setting. A setting s measures d Paulis,
+whose means are H f_s, with H the Walsh-Hadamard matrix and f_s the frequencies. Likewise H D_s
+holds tr(O P) for those Paulis, where D_s is the diagonal of the observable O in the setting's
+basis. So the fit's error in tr(O rho) is estimated by
+
+    sum_s h_s . (f_s - p_s),    h_s = H [w_s (1 + r) H D_s] / d.
+
+Here p_s are the fitted probabilities, r the Paulis' expansion factors, and w_s the setting's share
+of all the shots that measure each Pauli. For random settings, w_s (1 + r) is on average 3^weight
+over the number of settings, which makes h_s the classical shadow of Huang, Kueng and Preskill
+("Predicting many properties of a quantum system from very few measurements").
 """
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of
-from qiskit_bayes_tomo._measurement.response import assignment_matrices, readout_response
+from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._measurement.pauli import apply_local
+from qiskit_bayes_tomo._measurement.response import (
+    assignment_matrices,
+    readout_response,
+    unbiased_signs,
+)
 from qiskit_bayes_tomo._results.cumulants import (
     Cumulants,
     calibration_variance,
     score_cumulants,
     setting_scatter,
 )
+from qiskit_bayes_tomo._results.pauli_mass import unmeasured_mass, walsh_hadamard
+from qiskit_bayes_tomo._results.strata import Expansion, Strata, stratum_labels, stratum_sums
 
-_INVERSE_CHANNEL = np.array([[2.0, -1.0], [-1.0, 2.0]])
+_CHUNK_ENTRIES = 2**17
+
+
+class Observable(NamedTuple):
+    """An observable O, as the settings see it.
+
+    Attributes:
+        traces: tr(O P) for the d Paulis of each setting, of shape (S, d).
+        measured_square: The part of tr(O^2) that lies on measured Paulis.
+        expansion: How those represent the rest.
+    """
+
+    traces: np.ndarray
+    measured_square: float
+    expansion: Expansion
 
 
 class Shadows:
-    """`fitted` is the fitted state's probabilities before readout, of shape (S, d)."""
+    """Compares the counts with the fitted state, which is the mean of the ensemble `fitted`."""
 
-    def __init__(self, data: PauliCounts, readout: ReadoutModel | None, fitted: np.ndarray) -> None:
-        self._data, self._readout, self._fitted = data, readout, fitted
+    def __init__(self, data: PauliCounts, readout: ReadoutModel | None, fitted: Ensemble) -> None:
+        self._data, self._readout = data, readout
+        self._fitted = _probabilities(fitted, data.basis_indices)
         response = readout_response(readout, data.num_qubits)[:, 0]
         self._inverse = np.linalg.inv(assignment_matrices(response))
         self._frequencies = apply_local(self._inverse, data.counts / data.shots[:, None])
+        letters = data.basis_indices + 1
+        self._labels = stratum_labels(np.stack([np.zeros_like(letters), letters], axis=2))
+        self._shares = _shot_shares(data)
+        self._strata = Strata(data.num_qubits, self._stratum_sums(1.0))
 
-    def fitted_error(self, diagonals: np.ndarray) -> Cumulants:
-        """Of tr(O (rho - fitted state)), from the diagonal of O in each setting's basis."""
-        scores, inherited = shadow_scores(diagonals), 0.0
+    def observable(self, state: Ensemble) -> Observable:
+        """The observable O = `state`, which is an ensemble of one."""
+        traces = self.traces(state)
+        measured = self._stratum_sums(traces**2)
+        unmeasured = unmeasured_mass(state, self._data.basis_indices)
+        expansion = self._strata.expansion(measured, unmeasured)
+        return Observable(traces, measured.sum() / traces.shape[1], expansion)
+
+    def traces(self, state: Ensemble) -> np.ndarray:
+        """tr(state P) for the d Paulis of each setting."""
+        return walsh_hadamard(_probabilities(state, self._data.basis_indices))
+
+    def estimate(self, traces: np.ndarray, factors: np.ndarray) -> Cumulants:
+        """Of tr(O rho), with each measured Pauli counted `factors[its stratum]` times."""
+        scores, inherited = self._scores(traces, factors), 0.0
         if self._readout is not None:
             parts = _parts_by_qubit(scores, self._frequencies, self._data.num_qubits)
             inherited = calibration_variance(self._readout, *parts)
         as_read = apply_local(self._inverse.swapaxes(1, 2), scores)
         value, variance, third = score_cumulants(self._data, as_read)
         scatter = setting_scatter(scores, self._frequencies - self._fitted)
-        fitted = float(np.vdot(scores, self._fitted))
-        return Cumulants(value - fitted, variance, third, inherited, scatter)
+        return Cumulants(value, variance, third, inherited, scatter)
+
+    def fitted_error(self, traces: np.ndarray, factors: np.ndarray) -> Cumulants:
+        """The same for tr(O (rho - fitted state))."""
+        estimate = self.estimate(traces, factors)
+        fitted = float(np.vdot(self._scores(traces, factors), self._fitted))
+        return estimate._replace(value=estimate.value - fitted)
+
+    def gram_matrix(self, traces: np.ndarray) -> np.ndarray:
+        """tr(O_i O_j) as the measured Paulis estimate it, from a stack of `traces`."""
+        return np.tensordot(traces * self._uniform_weights, traces, ((1, 2), (1, 2)))
 
     def squared_distance(self, inflation: float) -> tuple[float, float]:
-        """Of ||rho - fitted state||^2, with the error that the typical setting suggests."""
-        counts, shots = self._data.counts, self._data.shots
+        """||rho - fitted state||^2 and its standard error.
 
-        def squares(table: np.ndarray) -> np.ndarray:
-            return np.asarray(np.einsum("so,so->s", shadow_scores(table), table) * len(table))
-
-        alone = np.einsum("qai,ab,qbi->qi", self._inverse, _INVERSE_CHANNEL, self._inverse)
-        of_one_shot = counts @ apply_local(alone[:, :, None], np.ones(1)) / shots
-        noise = (of_one_shot - squares(self._frequencies)) / np.maximum(shots - 1, 1)
-        terms = squares(self._frequencies - self._fitted) - inflation * noise
+        Each Pauli adds its squared residual, less that residual's shot variance times `inflation`.
+        The error comes from the settings' median absolute deviation, so that a single setting
+        which contradicts the fit raises the distance but not its error.
+        """
+        shots, signs = (
+            self._data.shots[:, None],
+            unbiased_signs(self._readout, self._data.num_qubits),
+        )
+        squares = apply_local(np.stack([signs**0, signs**2], axis=1), self._data.counts / shots)
+        variances = (squares - walsh_hadamard(self._frequencies) ** 2) / np.maximum(shots - 1, 1)
+        residuals = walsh_hadamard(self._frequencies - self._fitted)
+        terms = np.sum(self._uniform_weights * (residuals**2 - inflation * variances), axis=1)
         spread = np.median(np.abs(terms - np.median(terms))) / ndtri(0.75)
-        return float(terms.mean()), float(spread / np.sqrt(len(terms)))
+        return float(terms.sum()), float(spread * np.sqrt(len(terms)))
+
+    @cached_property
+    def _uniform_weights(self) -> np.ndarray:
+        return self._weights(1 + self._strata.uniform_factors())
+
+    def _weights(self, factors: np.ndarray) -> np.ndarray:
+        return np.asarray(self._shares * factors[self._labels] / self._shares.shape[1])
+
+    def _scores(self, traces: np.ndarray, factors: np.ndarray) -> np.ndarray:
+        return walsh_hadamard(self._weights(factors) * traces)
+
+    def _stratum_sums(self, values: np.ndarray | float) -> np.ndarray:
+        """Over the measured Paulis, each of which counts once however many settings measure it."""
+        return stratum_sums(self._data.num_qubits, self._labels, self._shares * values)
 
 
-def shadow_scores(diagonals: np.ndarray) -> np.ndarray:
-    """Their sum with a state's probabilities estimates its expectation of the observable."""
-    num_settings, dim = diagonals.shape
-    return apply_local([_INVERSE_CHANNEL] * qubits_of(dim), diagonals) / num_settings
+def _probabilities(states: Ensemble, axes: np.ndarray) -> np.ndarray:
+    """Those of the ensemble's mean. A few settings are taken at a time, to stay in the cache."""
+    step, draws = max(1, _CHUNK_ENTRIES >> states.num_qubits), range(len(states))
+    chunks = [axes[start : start + step] for start in range(0, len(axes), step)]
+    return np.concatenate(
+        [np.mean([states.probabilities(k, chunk) for k in draws], axis=0) for chunk in chunks]
+    )
+
+
+def _shot_shares(data: PauliCounts) -> np.ndarray:
+    """w_s. Another setting measures the same Pauli if it agrees with s wherever the Pauli acts."""
+    axes, num_qubits = data.basis_indices, data.num_qubits
+    agreements = ((axes == own) @ 2 ** np.arange(num_qubits) for own in axes)
+    shots = np.array([np.bincount(masks, data.shots, 2**num_qubits) for masks in agreements])
+    over_supersets = [np.array([[1.0, 1.0], [0.0, 1.0]])] * num_qubits
+    return np.asarray(data.shots[:, None] / apply_local(over_supersets, shots))
 
 
 def _parts_by_qubit(scores: np.ndarray, frequencies: np.ndarray, num_qubits: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.response import readout_response
-from qiskit_bayes_tomo._results.design import is_fair_sample
+from qiskit_bayes_tomo._results.design import are_varied
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.result import record_of
@@ -79,13 +79,13 @@ def test_only_varied_settings_are_a_fair_sample():
     def means(labels):
         return qbt.PauliExpectations(labels, np.zeros(len(labels)), 10)
 
-    assert all(is_fair_sample(counts(qbt.random_bases(6, 40, seed=s))) for s in range(10))
-    assert not is_fair_sample(counts(qbt.random_bases(6, 10, seed=1)))
-    assert not is_fair_sample(counts(["".join(b) for b in itertools.product("XZ", repeat=6)]))
-    assert not is_fair_sample(counts([f"Z{b}" for b in reference.all_labels(5)]))
+    assert all(are_varied(counts(qbt.random_bases(6, 40, seed=s))) for s in range(10))
+    assert not are_varied(counts(qbt.random_bases(6, 10, seed=1)))
+    assert not are_varied(counts(["".join(b) for b in itertools.product("XZ", repeat=6)]))
+    assert not are_varied(counts([f"Z{b}" for b in reference.all_labels(5)]))
     paulis = ["".join(p) for p in itertools.product("IXYZ", repeat=5)][1:]
-    assert is_fair_sample(means(np.random.default_rng(0).choice(paulis, 200)))
-    assert not is_fair_sample(means([p for p in paulis if p.count("I") >= 3]))
+    assert are_varied(means(np.random.default_rng(0).choice(paulis, 200)))
+    assert not are_varied(means([p for p in paulis if p.count("I") >= 3]))
 
 
 @pytest.mark.parametrize("num_qubits", [5, 9])
@@ -160,7 +160,7 @@ def test_a_coherence_that_the_draws_lack_is_not_ruled_out(num_qubits, seen, by_n
     else:
         draws = replace(draws, factors=draws.factors * (ends > 0) + 0j)
     result = qbt.TomographyResult(replace(record, fit=Fit(draws, posterior=True)))
-    assert is_fair_sample(counts) and holds(result.purity(), 1)
+    assert are_varied(counts) and holds(result.purity(), 1)
     assert holds(result.eigenvalues(1)[0], 1) and holds(result.fidelity(ends.sum(axis=0)), 1)
 
 
