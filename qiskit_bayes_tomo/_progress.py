@@ -1,7 +1,7 @@
 """Progress of long fits: a bar where someone is watching, and a forecast where nobody is."""
 
 import sys
-import time
+from time import monotonic
 from typing import Any
 
 _SHOW_AFTER_SECONDS = 2.0
@@ -37,7 +37,7 @@ class Progress:
         self._forecasts = progress is None and not shown
         # A first guess at the seconds is revised only once the work that is left is known.
         self._guessed = unit is None
-        self._started = time.monotonic()
+        self._started = monotonic()
         self._first_update: tuple[float, float] | None = None
         self._announced = 0.0
         if unit is None and total is not None and progress is not False:
@@ -48,7 +48,7 @@ class Progress:
         if self._total is not None and self._done > self._total:
             self.expect(0.0)
         self._bar.update(amount)
-        now = time.monotonic()
+        now = monotonic()
         # The rate is taken from the first update on, which leaves out compiling.
         self._first_update = self._first_update or (now, self._done)
         elapsed, done = now - self._first_update[0], self._done - self._first_update[1]
@@ -72,7 +72,7 @@ class Progress:
         self._bar.close()
 
     def _announce(self, remaining: float) -> None:
-        whole = time.monotonic() - self._started + remaining
+        whole = monotonic() - self._started + remaining
         if remaining > _LONG_SECONDS and whole > _REVISION * self._announced:
             more, self._announced = " more" if self._announced else "", whole
             notify(f"{self._name} expects to take about {_spoken(remaining)}{more}.")

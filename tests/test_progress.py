@@ -37,7 +37,7 @@ def test_a_long_fit_forecasts_its_time_first(no_work, capsys, num_qubits, progre
 
 
 def test_a_forecast_follows_the_measured_rate(monkeypatch, capsys):
-    monkeypatch.setattr(_progress.time, "monotonic", itertools.count(step=2.0).__next__)
+    monkeypatch.setattr(_progress, "monotonic", itertools.count(step=2.0).__next__)
     with _progress.Progress(None, total=303, name="prob", unit="step") as bar:
         for _ in range(100):
             bar.update()

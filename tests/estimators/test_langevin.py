@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -68,11 +69,21 @@ def test_nine_qubits_from_few_settings_form_no_matrix(monkeypatch):
     assert abs(measured.value - 0.9 * ket.expectation_value(Pauli(bases[0]))) < 4 * measured.stderr
 
 
-def test_ctrl_c_stops_an_endless_fit(noisy):
+@pytest.fixture
+def ctrl_c_soon():
+    """A process that was started in the background ignores SIGINT, so install Python's handler."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
     timer = threading.Timer(0.3, _thread.interrupt_main)
+    yield timer.start
+    timer.cancel()
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_stops_a_long_fit(noisy, ctrl_c_soon):
+    # Left alone the fit ends within a minute, so a lost interrupt fails the test and no more.
     with pytest.raises(KeyboardInterrupt):
-        timer.start()
-        qbt.fit(noisy[2], seed=1, target_ess=1e12, max_sweeps=10**12)
+        ctrl_c_soon()
+        qbt.fit(noisy[2], seed=1, target_ess=1e12, max_sweeps=10**5)
 
 
 def test_progress_is_shown_on_request(noisy, capsys):
