@@ -1,6 +1,6 @@
 """`fit`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -10,12 +10,19 @@ from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.openness import hopeless_settings
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
-from qiskit_bayes_tomo._fit_record import Seed, as_seed, checked_readout, fitted_record
-from qiskit_bayes_tomo._progress import notify
+from qiskit_bayes_tomo._fit_record import (
+    Announce,
+    Seed,
+    WarnOnce,
+    announce_early,
+    as_seed,
+    checked_readout,
+    fitted_record,
+)
 from qiskit_bayes_tomo._results.goodness import goodness_of_fit
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 
@@ -52,16 +59,9 @@ def fit(
     >>> round(fit(counts, "linear_inversion").expectation("Z").value, 6)
     0.8
     """
-    raised: list[Caution] = []
-
-    def warn_at_once(caution: Caution) -> None:
-        raised.append(caution)
-        warn(caution, stacklevel=4)
-
-    result = fit_quietly(data, fitter, options, seed, readout, progress, executor, warn_at_once)
-    for message in record_of(result).warnings:
-        if message not in raised:
-            warn(message, stacklevel=2)
+    warn = WarnOnce()
+    result = fit_quietly(data, fitter, options, seed, readout, progress, executor, warn)
+    warn(*record_of(result).warnings)
     return result
 
 
@@ -73,7 +73,7 @@ def fit_quietly(
     readout: ReadoutModel | None,
     progress: bool | None = False,
     executor: Executor | None = None,
-    announce: Callable[[Caution], object] | None = None,
+    announce: Announce = None,
 ) -> TomographyResult:
     """`fit`, with the warnings only recorded in the result.
 
@@ -85,8 +85,7 @@ def fit_quietly(
     seed = as_seed(seed)
     if hopeless := hopeless_settings(data):
         doubts.append(hopeless)
-        if announce or progress is not False:
-            (announce or notify)(hopeless)
+        announce_early(hopeless, announce, progress)
     problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
     return TomographyResult(
         fitted_record(
@@ -97,6 +96,7 @@ def fit_quietly(
             options=options,
             seed=seed,
             doubts=doubts,
+            announce=announce,
         )
     )
 

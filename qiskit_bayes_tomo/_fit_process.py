@@ -9,10 +9,17 @@ import numpy as np
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, warn
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.channels import ProcessProblem
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS, find_fitter
-from qiskit_bayes_tomo._fit_record import Seed, as_seed, checked_readout, fitted_record
+from qiskit_bayes_tomo._fit_record import (
+    Announce,
+    Seed,
+    WarnOnce,
+    as_seed,
+    checked_readout,
+    fitted_record,
+)
 from qiskit_bayes_tomo._results.channel_goodness import channel_goodness
 from qiskit_bayes_tomo._results.process import ProcessResult
 
@@ -50,9 +57,9 @@ def fit_process(
     >>> round(fit_process(counts, "linear_inversion").process_fidelity("X").value, 6)
     0.25
     """
-    result = fit_process_quietly(data, fitter, options, seed, readout, progress, executor)
-    for message in result._record.warnings:
-        warn(message, stacklevel=2)
+    warn = WarnOnce()
+    result = fit_process_quietly(data, fitter, options, seed, readout, progress, executor, warn)
+    warn(*result._record.warnings)
     return result
 
 
@@ -64,8 +71,9 @@ def fit_process_quietly(
     readout: ReadoutModel | None,
     progress: bool | None = False,
     executor: Executor | None = None,
+    announce: Announce = None,
 ) -> ProcessResult:
-    """`fit_process`, with the warnings only recorded in the result."""
+    """`fit_process`, with the warnings only recorded in the result; see `fit_quietly`."""
     estimator, data = find_fitter(fitter, options, PROCESS_FITTERS), _as_process(data)
     (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
     problem = ProcessProblem(data, readout, np.random.default_rng(seed), progress, executor)
@@ -78,6 +86,7 @@ def fit_process_quietly(
             options=options,
             seed=seed,
             doubts=doubts,
+            announce=announce,
         )
     )
 

@@ -33,7 +33,8 @@ class ProcessProblem(Given[ProcessCounts]):
     @cached_property
     def of_choi_state(self) -> Problem:
         """Its own `moments` are not the process's, and its readout model is of the output."""
-        return Problem(choi_counts(self.data), self.readout, self.rng, self.progress, self.executor)
+        counts = choi_counts(self.data)
+        return Problem(counts, self.readout, self.rng, self.progress, self.executor, self.rejected)
 
 
 def bm_langevin(

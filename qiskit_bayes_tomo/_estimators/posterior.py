@@ -91,7 +91,7 @@ def sample_posterior(
         tuning = Tuning(first_metric(model), FIRST_DURATION)
         group = ChainGroup(model, tuning, chains, executor, lambda work: bar.update(seconds * work))
         warm_up(group, ranks)
-        goal = Goal(options.target_ess, options.max_sweeps, capacity, complete)
+        goal = Goal(options.target_ess, options.max_sweeps, capacity, complete, problem.rejected)
         drawn = sample(group, ranks, goal, lambda work: bar.expect(seconds * work))
 
     return Fit(
@@ -117,8 +117,11 @@ def _unconverged(drawn: Sample, goal: Goal) -> Caution:
     text = (
         f"The chains did not converge in {drawn.sweeps} sweeps: R-hat is {drawn.rhat:.3f} (wanted "
         f"below {RHAT_LIMIT}) with {drawn.ess:.0f} effective draws (wanted {goal.target_ess:g}). "
-        "Raise max_sweeps before quoting this result."
     )
+    if goal.rejected and goal.max_sweeps is None:
+        text += "They were stopped early, since the data fail the fit test. Mend the data, or give "
+        return Caution(text + "max_sweeps to run longer.", "unconverged")
+    text += "Raise max_sweeps before quoting this result."
     if not goal.complete:
         text += " If more sweeps do not help, very different states fit these settings."
     return Caution(text, "unconverged")

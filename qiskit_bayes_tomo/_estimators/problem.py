@@ -19,11 +19,14 @@ _Data = TypeVar("_Data")
 
 @dataclass(frozen=True)
 class Given(Generic[_Data]):
+    """`rejected` says that the fit test has found beyond doubt that nothing explains the data."""
+
     data: _Data
     readout: ReadoutModel | None
     rng: np.random.Generator
     progress: bool | None = False
     executor: Executor | None = None
+    rejected: bool = False
 
 
 @dataclass(frozen=True)

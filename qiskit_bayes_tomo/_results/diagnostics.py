@@ -56,11 +56,8 @@ class Diagnostics:
     fit_pvalue: float
 
 
-def diagnose(
-    data: Data | ProcessCounts, fit: Fit, goodness: Goodness
-) -> tuple[Diagnostics, list[Caution]]:
-    """The checks, and the warnings about the data that follow from them."""
-    diagnostics = Diagnostics(
+def diagnose(data: Data | ProcessCounts, fit: Fit, goodness: Goodness) -> Diagnostics:
+    return Diagnostics(
         converged=bool(fit.converged),
         rhat=max((float(rhat(trace)) for trace in fit.traces.values()), default=None),
         ess=min((float(ess(trace)) for trace in fit.traces.values()), default=None),
@@ -68,12 +65,15 @@ def diagnose(
         dispersion=float(goodness.dispersion),
         fit_pvalue=float(goodness.pvalue),
     )
-    return diagnostics, _data_warnings(data, diagnostics, goodness)
 
 
 def variance_inflation(diagnostics: Diagnostics) -> float:
+    return _inflation(diagnostics.dispersion, diagnostics.fit_pvalue)
+
+
+def _inflation(dispersion: float, pvalue: float) -> float:
     """The dispersion is noisy, so it widens the error bars only once it is significant."""
-    return max(1.0, diagnostics.dispersion) if diagnostics.fit_pvalue < MISFIT_LEVEL else 1.0
+    return max(1.0, dispersion) if pvalue < MISFIT_LEVEL else 1.0
 
 
 def repeat_warnings(data: Data | ProcessCounts) -> list[Caution]:
@@ -90,18 +90,17 @@ def repeat_warnings(data: Data | ProcessCounts) -> list[Caution]:
     return cautions
 
 
-def _data_warnings(
-    data: Data | ProcessCounts, diagnostics: Diagnostics, goodness: Goodness
-) -> list[Caution]:
+def data_warnings(data: Data | ProcessCounts, goodness: Goodness) -> list[Caution]:
+    """What the fit test says of the data. It needs no fit."""
     cautions, is_process = [], isinstance(data, ProcessCounts)
     subject, suspects = ("process", _PROCESS_CAUSES) if is_process else ("state", _CAUSES)
-    if not diagnostics.complete:
+    if not data.complete:
         text = (
             f"The data are incomplete and do not determine every {data.num_qubits}-qubit "
             f"{subject}. What was not measured comes from positivity and the fitter's assumptions."
         )
         cautions.append(Caution(text, "incomplete"))
-    widening = math.sqrt(variance_inflation(diagnostics))
+    widening = math.sqrt(_inflation(goodness.dispersion, goodness.pvalue))
     for (pvalue, total), (kind, causes) in zip(goodness, suspects.items(), strict=True):
         if pvalue < MISFIT_LEVEL:
             text = (

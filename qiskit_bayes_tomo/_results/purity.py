@@ -22,6 +22,6 @@ def purity_from_counts(evidence: Evidence) -> Estimate:
         (value, value + np.count_nonzero(~squares.paired) / dim),
         math.sqrt(variance),
         (1 / dim, 1.0),
-        slope=linear.third / max(linear.variance, variance),
+        slope=linear.third / max(linear.variance, variance) if variance else 0.0,
         value=fitted @ fitted / dim,
     )

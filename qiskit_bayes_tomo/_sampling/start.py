@@ -60,7 +60,9 @@ def _white_share(factor: np.ndarray, moments: PauliMoments) -> float:
     own_signal = moments.shots[1:] @ (coefficients[1:] / coefficients[0]) ** 2
     signal = np.sum(moments.shots[1:] * moments.means[1:] ** 2 - 1)
     # The signal is known to about d.
-    lost = 1 - np.sqrt(max(signal, factor.shape[1]) / max(own_signal, 1.0))
+    kept = np.sqrt(max(signal, factor.shape[1]) / max(own_signal, 1.0))
+    # Counts that no state explains can have more signal than the nearest state.
+    lost = max(0.0, 1 - kept)
     # Where little is lost, local noise is as likely a cause; where nearly all is, only white noise.
     return float(max(_LEAST_FLOOR, lost * (1 + lost) / 2))
 

@@ -31,6 +31,11 @@ _ESS_SHARES = (1.0, 1.0, 0.25)
 _SETTLING_GAIN = 1.5
 # Each chain's default budget: a time by the cost formula, or gradients if they take longer.
 _BUDGET_NANOSECONDS, _BUDGET_GRADIENTS, _BUDGET_SWEEPS = 1e10, 1e5, 20_000
+# Data that the fit test has rejected often leave the chains in separate local maxima for good, so
+# they get fewer gradients. Sound data of up to five qubits typically take 2000 to 7000.
+_REJECTED_GRADIENTS = 3e4
+# After this share of the default budget, chains that are not on course to converge in it give up.
+_TRIAL_SHARE = 1 / 8
 # With at least this share of the effective draws, finishing is quicker than starting again.
 _FAR_SHORT = 0.5
 
@@ -43,12 +48,14 @@ class Goal:
         max_sweeps: For each chain; None for a budget by cost.
         capacity: From the rank, the states that each chain keeps.
         complete: The settings determine the state.
+        rejected: The fit test has found that nothing explains the data.
     """
 
     target_ess: float
     max_sweeps: int | None
     capacity: Callable[[int], int]
     complete: bool
+    rejected: bool
 
 
 @dataclass(frozen=True)
@@ -79,7 +86,9 @@ def sample(
         worst, fewest = _diagnose(store)
         converged = bool(worst < RHAT_LIMIT and fewest >= goal.target_ess)
         left = _sweeps_left(group, goal, sweeps)
-        if converged or left <= 0:
+        needed = (goal.target_ess / fewest - 1) * store.traces.shape[2]
+        tried = goal.max_sweeps is None and sweeps > _TRIAL_SHARE * (sweeps + left)
+        if converged or left <= 0 or (tried and needed > left):
             return Sample(store, sweeps, worst, fewest, converged)
 
         failing = worst >= RHAT_LIMIT or fewest < _FAR_SHORT * goal.target_ess
@@ -144,4 +153,6 @@ def _sweeps_left(group: ChainGroup, goal: Goal, sweeps: int) -> int:
     if goal.max_sweeps is not None:
         return goal.max_sweeps - sweeps
     budget = max(_BUDGET_NANOSECONDS, _BUDGET_GRADIENTS * group.model.gradient_cost)
+    if goal.rejected:
+        budget = _REJECTED_GRADIENTS * group.model.gradient_cost
     return min(_BUDGET_SWEEPS - sweeps, int((budget - group.work) / group.sweep_work))
