@@ -38,6 +38,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
 from qiskit_bayes_tomo._experiments.stock import Outputs, run_stock_analysis
 from qiskit_bayes_tomo._experiments.subject import (
     asks_for_default_target,
+    state_on_indices,
     subject_cautions,
     subject_of,
 )
@@ -46,7 +47,7 @@ from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
 from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps
-from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.conventions import target_warning
 from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.operands import as_state, without_circuit
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
@@ -121,14 +122,11 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
 
     def _target_state(self, num_qubits: int) -> tuple[Any, list[Caution]]:
         """The target, with a circuit or a label turned into its state, and any doubt about it."""
-        target, subject = self.options.target, self._subject
+        target = self.options.target
         if not isinstance(target, QuantumCircuit | Instruction | str):
             return target, []
-        if subject is not None and isinstance(target, QuantumCircuit):
-            # The experiment's circuit, or one as wide, is read on the qubits that it measures.
-            as_wide = num_qubits < target.num_qubits == subject["circuit"].num_qubits
-            if target == subject["circuit"] or (as_wide and target.layout is None):
-                target = CircuitStates(target).of(subject["measured"])
+        if (on_indices := state_on_indices(self._subject, target)) is not None:
+            target = on_indices
         target, cautions = without_circuit(target, num_qubits)
         return _as_qiskit_state(as_state(target, num_qubits)), list(cautions)
 
@@ -143,8 +141,15 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             records,
             {"m_qubits": qubits},
             cautions,
-            lambda state, shots: doubts + _convention_cautions(state, target, shots),
+            lambda state, shots: doubts + self._target_cautions(state, target, shots),
         )
+
+    def _target_cautions(self, state: DensityMatrix, target: Any, shots: int) -> list[Caution]:
+        if state.num_qubits is None:
+            return []
+        fit, given = Fit(state.data), self.options.target
+        caution = target_warning(fit, np.array(target), given, shots=shots)
+        return [] if caution is None else [caution]
 
     def _run_ours(
         self, records: list[Record], data_set: DataSet, qubits: list[int], cautions: list[Caution]
@@ -215,7 +220,7 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         fitter: Fitter,
     ) -> tuple[AnalysisResultData, list[Caution]]:
         """The row `state_fidelity`, and the warnings that it has beyond the state's."""
-        target, estimate, caution = checked_fidelity(result, given)
+        target, estimate, caution = checked_fidelity(result, given, source=self.options.target)
         doubts = [*doubts, caution] if caution else doubts
         row = reported_estimate(
             "state_fidelity",
@@ -262,10 +267,3 @@ def _artifacts(branches: list[Branch], states: list[AnalysisResultData]) -> list
 
 def _as_qiskit_state(state: np.ndarray) -> Statevector | DensityMatrix:
     return Statevector(state) if state.ndim == 1 else DensityMatrix(state)
-
-
-def _convention_cautions(state: DensityMatrix, target: Any, shots: int) -> list[Caution]:
-    if state.num_qubits is None:
-        return []
-    caution = convention_warning(Fit(state.data), np.array(target), shots=shots)
-    return [] if caution is None else [caution]

@@ -35,12 +35,12 @@ from qiskit_bayes_tomo._experiments.reporting import (
 )
 from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._experiments.stock import Outputs, run_stock_analysis
-from qiskit_bayes_tomo._experiments.subject import subject_cautions
+from qiskit_bayes_tomo._experiments.subject import choi_state_on_indices, subject_cautions
 from qiskit_bayes_tomo._fit_process import fit_process_quietly
 from qiskit_bayes_tomo._io.processes import with_states
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._results.channel_targets import as_choi_state
-from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.conventions import target_warning
 from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import record_of
@@ -145,17 +145,20 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             return DensityMatrix(target)
         if not isinstance(target, QuantumCircuit | Instruction | str | np.ndarray | list):
             return target
-        state = as_choi_state(target, n)
-        if state.ndim == 2:
-            return Choi(2**n * state)
-        return Operator(math.sqrt(2**n) * state.reshape(2**n, -1).T)
+        if (state := choi_state_on_indices(self._subject, target)) is None:
+            state = as_choi_state(target, n)
+        outputs, inputs = 2**n, len(state) // 2**n
+        if state.ndim == 1 and inputs == outputs:
+            return Operator(math.sqrt(inputs) * state.reshape(inputs, outputs).T)
+        return Choi(inputs * DensityMatrix(state).data, input_dims=inputs, output_dims=outputs)
 
     def _run_qiskits(self, records: list[Record], cautions: list[Caution]) -> Outputs:
-        self.options.target = target = self._target()
+        given, target = self.options.target, self._target()
+        self.options.target = target
         if self.options.fitter in list(PROCESS_FITTERS):
             self.options.fitter = "linear_inversion"
         return run_stock_analysis(
-            self, records, {}, cautions, partial(_convention_cautions, target)
+            self, records, {}, cautions, partial(_target_cautions, target, given)
         )
 
     def _run_ours(self, experiment_data: ExperimentData, cautions: list[Caution]) -> Outputs:
@@ -211,7 +214,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         self, result: ProcessResult, state: AnalysisResultData, target: Any, cautions: list[Caution]
     ) -> tuple[AnalysisResultData, list[Caution]]:
         """The row `process_fidelity`, and its warnings."""
-        _, estimate, caution = checked_process_fidelity(result, target)
+        _, estimate, caution = checked_process_fidelity(result, target, source=self.options.target)
         cautions = [*cautions, caution] if caution else cautions
         row = reported_estimate(
             "process_fidelity",
@@ -239,7 +242,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         return list(ProcessTomographyAnalysis._tp_result(swapped, output_dim))
 
 
-def _convention_cautions(target: Any, channel: Choi, shots: int) -> list[Caution]:
+def _target_cautions(target: Any, given: Any, channel: Choi, shots: int) -> list[Caution]:
     if not channel.num_qubits:
         return []
     try:
@@ -247,4 +250,5 @@ def _convention_cautions(target: Any, channel: Choi, shots: int) -> list[Caution
     except DataError:  # Qiskit takes targets that do not preserve the trace.
         return []
     fit = Fit(channel.data / 2**channel.num_qubits)
-    return [caution] if (caution := convention_warning(fit, state, shots=shots, choi=True)) else []
+    caution = target_warning(fit, state, given, shots=shots, choi=True)
+    return [] if caution is None else [caution]

@@ -17,7 +17,7 @@ from qiskit_experiments.framework import (
 
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.subsystems import Subsystem
-from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._errors import Caution, DataError, warn, warn_caller
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.base import check_option_names
 from qiskit_bayes_tomo._experiments.records import Record
@@ -30,8 +30,10 @@ from qiskit_bayes_tomo._experiments.reporting import (
 from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._io.load import load_counts
 from qiskit_bayes_tomo._plots.device import plot_device
-from qiskit_bayes_tomo._results.circuit_states import CircuitStates, logical_wires
+from qiskit_bayes_tomo._results.circuit_states import CircuitStates
 from qiskit_bayes_tomo._results.clipping import clipping_warning
+from qiskit_bayes_tomo._results.dropped_gates import lost_gates_caution
+from qiskit_bayes_tomo._results.layouts import logical_wires, matching_wires
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, negativity_of
 from qiskit_bayes_tomo._subsystems import beyond_chance, fit_marginals, summarised
 
@@ -61,6 +63,9 @@ class SubsystemAnalysis(BaseAnalysis):
         find_fitter(fields.get("fitter", self.options.fitter), ())
         if not isinstance(fields.get("target"), QuantumCircuit | None):
             raise DataError("the target of subsystems must be a circuit of the whole, or None")
+        # A subsystem cannot show whether it has lost a gate that it shared with other qubits.
+        if caution := lost_gates_caution(fields.get("target")):
+            warn_caller(caution)
         super().set_options(**fields)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
@@ -122,12 +127,9 @@ class SubsystemAnalysis(BaseAnalysis):
         if (target := self.options.target) is None:
             return None
         states, logical = CircuitStates(target, most_work=_MOST_WORK), self.options.logical_wires
-        own = logical_wires(target)
-        if len(own) != len(logical):
-            raise DataError(f"the target has {len(own)} qubits, and the circuit {len(logical)}")
-        wire_in_target = dict(zip(logical, own, strict=True))
-        if own == list(logical):  # With the same layout, the device's spare qubits match too.
-            wire_in_target = {wire: wire for wire in range(target.num_qubits)}
+        if (wire_in_target := matching_wires(logical, target)) is None:
+            width = len(logical_wires(target))
+            raise DataError(f"the target has {width} qubits, and the circuit {len(logical)}")
 
         def ideal_state(wires: Subsystem) -> Any:
             if not set(wires) <= set(wire_in_target):

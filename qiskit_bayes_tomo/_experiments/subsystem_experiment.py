@@ -3,8 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qiskit import ClassicalRegister, QuantumCircuit, transpile
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.exceptions import CircuitError
 from qiskit.providers import Backend
+from qiskit.quantum_info import Statevector
+from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.transpiler import CouplingMap
 from qiskit_experiments.framework import BaseExperiment
 
@@ -12,11 +16,17 @@ from qiskit_bayes_tomo._data.covering import covering_axes
 from qiskit_bayes_tomo._data.subsystems import Subsystem, Subsystems, as_subsystems, edges_of
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._experiments.subsystem_analysis import SubsystemAnalysis
-from qiskit_bayes_tomo._results.circuit_states import logical_wires
+from qiskit_bayes_tomo._experiments.transpiling import routed, translated
+from qiskit_bayes_tomo._results.circuit_steps import as_circuit
+from qiskit_bayes_tomo._results.dropped_gates import DROPPED_GATES
+from qiskit_bayes_tomo._results.final_measurements import (
+    final_measurements,
+    without_final_measurements,
+)
+from qiskit_bayes_tomo._results.layouts import logical_wires
 
 # Gates before the measurement of Z, X and Y, as in Qiskit's `PauliMeasurementBasis`.
 _ROTATIONS = ((), ("h",), ("sdg", "h"))
-_SCHEDULING_OPTIONS = ("scheduling_method", "dt")
 
 
 class SubsystemTomography(BaseExperiment):
@@ -27,7 +37,8 @@ class SubsystemTomography(BaseExperiment):
     `target`, which is a circuit and by default this one.
 
     Args:
-        circuit: A logical circuit, or one that is already transpiled and is then run as it is.
+        circuit: A logical circuit, or one that is already transpiled and is then run as it is. As
+            for `StateTomography`, it may also be an instruction, an operator or a `Statevector`.
         subsystems: Lists of the circuit's qubits, whose first becomes qubit 0. Those of a
             transpiled circuit are numbered as before it was transpiled. Or a `CouplingMap`, for
             its edges: the device's own means the device's qubits.
@@ -43,17 +54,14 @@ class SubsystemTomography(BaseExperiment):
 
     def __init__(
         self,
-        circuit: QuantumCircuit,
+        circuit: QuantumCircuit | Instruction | BaseOperator | Statevector,
         subsystems: Subsystems,
         *,
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
         mitigate: bool = False,
     ) -> None:
-        if not isinstance(circuit, QuantumCircuit):
-            raise DataError(f"circuit must be a QuantumCircuit, got {type(circuit).__name__}")
-        if circuit.num_parameters:
-            raise DataError("the circuit has unbound parameters; use assign_parameters")
+        circuit = _checked_circuit(circuit)
         self._is_transpiled = circuit.layout is not None
         physical = _physical_qubits(circuit, physical_qubits)
         if isinstance(subsystems, Mapping) and list(subsystems) == ["coupling_map"]:
@@ -65,8 +73,9 @@ class SubsystemTomography(BaseExperiment):
             if isinstance(subsystems, CouplingMap)
             else [list(qubits) for qubits in wires]
         )
+        self.__init_args__["circuit"] = circuit
         self.__init_kwargs__["physical_qubits"] = None if physical_qubits is None else physical
-        self._circuit, self._mitigate = _without_final_measurements(circuit), mitigate
+        self._circuit, self._mitigate = _state_preparation(circuit), mitigate
         self._measured = sorted({wire for own in wires.values() for wire in own})
         place = {wire: k for k, wire in enumerate(self._measured)}
         bits = [tuple(place[wire] for wire in own) for own in wires.values()]
@@ -96,42 +105,28 @@ class SubsystemTomography(BaseExperiment):
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         # Routing once leaves each qubit in one place for all settings and for the calibration.
-        options = dict(vars(self.transpile_options))
-        scheduling = {name: options.pop(name) for name in _SCHEDULING_OPTIONS if name in options}
+        options = vars(self.transpile_options)
         prepared, places = self._circuit, self._measured
         if not self._is_transpiled:
-            layout: list[int] | None = list(self.physical_qubits)
-            is_uncoupled = getattr(self.backend, "coupling_map", None) is None
-            if is_uncoupled and layout == list(range(self.num_qubits)):
-                layout = None  # Or the circuit is padded to a simulator's thousands of qubits.
-            prepared = transpile(prepared, self.backend, initial_layout=layout, **options)
-            final = logical_wires(prepared)
-            places = [final[wire] for wire in places]
-        return list(
-            transpile(
-                self._measuring(prepared, places, places),
-                self.backend,
-                layout_method="trivial",
-                routing_method="none",
-                optimization_level=0,
-                **scheduling,
-            )
-        )
+            prepared = routed(prepared, self.physical_qubits, self.backend, options)
+            ends = logical_wires(prepared)
+            places = [ends[wire] for wire in places]
+        circuits = self._measuring(prepared, places, places)
+        return translated(circuits, self.backend, options, keep_timing=self._is_transpiled)
 
     def _measuring(
         self, prepared: QuantumCircuit, places: list[int], device_qubits: list[int]
     ) -> list[QuantumCircuit]:
         """The circuits that read the measured qubits, which `prepared` leaves at `places`."""
-        empty = QuantumCircuit(prepared.qubits, prepared.clbits, *prepared.qregs, *prepared.cregs)
-        empty.add_register(register := ClassicalRegister(len(places), "c_tomo"))
+        register = ClassicalRegister(len(places), "c_tomo")
         shared = {
-            "clbits": list(range(prepared.num_clbits, empty.num_clbits)),
+            "clbits": list(range(prepared.num_clbits, prepared.num_clbits + len(places))),
             "wires": self._measured,
             "m_qubits": device_qubits,
         }
         circuits = []
         for axes in self._axes:
-            circuit = empty.compose(prepared, prepared.qubits, prepared.clbits)
+            circuit = prepared.copy()
             circuit.barrier(places)
             for place, axis in zip(places, axes, strict=True):
                 for gate in _ROTATIONS[axis]:
@@ -139,22 +134,37 @@ class SubsystemTomography(BaseExperiment):
             circuit.metadata = {**prepared.metadata, **shared, "m_idx": axes}
             circuits.append(circuit)
         for bit in "01" if self._mitigate else "":
-            circuit = empty.copy()
+            circuit = prepared.copy_empty_like(vars_mode="drop")
             if bit == "1":
                 circuit.x(places)
             circuit.metadata = {**shared, "state_label": bit * len(places)}
             circuits.append(circuit)
         for index, circuit in enumerate(circuits):
             circuit.name = f"{self.experiment_type}_{index}"
+            circuit.add_register(register)
             circuit.barrier(places)
             circuit.measure(places, register)
         return circuits
 
 
+def _checked_circuit(given: Any) -> QuantumCircuit:
+    try:
+        circuit = as_circuit(given)
+    except (AttributeError, CircuitError, TypeError) as error:
+        raise DataError(
+            "circuit must be a QuantumCircuit, an instruction, an operator or a Statevector, got "
+            f"{type(given).__name__}"
+        ) from error
+    if circuit.num_parameters:
+        raise DataError("the circuit has unbound parameters; use assign_parameters")
+    return circuit
+
+
 def _physical_qubits(circuit: QuantumCircuit, given: Sequence[int] | None) -> list[int]:
+    """The device qubit on which each of the circuit's wires starts."""
     if given is None:
         return list(range(circuit.num_qubits))
-    if circuit.layout is not None:
+    if circuit.layout is not None and list(given) != list(range(circuit.num_qubits)):
         raise DataError("the circuit is transpiled and has its layout; leave out physical_qubits")
     if len(given) != circuit.num_qubits:
         raise DataError(f"got {len(given)} physical_qubits for {circuit.num_qubits} qubits")
@@ -164,7 +174,7 @@ def _physical_qubits(circuit: QuantumCircuit, given: Sequence[int] | None) -> li
 def _wires_of_subsystems(
     circuit: QuantumCircuit, given: Any, physical: list[int]
 ) -> dict[Subsystem, Subsystem]:
-    """From each subsystem as the user numbers it to the wires of `circuit` that hold it."""
+    """For each subsystem, as the user numbers it, the wires of `circuit` that hold it."""
     logical = dict(enumerate(logical_wires(circuit)))
     on_device = {qubit: wire for wire, qubit in enumerate(physical)}
     if isinstance(given, CouplingMap):
@@ -184,10 +194,12 @@ def _wires_of_subsystems(
     return {qubits: tuple(wires[qubit] for qubit in qubits) for qubits in subsystems}
 
 
-def _without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    bare = circuit.remove_final_measurements(inplace=False)
-    if bare.count_ops().get("measure") == circuit.count_ops().get("measure"):
-        return circuit.copy()
-    text = "The circuit's final measurements were left out, since they would collapse its state."
-    warn_caller(Caution(text, "circuit"))
-    return bare
+def _state_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit without its final measurements, with a warning if it had any."""
+    if final_measurements(circuit):
+        text = (
+            "The circuit's final measurements were left out, since they would collapse its state. "
+            f"If it was transpiled with them, it may have lost gates. {DROPPED_GATES}"
+        )
+        warn_caller(Caution(text, "circuit"))
+    return without_final_measurements(circuit)

@@ -10,26 +10,42 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import MissingOptionalLibraryError
 from qiskit.quantum_info import DensityMatrix, Statevector
 
-from qiskit_bayes_tomo._errors import DataError, naming_file
+from qiskit_bayes_tomo._errors import DataError, naming_file, recorded_warnings
 from qiskit_bayes_tomo._io.formats.delimited import csv_rows
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 from qiskit_bayes_tomo._results.channel_targets import as_choi_state
+from qiskit_bayes_tomo._results.final_measurements import final_measurements
 from qiskit_bayes_tomo._results.operands import as_state
 
 _MOST_DECLARED_BITS = 10_000
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 
 
-def load_target(path: str, num_qubits: int) -> np.ndarray:
+def load_target(path: str, num_qubits: int) -> np.ndarray | QuantumCircuit:
     with naming_file(path):
-        return as_state(_read(path, _json_amplitudes, _text_amplitudes), num_qubits)
+        target = _read(path, _json_amplitudes, _text_amplitudes)
+        if _stays_a_circuit(target, as_state, num_qubits):
+            return target
+        return as_state(target, num_qubits)
 
 
-def load_gate(path: str, num_qubits: int) -> Statevector | DensityMatrix:
+def load_gate(path: str, num_qubits: int) -> Statevector | DensityMatrix | QuantumCircuit:
     """The Choi state of a circuit, or of a unitary matrix that is given row by row."""
     with naming_file(path):
-        state = as_choi_state(_read(path, _json_matrix, _text_matrix), num_qubits)
+        target = _read(path, _json_matrix, _text_matrix)
+        if _stays_a_circuit(target, as_choi_state, num_qubits):
+            return target
+        state = as_choi_state(target, num_qubits)
         return Statevector(state) if state.ndim == 1 else DensityMatrix(state)
+
+
+def _stays_a_circuit(target: Any, check: Callable[[Any, int], Any], num_qubits: int) -> bool:
+    """A fidelity must see a circuit's final measurements, to warn of gates lost before them."""
+    if not isinstance(target, QuantumCircuit) or not final_measurements(target):
+        return False
+    with recorded_warnings():  # The fidelity raises them again.
+        check(target, num_qubits)
+    return True
 
 
 def _read(path: str, from_json: Callable[[Any], Any], from_text: Callable[[str], Any]) -> Any:

@@ -9,8 +9,11 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Choi, DensityMatrix, Operator, Statevector
 from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
-from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._measurement.channels import input_marginal
+from qiskit_bayes_tomo._results.circuit_states import choi_state, measured_qubits, qubits_meant
+from qiskit_bayes_tomo._results.circuit_steps import as_circuit
+from qiskit_bayes_tomo._results.layouts import logical_wires, starting_wires
 from qiskit_bayes_tomo._results.operands import as_state
 
 # Entries typed to three digits pass; a forgotten normalisation does not.
@@ -18,7 +21,7 @@ _TRACE_TOLERANCE = 4e-3
 
 
 def as_choi_state(target: Any, num_qubits: int) -> np.ndarray:
-    """Choi / d: a ket if `target` is unitary, else a density matrix."""
+    """The Choi matrix of `target` over d = 2^n: a ket for a unitary, else a density matrix."""
     dim = 2**num_qubits
     try:
         state = _unchecked(target, num_qubits)
@@ -42,10 +45,13 @@ def _unchecked(target: Any, num_qubits: int) -> np.ndarray:
         return np.asarray(target.data)
     if isinstance(target, str):
         target = Operator.from_label(target)
+    if isinstance(target, QuantumCircuit | Instruction):
+        try:
+            return _circuit_choi_state(as_circuit(target), num_qubits)
+        except DataError as error:
+            raise DataError(f"the target circuit cannot be used: {error}") from error
     if (width := getattr(target, "num_qubits", None)) not in (None, num_qubits):
         raise DataError(f"target has {width} qubits, but the process has {num_qubits}")
-    if isinstance(target, QuantumCircuit | Instruction):
-        target = _action(target)
     if isinstance(target, QuantumChannel):
         if target.dim != (dim, dim):
             raise DataError(f"target must map {num_qubits} qubits to as many, got {target.dim}")
@@ -59,16 +65,22 @@ def _unchecked(target: Any, num_qubits: int) -> np.ndarray:
     return np.asarray(matrix.T.ravel() / np.sqrt(dim))
 
 
-def _action(circuit: QuantumCircuit | Instruction) -> Operator | Choi:
-    """Short of any final measurements, and in the order of the qubits before transpiling."""
-    if isinstance(circuit, Instruction):
-        return Choi(circuit)
-    circuit = circuit.remove_final_measurements(inplace=False)
-    if circuit.parameters:
-        raise DataError("the target circuit has unbound parameters; use assign_parameters")
-    try:
-        return Operator.from_circuit(circuit)
-    except QiskitError:
-        if circuit.layout is not None:
-            raise
-        return Choi(circuit)
+def _circuit_choi_state(circuit: QuantumCircuit, num_qubits: int) -> np.ndarray:
+    """A circuit is read as for a state, but its measurements pick qubits only if nothing else does.
+
+    The reason is that they say where the outputs end, and not where the inputs began.
+    """
+    readings, measured = qubits_meant(circuit, num_qubits), measured_qubits(circuit)
+    if len(logical := logical_wires(circuit)) == num_qubits:
+        inputs, outputs = starting_wires(circuit, logical), logical
+    elif circuit.num_qubits == num_qubits:
+        inputs = outputs = list(range(num_qubits))
+    else:
+        inputs, outputs = starting_wires(circuit, measured), measured
+    if readings[0] != outputs:
+        text = (
+            f"The target circuit measures qubits {measured} into its bits, but as a gate it is "
+            f"taken in the order {outputs}. Remove its final measurements if that is right."
+        )
+        warn_caller(Caution(text, "target"))
+    return choi_state(circuit, inputs, outputs)

@@ -12,6 +12,8 @@ from qiskit.quantum_info import Clifford, PauliList
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps, Step
+from qiskit_bayes_tomo._results.final_measurements import final_measurements
+from qiskit_bayes_tomo._results.layouts import logical_wires
 
 # Work is counted in amplitudes touched; these take about a minute and a gigabyte.
 _MOST_WORK = 2**33
@@ -32,13 +34,8 @@ class CircuitStates:
     def __init__(self, circuit: QuantumCircuit, *, most_work: float = _MOST_WORK) -> None:
         self._circuit, self._most_work = CircuitSteps(circuit), most_work
 
-    @property
-    def final_measurements(self) -> dict[int, int]:
-        """The qubit behind each classical bit that a final measurement writes."""
-        return self._circuit.final_measurements
-
     def of(self, qubits: Sequence[int]) -> np.ndarray:
-        """A ket or a density matrix, whose qubit 0 is the first of `qubits`."""
+        """The state of `qubits`, whose first becomes qubit 0, as a ket or a density matrix."""
         wires = [self._circuit.outputs[qubit] for qubit in qubits]
         cone = self._circuit.light_cone(wires)
         work = _work(cone, wires)
@@ -62,36 +59,56 @@ class CircuitStates:
 def circuit_target(
     circuit: QuantumCircuit, num_qubits: int | None
 ) -> tuple[np.ndarray, tuple[Caution, ...]]:
-    """The state of the `num_qubits` qubits that a target circuit is about, and any doubt of it.
-
-    These are its measured qubits in the order of their bits, else its qubits from before it was
-    transpiled, else its qubits as they stand: the first of the three that has the right number.
-    """
-    states = CircuitStates(circuit)
-    measured = list(dict.fromkeys(states.final_measurements.values()))
-    unmeasured = [logical_wires(circuit), list(range(circuit.num_qubits))]
-    size = num_qubits or len(unmeasured[0])
-    readings = [qubits for qubits in (measured, *unmeasured) if len(qubits) == size]
-    if not readings:
-        raise DataError(
-            f"it has {len(unmeasured[0])} qubits, but the data have {size}; to pick some, end it "
-            "with their measurements, in the order of the data"
-        )
-    qubits, cautions = readings[0], []
-    if qubits is measured and len(readings) > 1 and readings[1] != measured:
+    """The state of the `num_qubits` qubits that a target circuit is about, and any doubt of it."""
+    readings, cautions = qubits_meant(circuit, num_qubits), []
+    if len(readings) > 1 and readings[0] == measured_qubits(circuit) != readings[1]:
         text = (
-            f"The target circuit measures qubits {measured} into its bits, so its state is taken "
-            f"in that order. Remove its final measurements to take it in the order {readings[1]}."
+            f"The target circuit measures qubits {readings[0]} into its bits, so its state is "
+            "taken in that order. Remove its final measurements to take it in the order "
+            f"{readings[1]}."
         )
         cautions.append(Caution(text, "target"))
-    return states.of(qubits), tuple(cautions)
+    return CircuitStates(circuit).of(readings[0]), tuple(cautions)
 
 
-def logical_wires(circuit: QuantumCircuit) -> list[int]:
-    """Where a circuit leaves each of the qubits that it had before any transpiling."""
-    if circuit.layout is None:
-        return list(range(circuit.num_qubits))
-    return list(circuit.layout.final_index_layout())
+def qubits_meant(circuit: QuantumCircuit, num_qubits: int | None) -> list[list[int]]:
+    """The lists of `num_qubits` qubits that a target circuit can be about, the likeliest first.
+
+    The candidates are its measured qubits in the order of their bits, its qubits from before it
+    was transpiled, and its qubits as they stand.
+    """
+    logical = logical_wires(circuit)
+    size = num_qubits or len(logical)
+    candidates = measured_qubits(circuit), logical, list(range(circuit.num_qubits))
+    if not (readings := [qubits for qubits in candidates if len(qubits) == size]):
+        raise DataError(
+            f"it has {len(logical)} qubits, but the data have {size}; to pick some, end it "
+            "with their measurements, in the order of the data"
+        )
+    return readings
+
+
+def measured_qubits(circuit: QuantumCircuit) -> list[int]:
+    """The qubits that its final measurements read, in the order of their classical bits."""
+    qubit_behind = {clbit: qubit for qubit, clbit in final_measurements(circuit)}
+    return list(dict.fromkeys(qubit_behind[clbit] for clbit in sorted(qubit_behind)))
+
+
+def choi_state(
+    circuit: QuantumCircuit, inputs: Sequence[int], outputs: Sequence[int]
+) -> np.ndarray:
+    """The Choi state of the channel from the qubits `inputs` to the qubits `outputs`.
+
+    It is the state that the circuit leaves if each input starts in a Bell pair with a reference
+    qubit, and its other qubits start in 0. The references are the upper qubits of the result.
+    """
+    references = range(circuit.num_qubits, circuit.num_qubits + len(inputs))
+    probe = QuantumCircuit(references.stop, circuit.num_clbits)
+    for reference, qubit in zip(references, inputs, strict=True):
+        probe.h(reference)
+        probe.cx(reference, qubit)
+    probe.compose(circuit, range(circuit.num_qubits), probe.clbits, inplace=True)
+    return CircuitStates(probe).of([*outputs, *references])
 
 
 def _with_finished_wires(cone: list[Step], kept: list[int]) -> Iterator[tuple[Step, list[int]]]:

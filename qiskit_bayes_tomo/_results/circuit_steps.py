@@ -12,17 +12,17 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, Statevector
 
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._results.final_measurements import is_measurement, without_final_measurements
 
 _PROJECTORS = np.array([np.diag([1.0, 0.0]), np.diag([0.0, 1.0])])
-_Placed = tuple[Any, list[int], list[int]]
 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """One operation.
+    """One operation of a circuit.
 
     Attributes:
-        wires: Where it acts, its own qubit 0 first.
+        wires: The wires that it acts on, with that of its own qubit 0 first.
         after: The steps that act last on those wires before it.
     """
 
@@ -37,9 +37,8 @@ class Step:
 
     @property
     def num_kraus(self) -> int:
-        if self.operation.name == "kraus":
-            return len(self.operation.params)
-        return len(_PROJECTORS) if self.operation.name == "measure" else 1
+        is_channel = self.operation.name == "kraus" or is_measurement(self.operation)
+        return len(self.kraus) if is_channel else 1
 
     @cached_property
     def is_clifford(self) -> bool:
@@ -53,13 +52,13 @@ class Step:
 
     @cached_property
     def kraus(self) -> np.ndarray:
-        """Shape (operators, outputs, inputs). A measurement's outcome is forgotten."""
+        """Its Kraus operators, stacked. Those of a measurement average over its outcomes."""
         operation = self.operation
         if isinstance(operation, ControlFlowOp):
             raise DataError(
                 f"its state depends on the control flow {operation.name!r}; give the state itself"
             )
-        if operation.name == "measure":
+        if is_measurement(operation):
             return _PROJECTORS
         if operation.name == "kraus":
             return np.array(operation.params)
@@ -78,17 +77,14 @@ class CircuitSteps:
 
     Attributes:
         outputs: The wire on which each qubit ends.
-        final_measurements: The qubit behind each classical bit that a final measurement writes.
     """
 
     def __init__(self, circuit: QuantumCircuit) -> None:
-        placed = list(_flattened(circuit, range(circuit.num_qubits), range(circuit.num_clbits)))
-        kept, self.final_measurements = _without_final_measurements(placed)
         self.outputs = list(range(circuit.num_qubits))
         self.steps: list[Step] = []
         self._last: dict[int, int] = {}
         num_wires = circuit.num_qubits
-        for operation, qubits, _ in kept:
+        for operation, qubits in _flattened(without_final_measurements(circuit), range(num_wires)):
             if operation.name in ("reset", "initialize"):
                 for qubit in qubits:
                     self.outputs[qubit], num_wires = num_wires, num_wires + 1
@@ -120,24 +116,34 @@ class CircuitSteps:
                 yield index
 
 
-def _flattened(
-    circuit: QuantumCircuit, qubits: Sequence[int], clbits: Sequence[int]
-) -> Iterator[_Placed]:
-    """Operations with their qubits and bits. A reset may hide at any depth, so all are opened."""
-    position = dict(zip([*circuit.qubits, *circuit.clbits], [*qubits, *clbits], strict=True))
+def as_circuit(operation: Any) -> QuantumCircuit:
+    """A circuit that holds just this instruction or operator, or that prepares this state."""
+    if isinstance(operation, QuantumCircuit):
+        return operation
+    circuit = QuantumCircuit(operation.num_qubits, getattr(operation, "num_clbits", 0))
+    if isinstance(operation, Statevector):
+        circuit.initialize(operation)
+    else:
+        circuit.append(operation, circuit.qubits, circuit.clbits)
+    return circuit
+
+
+def _flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
+    """Each operation with its qubits. A reset may hide at any depth, so composites are opened."""
+    position = dict(zip(circuit.qubits, qubits, strict=True))
     for instruction in circuit.data:
         operation = instruction.operation
         if instruction.is_directive() or operation.name == "delay" or not instruction.qubits:
             continue
-        on = [position[bit] for bit in instruction.qubits]
-        bits = [position[bit] for bit in instruction.clbits]
+        on = [position[qubit] for qubit in instruction.qubits]
         if (body := _body(operation)) is None:
-            yield operation, on, bits
+            yield operation, on
         else:
-            yield from _flattened(body, on, bits)
+            yield from _flattened(body, on)
 
 
 def _body(operation: Any) -> QuantumCircuit | None:
+    """The circuit inside an operation, or None if the operation is simulated whole."""
     if isinstance(operation, Clifford):
         return operation.to_circuit()
     if operation.name == "box":
@@ -148,19 +154,3 @@ def _body(operation: Any) -> QuantumCircuit | None:
     if has_matrix or operation.name == "initialize":
         return None
     return getattr(operation, "definition", None)
-
-
-def _without_final_measurements(placed: list[_Placed]) -> tuple[list[_Placed], dict[int, int]]:
-    kept = []
-    final: dict[int, int] = {}
-    busy_qubits: set[int] = set()
-    read_bits: set[int] = set()
-    for operation, qubits, clbits in reversed(placed):
-        if operation.name == "measure" and not (qubits[0] in busy_qubits or clbits[0] in read_bits):
-            final.setdefault(clbits[0], qubits[0])
-            continue
-        kept.append((operation, qubits, clbits))
-        busy_qubits.update(qubits)
-        if operation.name != "measure":
-            read_bits.update(clbits)
-    return kept[::-1], dict(sorted(final.items()))

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -17,6 +18,7 @@ from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES, apply_local, qubits_of
 from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
+from qiskit_bayes_tomo._results.dropped_gates import dropped_gates_warning
 from qiskit_bayes_tomo._results.fidelity import fitted_fidelity
 
 _LEAST_GAIN = 0.05
@@ -107,6 +109,20 @@ class Convention:
         if state.ndim == 1:
             return apply_local(gates, state[index])
         return apply_local(gates, apply_local(np.conj(gates), state[np.ix_(index, index)]).T).T
+
+
+def target_warning(
+    fit: Fit, target: np.ndarray, given: Any, *, shots: float, choi: bool = False
+) -> Caution | None:
+    """One warning for the reasons to think that `target` is not what the counts are about.
+
+    `given` is the target as the user gave it. The other arguments are as for `convention_warning`.
+    """
+    convention = convention_warning(fit, target, shots=shots, choi=choi)
+    dropped = dropped_gates_warning(fit, target, given, shots=shots, choi=choi)
+    if convention and dropped:
+        return Caution(f"{convention} {dropped}", convention.kind)
+    return convention or dropped
 
 
 def convention_warning(

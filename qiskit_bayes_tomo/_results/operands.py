@@ -11,6 +11,7 @@ from qiskit.quantum_info.operators.base_operator import BaseOperator
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._results.circuit_states import circuit_target
+from qiskit_bayes_tomo._results.circuit_steps import as_circuit
 
 # Amplitudes typed to three digits pass; a forgotten normalisation does not.
 _NORM_TOLERANCE = 2e-3
@@ -20,15 +21,11 @@ _ROUNDING = 1e-8
 def without_circuit(
     target: Any, num_qubits: int | None, name: str = "target"
 ) -> tuple[Any, tuple[Caution, ...]]:
-    """A circuit's state and any doubt about it; anything else as it is."""
-    if isinstance(target, Instruction):
-        circuit = QuantumCircuit(target.num_qubits, target.num_clbits)
-        circuit.append(target, circuit.qubits, circuit.clbits)
-        target = circuit
-    if not isinstance(target, QuantumCircuit):
+    """The state that a circuit prepares, and any doubt about it. Other targets are unchanged."""
+    if not isinstance(target, QuantumCircuit | Instruction):
         return target, ()
     try:
-        return circuit_target(target, num_qubits)
+        return circuit_target(as_circuit(target), num_qubits)
     except DataError as error:
         raise DataError(f"the {name} circuit cannot be used: {error}") from error
 

@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.channel_evidence import ChannelEvidence
 from qiskit_bayes_tomo._results.channel_targets import as_choi_state
 from qiskit_bayes_tomo._results.clipping import clipping_warning
-from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.conventions import target_warning
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
 from qiskit_bayes_tomo._results.estimate import (
     PROBABILITY,
@@ -114,7 +114,7 @@ class ProcessResult(Result[ProcessCounts]):
             raise DataError("the average gate fidelity is to a unitary; use process_fidelity")
         observable = (dim * np.outer(ket, ket.conj()) + np.eye(dim**2)) / (dim + 1)
         estimate = self._linear(observable, (1 / (dim + 1), 1.0))
-        if caution := self._target_warning("average gate fidelity", estimate, ket):
+        if caution := self._target_warning("average gate fidelity", estimate, ket, target):
             warn(caution, stacklevel=2)
         return estimate
 
@@ -227,19 +227,25 @@ class ProcessResult(Result[ProcessCounts]):
             return without_error_bar(functional(self._physical[None])[0][0], PROBABILITY)
         return self._quantities.nonlinear(functional, PROBABILITY, peak=peak)
 
-    def _target_warning(self, name: str, estimate: Estimate, target: np.ndarray) -> Caution | None:
-        return clipping_warning(name, estimate, self.readout) or convention_warning(
-            self._record.fit, target, shots=self.data.shots.sum(), choi=True
+    def _target_warning(
+        self, name: str, estimate: Estimate, target: np.ndarray, given: Any
+    ) -> Caution | None:
+        return clipping_warning(name, estimate, self.readout) or target_warning(
+            self._record.fit, target, given, shots=self.data.shots.sum(), choi=True
         )
 
 
 def checked_process_fidelity(
-    result: ProcessResult, given: Any
+    result: ProcessResult, given: Any, *, source: Any = None
 ) -> tuple[np.ndarray, Estimate, Caution | None]:
-    """The target's Choi state, the fidelity to it, and any warning about the two."""
+    """The target's Choi state, the fidelity to it, and any warning about the two.
+
+    `source` is the circuit that `given` was worked out from, if it was.
+    """
     target = as_choi_state(given, result.num_qubits)
     if target.ndim == 1:
         estimate = result._linear(np.outer(target, target.conj()), PROBABILITY)
     else:
         estimate = result._nonlinear(functionals.fidelity_to(target), peak=target)
-    return target, estimate, result._target_warning("process fidelity", estimate, target)
+    source = given if source is None else source
+    return target, estimate, result._target_warning("process fidelity", estimate, target, source)

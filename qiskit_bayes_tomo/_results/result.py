@@ -17,7 +17,7 @@ from qiskit_bayes_tomo._options import check_choice, check_integer
 from qiskit_bayes_tomo._results import functionals
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.clipping import clipping_warning
-from qiskit_bayes_tomo._results.conventions import convention_warning
+from qiskit_bayes_tomo._results.conventions import target_warning
 from qiskit_bayes_tomo._results.dense import DenseQuantities
 from qiskit_bayes_tomo._results.display import (
     SHOWN_EIGENVALUES,
@@ -318,9 +318,12 @@ def negativity_of(result: TomographyResult, qubits: Iterable[int]) -> Estimate:
 
 
 def checked_fidelity(
-    result: TomographyResult, given: Any, *, up_to: str | None = None
+    result: TomographyResult, given: Any, *, up_to: str | None = None, source: Any = None
 ) -> tuple[np.ndarray, Estimate, Caution | None]:
-    """The target as an array, the fidelity to it, and any warning about the two."""
+    """The target as an array, the fidelity to it, and any warning about the two.
+
+    `source` is the circuit that `given` was worked out from, if it was.
+    """
     check_choice("up_to", up_to, (None, "local_z"))
     asked = as_state(given, result.num_qubits)
     fit, quantities = result._record.fit, result._quantities
@@ -335,5 +338,5 @@ def checked_fidelity(
     if phases is not None:
         estimate = replace(estimate, phases=tuple(phases.tolist()))
     caution = clipping_warning("fidelity", estimate, result.readout)
-    shots = result.data.shots.sum()
-    return target, estimate, caution or convention_warning(fit, target, shots=shots)
+    shots, source = result.data.shots.sum(), given if source is None else source
+    return target, estimate, caution or target_warning(fit, target, source, shots=shots)

@@ -59,6 +59,34 @@ def test_errors_are_standard_normal_under_a_calibrated_readout(gate, fitter):
     assert np.std(elements) == pytest.approx(1, abs=0.05)
 
 
+def test_the_calibrations_share_of_an_error_bar_is_that_of_finite_differences():
+    (channel, target), step, shots = (
+        channels.random_gate("relaxing", 2, np.random.default_rng(4)),
+        1e-6,
+        5000,
+    )
+    errors = np.array([[0.01, 0.2], [0.12, 0.02]])
+    counts = channels.sample(channel, 10_000, 1, errors=errors)
+
+    def values_and_variances(errors, shots=None):
+        result = qbt.fit_process(
+            counts, "linear_inversion", readout=qbt.ReadoutModel(errors, shots)
+        )
+        fidelity = result.process_fidelity(target)
+        return np.append(result.ptm, fidelity.value), np.append(
+            result.ptm_stderr, fidelity.stderr
+        ) ** 2
+
+    values, exact = values_and_variances(errors)
+    slopes = [
+        (values_and_variances(errors + step * e.reshape(2, 2))[0] - values) / step
+        for e in np.eye(4)
+    ]
+    expected = (errors * (1 - errors) / shots).ravel() @ np.square(slopes)
+    inherited = values_and_variances(errors, shots)[1] - exact
+    np.testing.assert_allclose(inherited, expected, rtol=0.03, atol=1e-9)
+
+
 def cramer_rao_bound(channel, target):
     """Of the fidelity at 1000 shots, with the transfer matrix's free elements as parameters."""
     circuits, white = channels.all_circuits(2), np.diag(np.eye(16)[0])
@@ -122,8 +150,10 @@ def test_every_form_of_a_target():
     result = qbt.fit_process(channels.sample(Choi(circuit), 1000, 1), "projected")
     placed = transpile(circuit, coupling_map=[[0, 1]], initial_layout=[1, 0], seed_transpiler=1)
     forms = [circuit, circuit.to_gate(), Operator(circuit).data, Clifford(circuit), PTM(circuit)]
-    forms += [circuit.measure_all(inplace=False), placed, placed.measure_all(inplace=False)]
+    forms += [circuit.measure_all(inplace=False), placed]
     values = [result.process_fidelity(form).value for form in forms]
+    with pytest.warns(qbt.TomographyWarning, match=r"taken in the order \[1, 0\]"):
+        values.append(result.process_fidelity(placed.measure_all(inplace=False)).value)
     assert values[0] > 0.99 and np.ptp(values) < 1e-9
     for wrong, message in [
         ("X", "has 1 qubits"),

@@ -9,8 +9,10 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import StatePreparation, efficient_su2
 from qiskit.circuit.random import random_circuit, random_clifford_circuit
 from qiskit.quantum_info import (
+    Choi,
     DensityMatrix,
     Kraus,
+    Operator,
     Statevector,
     random_quantum_channel,
     random_statevector,
@@ -19,6 +21,7 @@ from qiskit.transpiler import CouplingMap
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._io.targets import load_target
+from qiskit_bayes_tomo._results.channel_targets import as_choi_state
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
 from qiskit_bayes_tomo._results.operands import as_hermitian, as_state
 from tests.circuits import lopsided, reduced
@@ -134,7 +137,7 @@ def test_final_measurements_pick_and_order_the_qubits(tmp_path):
     assert_same_state(as_state(triangle().measure_all(inplace=False)), Statevector(triangle()))
     path = tmp_path / "routed.qasm"
     qasm2.dump(routed(triangle().measure_all(inplace=False), 127, [101, 96, 99]), path)
-    assert_same_state(load_target(path, 3), Statevector(triangle()))
+    assert_same_state(as_state(load_target(path, 3), 3), Statevector(triangle()))
     swapped = QuantumCircuit(2, 2).compose(lopsided(2))
     swapped.measure([0, 1], [1, 0])
     with pytest.warns(qbt.TomographyWarning, match=r"measures qubits \[1, 0\]"):
@@ -150,3 +153,33 @@ def test_circuits_without_one_known_state_are_refused():
     for circuit, message in [(unbound, "unbound parameters"), (dynamic, "control flow")]:
         with pytest.raises(qbt.DataError, match=message):
             as_state(circuit)
+
+
+@pytest.mark.parametrize("last", [("cz", 2, 0), ("t", 1), ("rz", 0.3, 1), ("cp", 1.0, 1, 2)])
+def test_a_diagonal_gate_that_the_transpiler_dropped_is_named(last):
+    circuit = triangle()
+    getattr(circuit, last[0])(*last[1:])
+    counts = qbt.simulate.sample_counts(circuit, 2000, white_noise=0.1, seed=1)
+    result, measured = qbt.fit(counts, "projected"), QuantumCircuit(3, 3).compose(circuit)
+    measured.measure(range(3), range(3))  # The barrier of measure_all would protect the gate.
+    assert result.fidelity(routed(measured, 4, [2, 0, 1])).value > 0.9
+    with pytest.warns(qbt.TomographyWarning, match="drops diagonal gates"):
+        result.fidelity(transpile(measured, coupling_map=CouplingMap.from_full(4)))
+
+
+@given(st.integers(0, 10**6), st.permutations(range(5)), st.booleans())
+def test_a_gate_transpiled_for_a_wider_device_is_the_same_target(seed, layout, measured):
+    gate = random_circuit(3, 2, max_operands=2, seed=seed)
+    circuit = routed(gate.measure_all(inplace=False) if measured else gate, 5, layout[:3])
+    circuit.delay(16)
+    overlap = np.vdot(as_choi_state(circuit, 3), as_choi_state(Operator(gate), 3))
+    assert abs(overlap) == pytest.approx(1)
+
+
+def test_a_gates_resets_and_early_measurements_are_averaged_over():
+    circuit, reference = QuantumCircuit(2, 1).compose(lopsided(2)), lopsided(2)
+    circuit.measure(0, 0)
+    reference.append(DEPHASING, [0])
+    for each in (circuit, reference):
+        each.reset(1), each.cry(0.7, 0, 1)
+    np.testing.assert_allclose(as_choi_state(circuit, 2), Choi(reference).data / 4, atol=1e-9)
