@@ -15,12 +15,12 @@ import numpy as np
 from benchmarks.report import Tables, table
 from qiskit_bayes_tomo import random_bases
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
-from qiskit_bayes_tomo._measurement.likelihood import evaluate, make_likelihood
+from qiskit_bayes_tomo._estimators.published.ula_chain import run_steps
+from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate, make_likelihood
+from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss, squared_loss
 from qiskit_bayes_tomo._measurement.moments import pauli_moments
 from qiskit_bayes_tomo._measurement.response import readout_response
-from qiskit_bayes_tomo._measurement.squared_loss import make_squared_loss, squared_loss
-from qiskit_bayes_tomo._sampling.ascent import random_factor
-from qiskit_bayes_tomo._sampling.unadjusted import run_steps
+from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor
 from qiskit_bayes_tomo.simulate import sample_counts
 from tests.reference import effects
 

@@ -8,8 +8,8 @@ from qiskit.quantum_info import Choi
 from scipy.linalg import fractional_matrix_power
 
 from qiskit_bayes_tomo._data.process_counts import choi_counts
-from qiskit_bayes_tomo._measurement.likelihood import make_likelihood
-from qiskit_bayes_tomo._sampling.model import Model, channel_structure
+from qiskit_bayes_tomo._measurement.kernels.likelihood import make_likelihood
+from qiskit_bayes_tomo._sampling.model.specification import Model, channel_structure
 from tests import channels, posterior
 
 SPREAD = 0.2

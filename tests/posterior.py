@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._measurement.likelihood import make_likelihood
-from qiskit_bayes_tomo._sampling.layout import Point
-from qiskit_bayes_tomo._sampling.model import Model, state_structure
+from qiskit_bayes_tomo._measurement.kernels.likelihood import make_likelihood
+from qiskit_bayes_tomo._sampling.model.layout import Point
+from qiskit_bayes_tomo._sampling.model.specification import Model, state_structure
 from tests import reference
 
 TAIL_SPREAD, NOISE_SPREAD, LARGEST_RATE = 2.0, 3.0, 0.15

@@ -17,10 +17,14 @@ from qiskit_bayes_tomo._compiled import internals
 from qiskit_bayes_tomo._compiled.blas_symbols import integer_bits
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._estimators.table import FITTERS
-from qiskit_bayes_tomo._measurement.likelihood import evaluate, log_likelihood, make_likelihood
-from qiskit_bayes_tomo._sampling.adaptation import first_metric
-from qiskit_bayes_tomo._sampling.chain import Chain, advance
-from qiskit_bayes_tomo._sampling.tuning import Tuning
+from qiskit_bayes_tomo._measurement.kernels.likelihood import (
+    evaluate,
+    log_likelihood,
+    make_likelihood,
+)
+from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
+from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance
+from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from tests import posterior, reference
 
 EVERY_FITTER = """

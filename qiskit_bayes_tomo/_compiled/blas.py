@@ -3,7 +3,7 @@
 import numpy as np
 
 from qiskit_bayes_tomo._compiled import blas_llvm
-from qiskit_bayes_tomo._compiled.jit import compiled_as, inner, reduction
+from qiskit_bayes_tomo._compiled.jit import compiled_as, reduction, subroutine
 
 
 @compiled_as(blas_llvm.matmul)
@@ -37,7 +37,7 @@ def dot(first: np.ndarray, second: np.ndarray, start: int, stop: int) -> float:
     return value
 
 
-@inner
+@subroutine
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     """target[:] = source for vectors."""
     for k in range(len(source)):

@@ -25,7 +25,7 @@ Function = Callable[..., Any]
 # NumPy's error model turns a division by zero into inf or NaN, which Metropolis steps reject.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 # The layers that hold compiled code. Each imports only from those before it.
-_LAYERS = ("_compiled", "_measurement", "_sampling")
+_LAYERS = ("_compiled", "_measurement", "_sampling", "_estimators")
 
 _unregistered: list[tuple[Function, Function, dict[str, Any]]] = []
 _lock = threading.Lock()
@@ -41,7 +41,7 @@ def kernel(function: Function) -> Any:
             with np.errstate(all="ignore"):
                 return function(*arguments)
         with _lock:
-            _register_inner_functions()
+            _register_subroutines()
             if not dispatchers:
                 dispatchers.append(_compile_kernel(function))
         return dispatchers[0](*arguments)
@@ -50,14 +50,14 @@ def kernel(function: Function) -> Any:
     return call
 
 
-def inner(function: Function) -> Any:
+def subroutine(function: Function) -> Any:
     """Kernels may call this function. It must not allocate arrays, or return one."""
     _unregistered.append((function, lambda *_: function, {}))
     return function
 
 
 def reduction(function: Function) -> Any:
-    """As `inner`, for a sum whose terms may be added in any order, and so in vector registers."""
+    """As `subroutine`, for a sum whose terms may be added in any order, and so in vectors."""
     _unregistered.append((function, lambda *_: function, {"fastmath": {"reassoc", "contract"}}))
     return function
 
@@ -93,7 +93,7 @@ def compiled_as(definition: Function) -> Callable[[Function], Any]:
     return register
 
 
-def _register_inner_functions() -> None:
+def _register_subroutines() -> None:
     """Left until a kernel is needed, so that importing the package compiles nothing."""
     while _unregistered:
         function, choose, extra = _unregistered.pop()

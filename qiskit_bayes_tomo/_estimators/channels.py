@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._measurement.channels import input_marginal, nearest_chan
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estimate, process_moments
-from qiskit_bayes_tomo._sampling.model import channel_structure
+from qiskit_bayes_tomo._sampling.model.specification import channel_structure
 
 
 class ProcessProblem(Given[ProcessCounts]):

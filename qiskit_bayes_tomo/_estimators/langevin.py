@@ -2,7 +2,7 @@
 
 from qiskit_bayes_tomo._estimators.posterior import SamplerOptions, sample_posterior
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._sampling.model import state_structure
+from qiskit_bayes_tomo._sampling.model.specification import state_structure
 
 
 def bm_langevin(

@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._measurement.likelihood import (
+from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     Likelihood,
     evaluate,
     likelihood_bytes,
@@ -20,10 +20,10 @@ from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
-from qiskit_bayes_tomo._sampling.ascent import ascend, random_factor, search
-from qiskit_bayes_tomo._sampling.constraint import Constraint, constrain, pull_back_constraint
-from qiskit_bayes_tomo._sampling.model import Structure, state_structure
-from qiskit_bayes_tomo._sampling.readout import make_readout
+from qiskit_bayes_tomo._sampling.model.constraint import Constraint, constrain, pull_back_constraint
+from qiskit_bayes_tomo._sampling.model.readout import make_readout
+from qiskit_bayes_tomo._sampling.model.specification import Structure, state_structure
+from qiskit_bayes_tomo._sampling.warmup.ascent import ascend, random_factor, search
 
 # Between rounds the columns are rotated and rescaled, which L-BFGS is slow to learn.
 _ROUND_ITERATIONS = 40

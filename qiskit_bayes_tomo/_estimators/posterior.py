@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
-from qiskit_bayes_tomo._measurement.likelihood import (
+from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     gradient_cost,
     likelihood_bytes,
     make_likelihood,
@@ -24,15 +24,15 @@ from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
-from qiskit_bayes_tomo._sampling.adaptation import FIRST_DURATION, first_metric
-from qiskit_bayes_tomo._sampling.model import Model, Structure
-from qiskit_bayes_tomo._sampling.monitor import MONITORED
-from qiskit_bayes_tomo._sampling.rank import RankSearch, first_rank
-from qiskit_bayes_tomo._sampling.runner import ChainGroup, run_all
-from qiskit_bayes_tomo._sampling.start import start_chain
-from qiskit_bayes_tomo._sampling.stopping import RHAT_LIMIT, Goal, Sample, sample
-from qiskit_bayes_tomo._sampling.tuning import Tuning
-from qiskit_bayes_tomo._sampling.warmup import first_power, warm_up
+from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_DURATION, first_metric
+from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, run_all
+from qiskit_bayes_tomo._sampling.hmc.monitor import MONITORED
+from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
+from qiskit_bayes_tomo._sampling.model.specification import Model, Structure
+from qiskit_bayes_tomo._sampling.stopping.batches import RHAT_LIMIT, Sample, StoppingRule, sample
+from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch, first_rank
+from qiskit_bayes_tomo._sampling.warmup.schedule import first_power, warm_up
+from qiskit_bayes_tomo._sampling.warmup.start import start_chain
 
 _KEPT_DRAWS, _KEPT_LARGE_DRAWS, _FEWEST_KEPT_DRAWS, _KEPT_BYTES = 1000, 400, 200, 2**27
 # The integrator's nanoseconds a gradient: for the weights, and for each complex amplitude.
@@ -91,8 +91,10 @@ def sample_posterior(
         tuning = Tuning(first_metric(model), FIRST_DURATION)
         group = ChainGroup(model, tuning, chains, executor, lambda work: bar.update(seconds * work))
         warm_up(group, ranks)
-        goal = Goal(options.target_ess, options.max_sweeps, capacity, complete, problem.rejected)
-        drawn = sample(group, ranks, goal, lambda work: bar.expect(seconds * work))
+        rule = StoppingRule(
+            options.target_ess, options.max_sweeps, capacity, complete, problem.rejected
+        )
+        drawn = sample(group, ranks, rule, lambda work: bar.expect(seconds * work))
 
     return Fit(
         drawn.store.ensemble(),
@@ -109,20 +111,20 @@ def sample_posterior(
             "acceptance": drawn.store.acceptance,
             "map": "setting by setting" if group.model.likelihood.per_setting else "all settings",
         },
-        warnings=() if drawn.converged else (_unconverged(drawn, goal),),
+        warnings=() if drawn.converged else (_unconverged(drawn, rule),),
     )
 
 
-def _unconverged(drawn: Sample, goal: Goal) -> Caution:
+def _unconverged(drawn: Sample, rule: StoppingRule) -> Caution:
     text = (
         f"The chains did not converge in {drawn.sweeps} sweeps: R-hat is {drawn.rhat:.3f} (wanted "
-        f"below {RHAT_LIMIT}) with {drawn.ess:.0f} effective draws (wanted {goal.target_ess:g}). "
+        f"below {RHAT_LIMIT}) with {drawn.ess:.0f} effective draws (wanted {rule.target_ess:g}). "
     )
-    if goal.rejected and goal.max_sweeps is None:
+    if rule.rejected and rule.max_sweeps is None:
         text += "They were stopped early, since the data fail the fit test. Mend the data, or give "
         return Caution(text + "max_sweeps to run longer.", "unconverged")
     text += "Raise max_sweeps before quoting this result."
-    if not goal.complete:
+    if not rule.complete:
         text += " If more sweeps do not help, very different states fit these settings."
     return Caution(text, "unconverged")
 

@@ -12,13 +12,13 @@ from qiskit_bayes_tomo._estimators.langevin import bm_langevin
 from qiskit_bayes_tomo._estimators.linear import constrained_lstsq, linear_inversion, projected
 from qiskit_bayes_tomo._estimators.maximum_likelihood import mle
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._estimators.pseudo_bayes import dens, prob
+from qiskit_bayes_tomo._estimators.published.mai_alquier import dens, prob
+from qiskit_bayes_tomo._estimators.published.ula import bm_ula
 from qiskit_bayes_tomo._estimators.thresholds import (
     physical_threshold,
     rank_penalized,
     rank_truncation,
 )
-from qiskit_bayes_tomo._estimators.unadjusted import bm_ula
 
 Table = Mapping[str, Callable[..., Fit]]
 FITTERS: Table = {

@@ -11,8 +11,8 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import decode_labels
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._measurement.kernels.per_setting import SCALED_GATES
 from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of
-from qiskit_bayes_tomo._measurement.per_setting import SCALED_GATES
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 
 Fitter = Callable[[PauliCounts, ReadoutModel | None], TomographyResult]

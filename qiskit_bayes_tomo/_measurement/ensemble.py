@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from qiskit_bayes_tomo._measurement.kernels.per_setting import ket_probabilities
 from qiskit_bayes_tomo._measurement.kraus import channel_overlap
 from qiskit_bayes_tomo._measurement.pauli import (
     PAULI_MATRICES,
@@ -14,7 +15,6 @@ from qiskit_bayes_tomo._measurement.pauli import (
     qubits_of,
     to_coefficients,
 )
-from qiskit_bayes_tomo._measurement.per_setting import ket_probabilities
 from qiskit_bayes_tomo._measurement.response import (
     assignment_matrices,
     readout_response,

@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._results.goodness import (
     Goodness,
 )
 from qiskit_bayes_tomo._results.repeats import repeat_scatter
-from qiskit_bayes_tomo._sampling.convergence import ess, rhat
+from qiskit_bayes_tomo._sampling.stopping.convergence import ess, rhat
 
 # Scatter is too low if it is this unlikely, and also this far below shot noise.
 UNDERDISPERSION_LEVEL = 1e-3

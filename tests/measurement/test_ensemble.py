@@ -9,7 +9,7 @@ from qiskit_bayes_tomo._measurement import ensemble as module
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
-from qiskit_bayes_tomo._sampling.monitor import monitored
+from qiskit_bayes_tomo._sampling.hmc.monitor import monitored
 from tests import reference
 
 

@@ -9,13 +9,13 @@ from scipy.stats import kstest
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._sampling.layout import Point, zero_point
-from qiskit_bayes_tomo._sampling.target import set_state
+from qiskit_bayes_tomo._sampling.model.layout import Point, zero_point
+from qiskit_bayes_tomo._sampling.model.target import set_state
 from tests import channel_posterior as twin
 from tests import channels, posterior
 from tests.invariance import assert_invariant, joint_draws
-from tests.sampling.test_invariance import sweeps
-from tests.sampling.test_target import density
+from tests.sampling.hmc.test_invariance import sweeps
+from tests.sampling.model.test_target import density
 
 READOUT = qbt.ReadoutModel([[0.02, 0.11], [0.07, 0.01]], shots=[[100, 200], [300, 100]])
 ONE_READOUT = qbt.ReadoutModel([[0.02, 0.11]], shots=[[100, 200]])

@@ -1,0 +1,1 @@
+"""The samplers of the papers, as they were published."""

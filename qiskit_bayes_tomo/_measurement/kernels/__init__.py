@@ -1,0 +1,1 @@
+"""Compiled likelihoods and squared losses of Pauli measurements, with their gradients."""

@@ -1,0 +1,1 @@
+"""Hamiltonian Monte Carlo: the dynamics, one chain, and chains side by side."""

@@ -1,0 +1,1 @@
+"""The posterior: its parameters, its prior, and its density with the gradient."""

@@ -1,0 +1,82 @@
+"""The prior. Directions are uniform on their spheres, and this is the density of the log-weights.
+
+Two groups of sizes each lie about a mean of their own. The tail's sizes are the other columns'
+log-weights less the first column's. The noise's sizes are the same for the floor, and the logarithm
+of the mean rate for each kind. A group with sizes t and mean m adds
+
+    -sum (t - m)^2 / (2 spread^2) - exp(lowest - m) - exp(m)
+
+so m is flat between soft bounds, and the data can switch a whole group off.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_bayes_tomo._compiled.jit import subroutine
+from qiskit_bayes_tomo._sampling.model.layout import Layout
+
+TAIL_SPREAD = 2.0
+# The kinds of noise differ by factors of about e^3, so one that is absent can all but vanish.
+NOISE_SPREAD = 3.0
+# A kind's total rate on n qubits is cut off like a Gaussian at this times sqrt(n). Stronger noise
+# competes with a second column as the explanation of a mixed state, and makes two modes of it.
+LARGEST_RATE = 0.15
+# The lowest mean size is that of this many events in all the shots.
+_UNSEEN_EVENTS = 0.1
+
+
+class Group(NamedTuple):
+    """The blocks from `start` to before `stop`."""
+
+    start: int
+    stop: int
+    spread: float
+
+
+def log_lowest_size(shots: float) -> float:
+    return float(np.log(_UNSEEN_EVENTS / shots))
+
+
+@subroutine
+def log_prior(layout: Layout, lowest: float, weights: np.ndarray, gradient: np.ndarray) -> float:
+    """Writes the gradient in the log-weights."""
+    gradient[0] = 0.0
+    tail = Group(1, layout.rank, TAIL_SPREAD)
+    noise = Group(layout.floor, layout.readout, NOISE_SPREAD)
+    value = _log_group(layout, noise, lowest, weights, gradient)
+    if layout.rank > 1:
+        value += _log_group(layout, tail, lowest, weights, gradient)
+    for block in range(layout.noise, layout.readout):
+        qubits = layout.bounds[block + 1] - layout.bounds[block]
+        excess = weights[block] * weights[block] / (qubits * LARGEST_RATE * LARGEST_RATE)
+        value -= excess / 2
+        gradient[block] -= excess
+    for block in range(layout.readout, layout.blocks):
+        # Jeffreys's prior on an assignment error.
+        odds = weights[block] / (1 - weights[block])
+        value += np.log(odds) / 2
+        gradient[block] = (1 + odds) / 2
+    return value
+
+
+@subroutine
+def _log_group(
+    layout: Layout, group: Group, lowest: float, weights: np.ndarray, gradient: np.ndarray
+) -> float:
+    count, mean = group.stop - group.start, 0.0
+    for block in range(group.start, group.stop):
+        unit = (
+            weights[0] if block <= layout.floor else layout.bounds[block + 1] - layout.bounds[block]
+        )
+        gradient[block] = np.log(weights[block] / unit)  # The size, until the next loop.
+        mean += gradient[block] / count
+    below, above = np.exp(lowest - mean), np.exp(mean)
+    value = -below - above
+    for block in range(group.start, group.stop):
+        deviation = (gradient[block] - mean) / group.spread
+        value -= deviation * deviation / 2
+        gradient[block] = (below - above) / count - deviation / group.spread
+        if block <= layout.floor:
+            gradient[0] -= gradient[block]
+    return value

@@ -1,0 +1,1 @@
+"""Drawing and keeping states until the diagnostics are met."""

@@ -1,0 +1,62 @@
+"""The integrator is reversible, and keeps the Hamiltonian of docs/model.md."""
+
+import copy
+
+import numpy as np
+import pytest
+
+from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
+from qiskit_bayes_tomo._sampling.hmc.integrator import (
+    initialise,
+    integrate,
+    make_phase_point,
+    project_to_tangent,
+)
+from qiskit_bayes_tomo._sampling.hmc.metropolis import copy_point
+from tests import posterior
+
+
+@pytest.fixture
+def start(small, positions):
+    model, rng = small[0], np.random.default_rng(4)
+    target = model.make_target()
+    target, metric, phase = (
+        target._replace(fast=target.exact),
+        first_metric(model),
+        make_phase_point(model.layout),
+    )
+    copy_point(positions[0], phase.position)
+    for part in phase.momentum:
+        part[:] = rng.normal(size=len(part))
+    project_to_tangent(model.layout, phase.position.directions, phase.momentum.directions)
+    initialise(target, metric, phase)
+    return target, metric, phase
+
+
+def test_reversing_the_momenta_leads_back(start):
+    target, metric, phase = start
+    before = copy.deepcopy(phase)
+    for _ in range(2):
+        integrate(target, metric, phase, 0.1, 4)
+        for part in phase.momentum:
+            part *= -1
+    for now, then in zip(
+        (*phase.position, *phase.momentum), (*before.position, *before.momentum), strict=True
+    ):
+        np.testing.assert_allclose(now, then, atol=1e-9)
+
+
+def test_the_error_in_energy_falls_as_the_square_of_the_step(small, start):
+    target, metric, first = start
+
+    def energy(phase):
+        kinetic = sum(part @ part for part in phase.momentum) / 2
+        potential = -posterior.log_posterior(small[0], phase.position, small[1])
+        return kinetic + potential - np.log(phase.jacobians).sum()
+
+    errors = []
+    for steps in (4, 16):
+        phase = copy.deepcopy(first)
+        integrate(target, metric, phase, 0.4 / steps, steps)
+        errors.append(energy(phase) - energy(first))
+    assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
