@@ -17,7 +17,7 @@ import numpy as np
 from qiskit.quantum_info import negativity
 
 import qiskit_bayes_tomo as qbt
-from benchmarks import drift
+from benchmarks import added_settings, drift
 from benchmarks.quantities import (
     Run,
     coverage,
@@ -277,6 +277,7 @@ SECTIONS = {
     "entanglement": weak_entanglement,
     "faults": mitigation_and_drift,
     "incomplete": incomplete,
+    "added": added_settings.added,
     "fitters": any_fitter,
     "cost": cost,
     "drift": drift.fit_test,
