@@ -106,6 +106,9 @@ class Evidence:
             sample = weights * self._on_measured(expansion.sampling_factors)
             variance += self.debiaser.estimate(sample, flat=True).excess_scatter(self.inflation)
             variance += self.inflation * np.var(self._coefficients @ (weights - counted), ddof=1)
+            fitted = self.fit.coefficients
+            purity = fitted @ fitted / len(observable)
+            variance += expansion.extrapolation_variance(weights[1:] @ fitted[1:], purity)
         return Debiased(value + (weights - counted) @ self.fit.coefficients, variance, third)
 
     def replicates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -135,7 +138,7 @@ class Evidence:
         unbiased, fitted = self.debiaser.coefficients(), self.fit.coefficients
         if not self.data.complete:
             # The function's gradient is unknown, so the factors are those of the state itself.
-            factors, sufficient = self._expansion(fitted)
+            factors, sufficient, _ = self._expansion(fitted)
             times = self._on_measured(1 + sufficient * factors)
             unbiased, errors = fitted + times * (unbiased - fitted), times * errors
             if sufficient:
@@ -155,8 +158,8 @@ class Evidence:
         """For the observable with these Pauli coefficients, in any units."""
         squares, measured = coefficients**2, self.debiaser.moments.measured
         masses = (self._stratum_sums(squares * part) for part in (measured, ~measured))
-        factors, sufficient = self._strata.expansion(*masses)
-        return Expansion(factors, sufficient and self._varied)
+        expansion = self._strata.expansion(*masses)
+        return expansion._replace(sufficient=expansion.sufficient and self._varied)
 
     def _on_measured(self, by_stratum: np.ndarray) -> np.ndarray:
         """For each Pauli, its stratum's entry if it was measured, and otherwise zero."""

@@ -137,6 +137,8 @@ class FactoredQuantities(DenseQuantities):
         if expanded:
             sample = shadows.fitted_error(gradient.traces, expansion.sampling_factors)
             variance += sample.excess_scatter(inflation) + inflation * remainder.draws.var(ddof=1)
+            # The trace's part of `fitted` is of order 1 / d.
+            variance += expansion.extrapolation_variance(fitted, self._purity_of_mean)
         else:
             remainder = remainder.unpinned(self._undetermined_share, bounds)
         return self._closed(Debiased(fitted + value, variance, third), remainder, bounds)
