@@ -11,6 +11,7 @@ from qiskit.quantum_info import Choi
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._measurement.channels import nearest_channel, trace_preserving
+from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._results import functionals, transfer
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.channel_evidence import ChannelEvidence
@@ -230,8 +231,9 @@ class ProcessResult(Result[ProcessCounts]):
     def _target_warning(
         self, name: str, estimate: Estimate, target: np.ndarray, given: Any
     ) -> Caution | None:
+        linear = to_matrix(self._evidence.debiaser.means.ravel())
         return clipping_warning(name, estimate, self.readout) or target_warning(
-            self._record.fit, target, given, shots=self.data.shots.sum(), choi=True
+            self._record.fit, target, given, shots=self.data.shots.sum(), choi=True, linear=linear
         )
 
 

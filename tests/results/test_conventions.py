@@ -1,5 +1,7 @@
 """Targets that fit another convention, with the mistakes made in the counts themselves."""
 
+import re
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import (
@@ -9,6 +11,7 @@ from qiskit.quantum_info import (
     Statevector,
     random_hermitian,
     random_statevector,
+    random_unitary,
 )
 from scipy.linalg import expm
 
@@ -16,6 +19,7 @@ import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._results.conventions import convention_warning
+from tests import channels
 from tests.circuits import lopsided
 
 TARGET = Statevector(lopsided(3))
@@ -100,3 +104,52 @@ def test_a_choi_state_has_the_convention_on_both_halves():
     ]:
         assert message in convention_warning(Fit(choi_state(seen)), choi_state(gate), choi=True)
     assert convention_warning(Fit(choi_state(gate)), choi_state(gate), choi=True) is None
+
+
+def with_one_side_mistaken(counts, side, mistake):
+    """A preparation is an axis and a bit too, so the mistakes of a setting apply to it."""
+    mistaken = {}
+    for key, row in counts.to_dict().items():
+        prepared, label = key.split("|")
+        if side == "inputs":
+            axes, signs = mistake(
+                prepared[::2], prepared[1::2].translate(str.maketrans("pm", "01"))
+            )
+            prepared = "".join(a + "pm"[int(sign)] for a, sign in zip(axes, signs, strict=True))
+        for bits, count in row.items():
+            new_label, new_bits = mistake(label, bits) if side == "outputs" else (label, bits)
+            mistaken.setdefault(f"{prepared}|{new_label}", {})[new_bits] = count
+    return mistaken
+
+
+@pytest.mark.parametrize("side", ["inputs", "outputs"])
+@pytest.mark.parametrize("message", MISTAKES)
+def test_each_mistake_on_one_side_of_a_process_warns(message, side):
+    num_qubits = 3 if "[1" in message else 2
+    channel, gate = channels.random_gate("relaxing", num_qubits, np.random.default_rng(1))
+    counts = with_one_side_mistaken(channels.sample(channel, 300, 1), side, MISTAKES[message])
+    with pytest.warns(qbt.TomographyWarning) as caught:
+        qbt.fit_process(counts, "projected").process_fidelity(gate)
+    (text,) = [str(warning.message) for warning in caught if warning.message.kind == "convention"]
+    named = (
+        message if side == "outputs" or "axes=" not in message else f"as {', '.join(message[6:9])}"
+    )
+    assert re.search(named.replace("reversed and", f"reversed for the {side} alone and"), text)
+    assert f"{side} alone" in text and "other side" not in text
+    assert float(re.search(r"but ([\d.]+)", text)[1]) > 0.8
+
+
+def test_a_symmetric_gate_cannot_say_which_side_is_reversed():
+    gate = Operator(np.diag([1, 1, 1, -1]))
+    seen = Choi(gate.compose(Operator(np.eye(4)[[0, 2, 1, 3]]))).data / 4
+    assert "check both" in convention_warning(Fit(seen), Choi(gate).data / 4, choi=True)
+
+
+@pytest.mark.parametrize("num_qubits", [1, 2])
+def test_a_gates_noise_and_coherent_errors_raise_no_alarm(num_qubits):
+    rng, dim = np.random.default_rng(num_qubits), 2**num_qubits
+    for _ in range(20):
+        gate, error = random_unitary(dim, seed=rng).data, random_hermitian(dim, seed=rng).data
+        actual = Operator(expm(1j * rng.uniform(0, 0.8) * error / np.linalg.norm(error, 2)) @ gate)
+        seen = Choi(actual).compose(channels.depolarising(rng.uniform(0, 0.6), dim)).data / dim
+        assert convention_warning(Fit(seen), gate.T.ravel() / np.sqrt(dim), choi=True) is None
