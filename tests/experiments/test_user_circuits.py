@@ -168,9 +168,14 @@ def test_openqasm_3_on_device_qubits_is_numbered_as_the_device():
     assert data.artifacts("tomography_result").data.fidelity(loaded).value > 0.95
 
 
-@pytest.mark.parametrize("layouts", [(None, [1, 2, 0]), ([2, 0, 1], None), ([4, 2, 3], [1, 3, 0])])
+@pytest.mark.parametrize("layouts", [(None, [1, 2, 0]), ([2, 0, 1], None), ([0, 2, 1], [1, 0, 2])])
 def test_a_subsystems_target_may_be_laid_out_otherwise_than_its_circuit(layouts):
-    circuit, target = (lopsided(3) if at is None else on_line(lopsided(3), at) for at in layouts)
+    # Without routing, each map between the two circuits is a cycle, and not its own inverse.
+    options = {"coupling_map": CouplingMap.from_full(3), "optimization_level": 0}
+    circuit, target = (
+        lopsided(3) if at is None else transpile(lopsided(3), initial_layout=at, **options)
+        for at in layouts
+    )
     experiment = subsystems(circuit, [(0, 1), (2, 1), (0,)])
     experiment.analysis.set_options(target=target)
     fidelities = [row.value.n for row in rows(run(experiment), "state_fidelity")]
