@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
-from qiskit.quantum_info import Pauli
+from qiskit.quantum_info import Pauli, process_fidelity, random_unitary
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo import plotting
@@ -96,3 +96,54 @@ def test_a_wide_ghz_state_can_be_seen():
     ax = plotting.plot_state(result).axes[0]
     assert ax.collections[0].get_offsets().tolist() == [[0, 0], [63, 0], [0, 63], [63, 63]]
     assert ax.get_xlim()[0] < -2 and set(np.diff(ax.get_xticks())) == {4}
+
+
+@pytest.fixture(scope="module")
+def process():
+    channel = channels.relaxation(0.1, 0.1).compose(gate := random_unitary(2, seed=1))
+    return gate, qbt.fit_process(channels.sample(channel, 300, 1), seed=1, target_ess=50)
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_every_plot_draws_a_process_or_names_the_one_that_does(process, name):
+    plot = getattr(plotting, name)
+    if name in ("plot_ptm", "plot_posterior", "plot_residuals", "plot_traces"):
+        plot(process[1]).savefig(io.BytesIO(), dpi=30)
+    else:
+        with pytest.raises(qbt.DataError, match="plot_ptm"):
+            plot(process[1])
+    with pytest.raises(qbt.DataError):
+        plot(process[1].data)
+
+
+def test_the_posterior_of_a_process_fidelity(process):
+    gate, result = process
+    ax = plotting.plot_posterior(result, target=gate).axes[0]
+    *bars, band = ax.patches
+    drawn = [process_fidelity(draw, gate) for draw in result.draws()]
+    assert (bars[0].get_x(), bars[-1].get_bbox().x1) == pytest.approx((min(drawn), max(drawn)))
+    assert band.get_bbox().intervalx == pytest.approx(result.process_fidelity(gate).interval())
+    assert plotting.plot_posterior(result).axes[0].get_xlabel() == "unitarity"
+
+
+def test_processes_are_mapped_by_a_function(process):
+    gate, result = process
+    figure = plotting.plot_device({(4,): result}, lambda each: each.process_fidelity(gate))
+    assert np.mean(figure.axes[1].get_ylim()) == pytest.approx(result.process_fidelity(gate).value)
+    with pytest.raises(qbt.DataError, match="pass a function"):
+        plotting.plot_device({(4,): result}, "purity")
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+def test_a_bad_circuit_stands_out_of_the_residuals_of_a_process():
+    channel, errors = (
+        channels.random_gate("deep", 2, np.random.default_rng(1))[0],
+        [[0.02, 0.15], [0.1, 0.03]],
+    )
+    counts = channels.sample(channel, 500, 2, errors=errors)
+    table = counts.counts.copy()
+    table[7] = table[7][::-1]
+    spoilt = qbt.ProcessCounts(counts.preparations, counts.bases, table)
+    result = qbt.fit_process(spoilt, "mle", readout=qbt.ReadoutModel(errors))
+    scores = plotting.plot_residuals(result).axes[0].lines[0].get_ydata()
+    assert scores[7] > 6 and 0.7 < np.delete(scores, 7).std() < 1.3

@@ -8,24 +8,28 @@ from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients
 from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
 from qiskit_bayes_tomo._results.estimate import Estimate, draws_of
 from qiskit_bayes_tomo._results.operands import as_observable, pauli_terms
+from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.residuals import setting_residuals
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, record_of
 
+_STATE_QUANTITIES, _PROCESS_QUANTITIES = ("purity", "entropy", "concurrence"), ("unitarity",)
 _MOST_LABELS = 27
 # The share of the height that an estimate is drawn in.
 _BELOW_LEGEND = 0.78
 
 
 def plot_posterior(
-    result: TomographyResult,
-    quantity: Any = "purity",
+    result: TomographyResult | ProcessResult,
+    quantity: Any = None,
     *,
     target: Any = None,
     observable: Any = None,
@@ -37,10 +41,11 @@ def plot_posterior(
     The interval need not be centred on the draws: the gap is the bias that was taken out.
 
     Args:
-        result: A fit.
-        quantity: "purity", "entropy", "concurrence" or a function of a `DensityMatrix`.
-        target: Show the fidelity to this state instead.
-        observable: Show the expectation of this operator instead.
+        result: The fit of a state or of a process.
+        quantity: For a state, "purity" (the default), "entropy", "concurrence" or a function of a
+            `DensityMatrix`. For a process, "unitarity" (the default) or a function of a `Choi`.
+        target: Show the fidelity to this state, or the process fidelity to this gate, instead.
+        observable: Show a state's expectation of this operator instead.
         level: That of the interval.
         ax: Where to draw; by default, on a new figure.
 
@@ -52,19 +57,26 @@ def plot_posterior(
     >>> plot_posterior(result, observable="Y").axes[0].get_xlabel()
     'expectation'
     """
+    require_result(result, "plot_posterior")
     posterior, draws = record_of(result).fit.draws, None
     if target is not None:
-        name, (ket, estimate, _) = "fidelity", checked_fidelity(result, target)
+        if isinstance(result, ProcessResult):
+            name, (ket, estimate, _) = "process fidelity", checked_process_fidelity(result, target)
+        else:
+            name, (ket, estimate, _) = "fidelity", checked_fidelity(result, target)
         if posterior is not None and ket.ndim == 1:
             draws = posterior.overlaps(ket)
     elif observable is not None:
+        if isinstance(result, ProcessResult):
+            raise DataError("a process has no expectation of an observable; use plot_ptm")
         name, estimate = "expectation", result.expectation(observable)
         if posterior is not None:
             draws = _expectation_draws(posterior, as_observable(observable, result.num_qubits))
     elif callable(quantity):
         name, estimate = getattr(quantity, "__name__", "quantity"), result.summarize(quantity)
     else:
-        name = check_choice("quantity", quantity, ("purity", "entropy", "concurrence"))
+        names = _PROCESS_QUANTITIES if isinstance(result, ProcessResult) else _STATE_QUANTITIES
+        name = check_choice("quantity", names[0] if quantity is None else quantity, names)
         estimate = getattr(result, name)()
     ax = axes_or_new(ax)
     _draw_estimate(ax, estimate, draws_of(estimate) if draws is None else draws, level)
@@ -72,12 +84,14 @@ def plot_posterior(
     return figure_of(ax)
 
 
-def plot_traces(result: TomographyResult, quantity: str = "purity", *, ax: Any = None) -> Figure:
+def plot_traces(
+    result: TomographyResult | ProcessResult, quantity: str = "purity", *, ax: Any = None
+) -> Figure:
     """Each chain's path after warm-up. They should overlap.
 
     Args:
-        result: A fit.
-        quantity: "purity" or "largest_eigenvalue".
+        result: The fit of a state or of a process.
+        quantity: "purity" or "largest_eigenvalue". For a process, these are its Choi state's.
         ax: Where to draw; by default, on a new figure.
 
     Returns:
@@ -88,21 +102,23 @@ def plot_traces(result: TomographyResult, quantity: str = "purity", *, ax: Any =
     >>> len(plot_traces(result).axes[0].lines)
     2
     """
+    require_result(result, "plot_traces")
     if not (traces := record_of(result).fit.traces):
         raise DataError(f"{result.fitter} runs no chains, so it has no traces")
     trace, ax = traces[check_choice("quantity", quantity, tuple(traces))], axes_or_new(ax)
     ax.plot(trace.T, linewidth=0.6, alpha=0.8)
     checks = result.diagnostics
     title = f"Chains: R-hat {checks.rhat:.3f}, ESS {checks.ess:.0f}"
-    ax.set(xlabel="draw", ylabel=quantity.replace("_", " "), title=title)
+    label = quantity.replace("_", " ") + " of the Choi state" * isinstance(result, ProcessResult)
+    ax.set(xlabel="draw", ylabel=label, title=title)
     return figure_of(ax)
 
 
-def plot_residuals(result: TomographyResult, *, ax: Any = None) -> Figure:
-    """How far each setting's counts lie from the fitted state, in standard deviations.
+def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) -> Figure:
+    """How far each setting's counts lie from the fit, in standard deviations.
 
     Args:
-        result: A fit.
+        result: The fit of a state, or that of a process, which has a point for each circuit.
         ax: Where to draw; by default, on a new figure.
 
     Returns:
@@ -113,17 +129,24 @@ def plot_residuals(result: TomographyResult, *, ax: Any = None) -> Figure:
     >>> plot_residuals(result).axes[0].get_xlabel()
     'setting'
     """
+    require_result(result, "plot_residuals")
     record, ax = record_of(result), axes_or_new(ax)
     scores, data = setting_residuals(record), record.data
-    labels = data.bases if isinstance(data, PauliCounts) else data.labels
+    if isinstance(data, ProcessCounts):
+        name, labels = (
+            "preparation | setting",
+            list(map("|".join, zip(data.preparations, data.bases, strict=True))),
+        )
+    else:
+        name, labels = "setting", list(data.bases if isinstance(data, PauliCounts) else data.labels)
     ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")
     size = 4 if len(scores) <= 100 else 2
     ax.plot(scores, "o", color=ACCENT, markersize=size)
     ticks = np.arange(0, len(labels), -(-len(labels) // _MOST_LABELS))
-    rotation = 90 if data.num_qubits > 2 else 0
+    rotation = 90 if len(labels[0]) > 2 else 0
     ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=rotation, fontsize=7)
     title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
-    ax.set(xlabel="setting", ylabel="misfit (standard deviations)", title=title)
+    ax.set(xlabel=name, ylabel="misfit (standard deviations)", title=title)
     low, high = min(-3.0, scores.min() - 0.5), max(3.5, 1.15 * scores.max())
     ax.set_ylim(low - 0.12 * (high - low), high)  # With a strip for the legend.
     ax.legend(loc="lower right", fontsize=8)

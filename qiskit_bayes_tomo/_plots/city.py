@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Line3DCollection
 
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import CONTRAST, basis_ticks, figure_of, new_figure
 from qiskit_bayes_tomo._results.operands import as_state
 from qiskit_bayes_tomo._results.result import TomographyResult
@@ -47,8 +48,7 @@ def plot_city(
     >>> [ax.name for ax in plot_city(result, [0.6, 0.8j]).axes]
     ['3d', '3d']
     """
-    if not isinstance(result, TomographyResult):
-        raise DataError("plot_city takes the result of a state; for a process, use plot_ptm")
+    require_state(result, "plot_city")
     if result.num_qubits > _MOST_QUBITS:
         raise DataError(
             f"{4**result.num_qubits:,} bars cannot be told apart; above {_MOST_QUBITS} qubits use "

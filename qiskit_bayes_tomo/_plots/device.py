@@ -38,7 +38,7 @@ def plot_device(
 
     Args:
         results: What `fit_subsystems` returns, or the data of a `SubsystemTomography`, or a dict
-            from tuples of qubits to an `Estimate`.
+            from tuples of qubits to an `Estimate` or to the result of a process.
         quantity: "negativity", "concurrence", "purity", "entropy", for an experiment's data
             "fidelity", or a function from a result to an `Estimate`.
         coupling_map: The device's edges, drawn in grey where there is no result; by default those

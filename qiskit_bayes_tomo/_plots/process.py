@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import new_figure
 from qiskit_bayes_tomo._results.channel_targets import as_choi_state
 from qiskit_bayes_tomo._results.process import ProcessResult
@@ -40,6 +41,7 @@ def plot_ptm(result: ProcessResult, target: Any = None, *, figure: Figure | None
     >>> plot_ptm(fit_process(dephased, "mle"), "I").axes[0].get_title()
     'Pauli transfer matrix'
     """
+    require_result(result, "plot_ptm")
     if not isinstance(result, ProcessResult):
         raise DataError("plot_ptm takes the result of fit_process; for a state, use plot_summary")
     wanted = None if target is None else _target_ptm(target, result.num_qubits)

@@ -11,6 +11,7 @@ from qiskit.quantum_info import Pauli
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import (
     ACCENT,
     CONTRAST,
@@ -43,6 +44,7 @@ def plot_state(result: TomographyResult, *, axes: Sequence[Any] | None = None) -
     >>> plot_state(result).axes[0].images[0].get_array().shape
     (2, 2)
     """
+    require_state(result, "plot_state")
     if axes is None:
         axes = list(new_figure(12, 3.7).subplots(1, 3))
     if len(axes) != 3:
@@ -76,6 +78,7 @@ def plot_eigenvalues(result: TomographyResult, count: int = 16, *, ax: Any = Non
     >>> plot_eigenvalues(result).axes[0].get_title()
     'Eigenvalues (no error bars)'
     """
+    require_state(result, "plot_eigenvalues")
     estimates, ax = result.eigenvalues(count), axes_or_new(ax)
     values = np.array([estimate.value for estimate in estimates])
     places, title = np.arange(1, len(values) + 1), "Eigenvalues (no error bars)"
@@ -109,6 +112,7 @@ def plot_bloch(result: TomographyResult, qubit: int = 0, *, ax: Any = None) -> F
     >>> plot_bloch(result).axes[0].get_title()
     'Qubit 0'
     """
+    require_state(result, "plot_bloch")
     qubit = check_integer("qubit", qubit, low=0, high=result.num_qubits - 1)
     ax, fit = axes_or_new(ax, projection="3d"), record_of(result).fit
     if ax.name != "3d":

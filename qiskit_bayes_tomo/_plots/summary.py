@@ -4,8 +4,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
+from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import new_figure
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals
 from qiskit_bayes_tomo._plots.state import plot_eigenvalues, plot_state
@@ -32,8 +32,7 @@ def plot_summary(
     >>> len(plot_summary(result, [0.6, 0.8j]).subfigs)
     2
     """
-    if not isinstance(result, TomographyResult):
-        raise DataError("plot_summary takes the result of a state; for a process, use plot_ptm")
+    require_state(result, "plot_summary")
     rows = 2 if result.num_qubits <= DENSE_QUBITS else 1
     figure = new_figure(1, 1) if figure is None else figure
     figure.set_size_inches(13, 4.1 * rows)

@@ -1,12 +1,14 @@
-"""How far each setting lies from the fitted state."""
+"""How far each setting lies from the fitted state, or each circuit from the fitted process."""
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import pauli_indices
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
 from qiskit_bayes_tomo._measurement.pauli import apply_local
+from qiskit_bayes_tomo._measurement.process_map import ProcessMap
 from qiskit_bayes_tomo._measurement.response import (
     assignment_matrices,
     readout_response,
@@ -20,7 +22,7 @@ _LARGE_DRAWS = 16
 def setting_residuals(record: Record) -> np.ndarray:
     """A score for each setting, about standard normal if the fitted state produced the counts."""
     data, response = record.data, readout_response(record.readout, record.data.num_qubits)
-    if not isinstance(data, PauliCounts):
+    if not isinstance(data, PauliCounts | ProcessCounts):
         means = np.clip(_as_read(record.fit, response)[pauli_indices(data)], -1, 1)
         variances = (1 - means**2 + 1 / data.shots) / data.shots
         return np.asarray((data.values - means) / np.sqrt(variances))
@@ -36,7 +38,10 @@ def setting_residuals(record: Record) -> np.ndarray:
     return np.asarray((np.cbrt((statistic + 0.01) / mean) - 1 + width) / np.sqrt(width))
 
 
-def _probabilities(fit: Fit, data: PauliCounts, response: np.ndarray) -> np.ndarray:
+def _probabilities(fit: Fit, data: PauliCounts | ProcessCounts, response: np.ndarray) -> np.ndarray:
+    if isinstance(data, ProcessCounts):
+        by_input = fit.coefficients.reshape(4**data.num_qubits, -1)
+        return ProcessMap(data).forward(apply_local(transfer_matrices(response), by_input))
     if not (wide := fit.wide_factors):
         return LinearMap(data.basis_indices).forward(_as_read(fit, response))
     draws = wide.thinned(_LARGE_DRAWS)
