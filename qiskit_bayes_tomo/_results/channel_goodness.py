@@ -5,8 +5,6 @@ must be linear in the inputs, which can be tested where more states were prepare
 needs. And the linear estimate must be completely positive, but for its noise.
 """
 
-import math
-
 import numpy as np
 
 from qiskit_bayes_tomo._estimators.channels import ProcessProblem
@@ -14,7 +12,7 @@ from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._measurement.process_map import ProcessMap
 from qiskit_bayes_tomo._results.channel_debias import ChannelDebiaser
 from qiskit_bayes_tomo._results.contingency import ChiSquare, Scatter, simes
-from qiskit_bayes_tomo._results.goodness import Goodness, combined, settings_scatter
+from qiskit_bayes_tomo._results.goodness import Goodness, Positivity, combined, settings_scatter
 from qiskit_bayes_tomo._results.repeats import repeat_scatter
 from qiskit_bayes_tomo._results.weighting import Weighting
 
@@ -33,9 +31,10 @@ def channel_goodness(problem: ProcessProblem) -> Goodness:
     ]
     tested = max(1, sum(part.total.variance > 0 for part in parts))
     total = ChiSquare(*np.sum([part.total for part in parts], axis=0))
-    scatter = Scatter(tested * min(part.pvalue for part in parts), total)
-    positivity = _positivity_bound(problem.linear, debiaser) if data.complete else 1.0
-    return combined(scatter, positivity, repeat_scatter(data))
+    tests = [test for part in parts for test in part.tests]
+    scatter = Scatter(tested * min(part.pvalue for part in parts), total, tests)
+    exponent = _gaussian_exponent(problem.linear, debiaser) if data.complete else 0.0
+    return combined(scatter, Positivity(exponent, 4**data.num_qubits), repeat_scatter(data))
 
 
 def _nonlinearity(design: ProcessMap, sums: np.ndarray, variances: np.ndarray) -> Scatter:
@@ -69,15 +68,16 @@ def _nonlinearity(design: ProcessMap, sums: np.ndarray, variances: np.ndarray) -
             tests.append(np.array(test))
             if "0" not in np.base_repr(column, 4) and 4 * column >= len(design.variances):
                 total += test
-    return Scatter(simes([*tests, total]), ChiSquare(*total))
+    tests.append(total)
+    return Scatter(simes(tests), ChiSquare(*total), tests)
 
 
-def _positivity_bound(linear: np.ndarray, debiaser: ChannelDebiaser) -> float:
-    """The bound D exp(-t^2 / 2 ||E Z^2||) on a Gaussian matrix Z reaching the eigenvalue -t."""
+def _gaussian_exponent(linear: np.ndarray, debiaser: ChannelDebiaser) -> float:
+    """The exponent of `Positivity`, with the variance taken from simulated Gaussian noise."""
     if (shortfall := -np.linalg.eigvalsh(linear)[0]) <= 0:
-        return 1.0
+        return 0.0
     rng = np.random.default_rng(0)
     errors = [debiaser.simulated_error(1.0, rng).ravel() for _ in range(_NOISE_MATRICES)]
     noise = to_matrix(np.array(errors))
     variance = np.linalg.eigvalsh(np.mean(noise @ noise, axis=0))[-1]
-    return min(1.0, len(linear) * math.exp(-(shortfall**2) / (2 * variance)))
+    return float(shortfall**2 / (2 * variance))

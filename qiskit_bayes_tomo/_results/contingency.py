@@ -1,6 +1,6 @@
 """Chi-squares of 2 x K tables, whose mean and variance are known however few the counts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,10 +43,11 @@ class ChiSquare(NamedTuple):
 
 
 class Scatter(NamedTuple):
-    """Several tests of the same counts: their joint p-value, and their summed tables."""
+    """Several tests of the same counts: their joint p-value, summed tables, and each alone."""
 
     pvalue: float
     total: ChiSquare
+    tests: Sequence[np.ndarray] = ()
 
 
 def simes(tests: Iterable[np.ndarray]) -> float:

@@ -44,7 +44,7 @@ class Diagnostics:
         ess: The smaller bulk effective sample size of the same; None without chains.
         complete: The settings determine every state, or every process.
         dispersion: The scatter between settings, and between repeats of one, over what shot noise
-            explains; about 1 if it does.
+            explains; about 1 if it does. If the fit test fails, it is enough to explain that.
         fit_pvalue: The chance of data this inconsistent if one state had produced them all.
     """
 
@@ -78,7 +78,7 @@ def _inflation(dispersion: float, pvalue: float) -> float:
 
 def repeat_warnings(data: Data | ProcessCounts) -> list[Caution]:
     """What can be said of the repeats alone, at any width and before a fit."""
-    pvalue, total = repeat_scatter(data)
+    pvalue, total, _ = repeat_scatter(data)
     cautions = _too_even(total, "Repeats of a setting")
     if pvalue / REPEAT_SHARE < MISFIT_LEVEL:
         text = (
@@ -101,11 +101,11 @@ def data_warnings(data: Data | ProcessCounts, goodness: Goodness) -> list[Cautio
         )
         cautions.append(Caution(text, "incomplete"))
     widening = math.sqrt(_inflation(goodness.dispersion, goodness.pvalue))
-    for (pvalue, total), (kind, causes) in zip(goodness, suspects.items(), strict=True):
+    for (pvalue, _, dispersion), (kind, causes) in zip(goodness, suspects.items(), strict=True):
         if pvalue < MISFIT_LEVEL:
             text = (
                 f"No single {subject} explains the data (p = {pvalue:.2g}, dispersion "
-                f"{total.dispersion:.2f}): {causes}. Error bars are widened by a factor "
+                f"{dispersion:.2f}): {causes}. Error bars are widened by a factor "
                 f"{widening:.2f}."
             )
             cautions.append(Caution(text, kind))

@@ -4,6 +4,9 @@ A qubit's outcome, given the outcomes of some others, cannot depend on how the r
 are measured, nor on which repeat of a setting it comes from. That makes 2 x K tables of outcome
 against setting, and against repeat. A further test catches frequencies that agree with each other
 but with no positive matrix, as after a wrong sign of Y.
+
+The dispersion is the factor by which the variance of the counts exceeds shot noise. Where a test
+fails, error bars are widened by it, so it has to be large enough to explain that failure.
 """
 
 import math
@@ -18,20 +21,35 @@ from qiskit_bayes_tomo._results.contingency import ChiSquare, Scatter, condition
 from qiskit_bayes_tomo._results.repeats import repeat_scatter
 
 MISFIT_LEVEL = 0.01
-# The share of the false-alarm rate that goes to the repeats, if there are any.
+# This share of the false-alarm rate goes to the repeats, if there are any.
 REPEAT_SHARE = 0.5
-# The share of the rest that goes to the test of positivity.
+# This share of the rest goes to the test of positivity.
 _POSITIVITY_SHARE = 0.05
-# Deeper tables are sparse, and local faults show in the shallow ones.
+# A table conditions on fewer qubits than this. Deeper tables are sparse, and local faults show in
+# the shallow ones.
 _DEPTH = 4
 _CHUNK_ENTRIES = 2**22
 
 
-class Goodness(NamedTuple):
-    """The two parts of the test. Each p-value allows for the other part."""
+class Verdict(NamedTuple):
+    """The outcome of one part of the test.
 
-    settings: Scatter
-    repeats: Scatter
+    Attributes:
+        pvalue: Its p-value, which allows for the other part.
+        total: The sum of its tables.
+        dispersion: That of the sum, or more if it takes more to explain why the part failed.
+    """
+
+    pvalue: float
+    total: ChiSquare
+    dispersion: float
+
+
+class Goodness(NamedTuple):
+    """The comparison of different settings, positivity included, and that of repeats of one."""
+
+    settings: Verdict
+    repeats: Verdict
 
     @property
     def pvalue(self) -> float:
@@ -39,10 +57,34 @@ class Goodness(NamedTuple):
 
     @property
     def dispersion(self) -> float:
-        """Of both parts together; but a part that passes does not dilute one that fails."""
+        """That of both parts together, but a part that passes does not dilute one that fails."""
         both = ChiSquare(*np.add(self.settings.total, self.repeats.total))
-        failed = [part.total.dispersion for part in self if part.pvalue < MISFIT_LEVEL]
+        failed = [part.dispersion for part in self if part.pvalue < MISFIT_LEVEL]
         return max([both.dispersion, *failed])
+
+
+class Positivity(NamedTuple):
+    """How far the linear estimate is from positive, against what noise can do.
+
+    Noise Z in a matrix of dimension d reaches the eigenvalue -t with a chance of at most
+    d exp(-t^2 / 2v), where v = ||E Z^2||.
+
+    Attributes:
+        exponent: t^2 / 2v, for the estimate's lowest eigenvalue -t; zero if none is negative.
+        dim: The dimension d.
+    """
+
+    exponent: float
+    dim: int
+
+    @property
+    def pvalue(self) -> float:
+        return min(1.0, self.dim * math.exp(-self.exponent))
+
+    @property
+    def dispersion(self) -> float:
+        """The factor on v at which the bound reaches one, so that noise explains the eigenvalue."""
+        return self.exponent / math.log(self.dim)
 
 
 def goodness_of_fit(problem: Problem) -> Goodness:
@@ -50,30 +92,52 @@ def goodness_of_fit(problem: Problem) -> Goodness:
     settings = Scatter(1.0, ChiSquare(*np.zeros(5)))
     if isinstance(data, PauliCounts):
         settings = settings_scatter(data.counts, data.basis_indices, np.zeros_like(data.shots))
-    positivity = _positivity_bound(problem) if data.complete else 1.0
+    positivity = Positivity(_bernstein_exponent(problem) if data.complete else 0.0, problem.dim)
     return combined(settings, positivity, repeat_scatter(data))
 
 
-def combined(settings: Scatter, positivity: float, repeats: Scatter) -> Goodness:
-    """Share out the false-alarm rate."""
-    pvalue = min(settings.pvalue / (1 - _POSITIVITY_SHARE), positivity / _POSITIVITY_SHARE)
+def combined(settings: Scatter, positivity: Positivity, repeats: Scatter) -> Goodness:
+    """The verdicts, with the false-alarm rate shared out among the three tests."""
     share = 1 - REPEAT_SHARE if repeats.total.variance else 1.0
+    tables = _verdict(settings, share * (1 - _POSITIVITY_SHARE))
+    pvalue, dispersion = positivity.pvalue / (share * _POSITIVITY_SHARE), tables.dispersion
+    if pvalue < MISFIT_LEVEL:
+        dispersion = max(dispersion, positivity.dispersion)
     return Goodness(
-        Scatter(pvalue / share, settings.total),
-        Scatter(repeats.pvalue / REPEAT_SHARE, repeats.total),
+        Verdict(min(tables.pvalue, pvalue), tables.total, dispersion),
+        _verdict(repeats, REPEAT_SHARE),
     )
 
 
+def _verdict(scatter: Scatter, share: float) -> Verdict:
+    """The verdict on tests that have this share of the false-alarm rate.
+
+    A fault of one qubit is lost in the sum of all the tables. So as long as the tests would still
+    fail with the variance widened, the most significant of them raises the dispersion to its own.
+    """
+    pvalue, dispersion = scatter.pvalue / share, scatter.total.dispersion
+    if pvalue < MISFIT_LEVEL:
+        tests = [ChiSquare(*test) for test in scatter.tests]
+        varying = [test for test in tests if test.variance > 0]
+        for worst in sorted(varying, key=lambda t: (t.mean - t.statistic) / math.sqrt(t.variance)):
+            widening = max(dispersion, 1.0)
+            widened = [np.array(t._replace(statistic=t.statistic / widening)) for t in tests]
+            if simes(widened) / share >= MISFIT_LEVEL and dispersion > 1:
+                break
+            dispersion = max(dispersion, worst.dispersion)
+    return Verdict(pvalue, scatter.total, dispersion)
+
+
 def settings_scatter(counts: np.ndarray, axes: np.ndarray, states: np.ndarray) -> Scatter:
-    """Outcomes against settings, among the rows that have the same number in `states`."""
+    """The tests of outcome against setting, among the rows with the same number in `states`."""
     by_depth = _count_tables(counts, axes, states)
     pooled = by_depth.sum(axis=1)
     tests = np.concatenate([pooled, by_depth[:, 0]]) if by_depth.shape[1] > 1 else pooled
-    return Scatter(simes(tests), ChiSquare(*pooled.sum(axis=0)))
+    return Scatter(simes(tests), ChiSquare(*pooled.sum(axis=0)), list(tests))
 
 
 def _count_tables(counts: np.ndarray, axes: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """(first qubit, depth, 5): the summed tables along each cyclic order of the qubits."""
+    """The summed tables along each cyclic order of the qubits, as (first qubit, depth, 5)."""
     n = axes.shape[1]
     depth = max(1, min(n - 1, _DEPTH))
     orders = (np.arange(n)[:, None] + np.arange(depth)) % n
@@ -86,7 +150,7 @@ def _count_tables(counts: np.ndarray, axes: np.ndarray, states: np.ndarray) -> n
 
 
 def _marginals(counts: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """(setting, order, outcome): counts of the qubits in each order, the first bit lowest."""
+    """The counts of the qubits in each order, as (setting, order, outcome), first bit lowest."""
     outcomes, places = np.arange(counts.shape[1]), 2 ** np.arange(orders.shape[1])
     kept = ((outcomes[:, None, None] >> orders) & 1) @ places
     indicator = np.eye(2 * places[-1])[kept].reshape(len(outcomes), -1)
@@ -95,8 +159,8 @@ def _marginals(counts: np.ndarray, orders: np.ndarray) -> np.ndarray:
     return summed.reshape(len(counts), len(orders), -1)
 
 
-def _positivity_bound(problem: Problem) -> float:
-    """The matrix Bernstein bound on the chance of so negative a linear estimate."""
+def _bernstein_exponent(problem: Problem) -> float:
+    """The exponent of `Positivity`, with the variance of the matrix Bernstein inequality."""
     data, readout, dim = problem.data, problem.readout, problem.dim
     shortfall, gain = -np.linalg.eigvalsh(to_matrix(problem.moments.means))[0], 1.0
     if readout is not None:
@@ -104,10 +168,10 @@ def _positivity_bound(problem: Problem) -> float:
         if readout.shots is not None:
             shortfall -= 4 * gain * np.sqrt(np.sum((readout.errors + 0.01) / readout.shots))
     if shortfall <= 0:
-        return 1.0
+        return 0.0
     if isinstance(data, PauliCounts):
         variance = gain**2 / data.shots.min()
         variance += shortfall * gain * (dim + 1) / 3 ** (data.num_qubits + 1) / data.shots.min()
     else:
         variance = np.sum(1 / problem.moments.shots[1:]) / dim**2
-    return min(1.0, dim * math.exp(-(shortfall**2) / (2 * variance)))
+    return float(shortfall**2 / (2 * variance))

@@ -50,6 +50,37 @@ def test_a_wrong_sign_of_y_on_one_qubit_is_caught():
     assert qbt.fit(qbt.PauliCounts(counts.bases, table), "projected").diagnostics.fit_pvalue < 1e-6
 
 
+def widening_in(result):
+    (text,) = [caution for caution in result.warnings if caution.kind in ("misfit", "repeats")]
+    return float(text.rsplit(" ", 1)[1].rstrip("."))
+
+
+@pytest.mark.parametrize("shots", [1000, 40_000])
+def test_error_bars_widen_to_the_size_of_a_negative_eigenvalue(shots):
+    """One qubit has no tables to compare, and these Bloch vectors are too long by 0.39."""
+    row = {"0": 9 * shots // 10, "1": shots // 10}
+    result = qbt.fit(dict.fromkeys("XYZ", row), "linear_inversion")
+    stderr = result.expectation("Z").stderr
+    assert stderr == pytest.approx(widening_in(result) * 0.6 / np.sqrt(shots), rel=0.02)
+    assert 0.05 < stderr < 0.39
+
+
+def test_error_bars_widen_for_a_map_that_is_not_completely_positive():
+    counts = {f"{p}|{a}": {"0": 500, "1": 500} for p in ("Zp", "Zm", "Xp", "Yp") for a in "XYZ"}
+    counts |= {"Zp|Z": {"0": 1000}, "Zm|Z": {"1": 1000}, "Xp|X": {"0": 1000}, "Yp|Y": {"1": 1000}}
+    result = qbt.fit_process(counts, "linear_inversion")
+    # The transposition's Choi state has the eigenvalue -1/2.
+    assert widening_in(result) > 5 and 0.1 < result.ptm_stderr.max() < 1
+
+
+def test_a_fault_of_one_qubit_is_not_diluted_by_the_other_tables():
+    rng, bases = np.random.default_rng(1), list(map("".join, itertools.product("XYZ", repeat=5)))
+    chances = 0.5 + rng.normal(0, 0.5 * np.sqrt(2 / 1000), len(bases))  # This triples its variance.
+    table = [rng.multinomial(1000, np.tile([1 - p, p], 16) / 16) for p in chances]
+    result = qbt.fit(qbt.PauliCounts(bases, table), "linear_inversion")
+    assert widening_in(result) ** 2 == pytest.approx(3, rel=0.25)
+
+
 def test_repeated_expectations_that_disagree_are_caught():
     data = qbt.PauliExpectations(["X", "X", "Y", "Z"], [0.5, 0.1, 0, 0], 1000)
     assert qbt.fit(data, "projected").diagnostics.fit_pvalue < 1e-6
