@@ -16,7 +16,7 @@ _CONDITIONS = ("circuit_clbits", "measurement_indices", "preparation_indices")
 
 
 def obstacle(options: Options) -> str | None:
-    """What the analysis's options ask for that only Qiskit's fitters can do."""
+    """What the analysis's options ask for that only Qiskit's fitters can do, if anything."""
     prepared, measured = options.preparation_qubits or (), options.measurement_qubits or ()
     if any(getattr(options, f"conditional_{name}") for name in _CONDITIONS):
         return "conditional channels"
@@ -32,7 +32,10 @@ def obstacle(options: Options) -> str | None:
 
 
 def prepared_states(circuits: Sequence[Circuit], options: Options) -> list[list[int]]:
-    """Each circuit's six-state `p_idx`, from its own in the options' basis."""
+    """The states that each circuit prepares, as indices into `SIX_STATES`.
+
+    A circuit's own `p_idx` counts through the preparation basis of the options instead.
+    """
     basis, qubits = options.preparation_basis, options.preparation_qubits
     states = [_eigenstates(basis, qubit) for qubit in qubits]
     found = []
@@ -49,7 +52,7 @@ def prepared_states(circuits: Sequence[Circuit], options: Options) -> list[list[
 
 
 def _eigenstates(basis: Any, qubit: int) -> dict[int, int]:
-    """Each element's place among the six states; empty unless all are among them."""
+    """The index in `SIX_STATES` of each state of a basis; empty unless all are among those six."""
     if not isinstance(basis, LocalPreparationBasis):
         return {}
     if any(len(group) > 1 for group in getattr(basis, "_qubit_states", ())):

@@ -24,7 +24,7 @@ def as_choi_state(target: Any, num_qubits: int) -> np.ndarray:
     """The Choi matrix of `target` over d = 2^n: a ket for a unitary, else a density matrix."""
     dim = 2**num_qubits
     try:
-        state = _unchecked(target, num_qubits)
+        state = _converted(target, num_qubits)
     except DataError:
         raise
     except (QiskitError, TypeError, ValueError) as error:
@@ -37,7 +37,8 @@ def as_choi_state(target: Any, num_qubits: int) -> np.ndarray:
     return as_state(state / (np.linalg.norm(state) if state.ndim == 1 else np.trace(state).real))
 
 
-def _unchecked(target: Any, num_qubits: int) -> np.ndarray:
+def _converted(target: Any, num_qubits: int) -> np.ndarray:
+    """The Choi state of any form of target, before the check that it preserves the trace."""
     dim = 2**num_qubits
     if isinstance(target, Statevector | DensityMatrix):
         if target.dim != dim**2:

@@ -15,7 +15,7 @@ from qiskit_bayes_tomo._results.circuit_steps import CircuitSteps, Step
 from qiskit_bayes_tomo._results.final_measurements import final_measurements
 from qiskit_bayes_tomo._results.layouts import logical_wires
 
-# Work is counted in amplitudes touched; these take about a minute and a gigabyte.
+# Work is counted in amplitudes touched. These limits stand for about a minute and a gigabyte.
 _MOST_WORK = 2**33
 _MOST_AMPLITUDES = 2**24
 # Below this, simulating is quicker than asking whether the circuit is a Clifford.
@@ -112,14 +112,14 @@ def choi_state(
 
 
 def _with_finished_wires(cone: list[Step], kept: list[int]) -> Iterator[tuple[Step, list[int]]]:
-    """Each step, with the wires that can be traced out after it."""
+    """Each step, paired with the wires that nothing needs after it, which can be traced out."""
     last = {wire: step for step in cone for wire in step.wires if wire not in kept}
     for step in cone:
         yield step, [wire for wire in step.wires if last.get(wire) is step]
 
 
 def _work(cone: list[Step], kept: list[int]) -> float:
-    """A bound on what `_simulated_state` does, or infinity if it would not fit in memory."""
+    """A bound on the work of `_simulated_state`, or infinity if it would not fit in memory."""
     live: set[int] = set()
     work, rank = 0, 1
     for step, finished in _with_finished_wires(cone, kept):
@@ -158,7 +158,10 @@ class _Factor:
         self._tensor = np.ones(1, dtype=complex)
 
     def rows_for(self, wires: Sequence[int]) -> np.ndarray:
-        """Y as (states of `wires`, the rest), taking `wires` off the list. New ones are in 0."""
+        """Y as a matrix with a row for each basis state of `wires`.
+
+        These wires are taken off the list of live ones. A wire that is new starts in 0.
+        """
         for wire in wires:
             if wire not in self._wires:
                 self._wires.insert(0, wire)
@@ -184,7 +187,7 @@ class _Factor:
 
 
 def _clifford(steps: list[Step]) -> tuple[Clifford, dict[int, int]] | None:
-    """The steps as one Clifford, with each wire's qubit in it, if they are one."""
+    """The steps as one Clifford, and the qubit of it that each wire is; None if they are not."""
     if not all(step.is_clifford for step in steps):
         return None
     wires = dict.fromkeys(wire for step in steps for wire in step.wires)
@@ -196,7 +199,10 @@ def _clifford(steps: list[Step]) -> tuple[Clifford, dict[int, int]] | None:
 
 
 def _stabilizer_state(clifford: Clifford, position: dict[int, int], wires: list[int]) -> np.ndarray:
-    """From <P> = <0| C^H P C |0>, which is a sign if C^H P C has no X or Y, and else zero."""
+    """The density matrix of `wires` after the Clifford C, built from the mean of each Pauli P.
+
+    That mean is <0| C^H P C |0>, which is a sign if C^H P C holds no X or Y, and otherwise zero.
+    """
     letters = np.array(list(itertools.product(range(4), repeat=len(wires))))[:, ::-1]
     used = [wire in position for wire in wires]
     qubits = [position[wire] for wire in wires if wire in position]

@@ -99,7 +99,7 @@ class CircuitSteps:
         return self.outputs != list(range(len(self.outputs)))
 
     def light_cone(self, wires: Sequence[int]) -> list[Step]:
-        """The steps that `wires` depend on, in an order that is soon done with each other wire."""
+        """The steps that `wires` depend on, ordered so that other wires can be traced out early."""
         cone = sorted(self._ancestors([self._last[w] for w in wires if w in self._last], set()))
         last = {wire: index for index in cone for wire in self.steps[index].wires}
         done: set[int] = set()

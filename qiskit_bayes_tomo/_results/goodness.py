@@ -88,6 +88,7 @@ class Positivity(NamedTuple):
 
 
 def goodness_of_fit(problem: Problem) -> Goodness:
+    """The fit test of a state. Expectations have no tables, so only the other tests apply."""
     data = problem.data
     settings = Scatter(1.0, ChiSquare(*np.zeros(5)))
     if isinstance(data, PauliCounts):

@@ -103,5 +103,5 @@ def as_observable(observable: Any, num_qubits: int) -> SparsePauliOp | np.ndarra
 
 
 def pauli_terms(operator: SparsePauliOp) -> tuple[np.ndarray, np.ndarray]:
-    """Letters (terms, n) with 0, 1, 2, 3 for I, Z, X, Y, and the real coefficients."""
+    """Each term's Pauli on each qubit, as 0, 1, 2, 3 for I, Z, X, Y, and its real coefficient."""
     return operator.paulis.z + 2 * operator.paulis.x.astype(np.intp), operator.coeffs.real
