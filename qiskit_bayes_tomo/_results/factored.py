@@ -68,7 +68,7 @@ class FactoredQuantities(DenseQuantities):
         linear = linear._replace(value=linear.value + rest.mean())
         if not self._has_draws:
             return without_error_bar(linear.value, bounds)
-        # No setting stands in for a single Pauli, however fair the sample.
+        # No setting stands in for a single Pauli, however varied the settings.
         margin = self._undetermined_share * np.abs(coefficients[~seen]).sum()
         return self._closed(linear, Remainder(measured.value + rest).widened(margin), bounds)
 
@@ -134,13 +134,12 @@ class FactoredQuantities(DenseQuantities):
         expanded = expanded and (linear or not self._misses_coherence)
         error = shadows.fitted_error(gradient.traces, 1 + expanded * expansion.factors)
         value, variance, third = error.debiased(inflation)
-        if expanded:
-            sample = shadows.fitted_error(gradient.traces, expansion.sampling_factors)
-            variance += sample.excess_scatter(inflation) + inflation * remainder.draws.var(ddof=1)
-            # The trace's part of `fitted` is of order 1 / d.
-            variance += expansion.extrapolation_variance(fitted, self._purity_of_mean)
-        else:
-            remainder = remainder.unpinned(self._undetermined_share, bounds)
+        if not expanded:
+            return self._undetermined(Debiased(fitted + value, variance, third), remainder, bounds)
+        sample = shadows.fitted_error(gradient.traces, expansion.sampling_factors)
+        variance += sample.excess_scatter(inflation) + inflation * remainder.draws.var(ddof=1)
+        # The trace's part of `fitted` is of order 1 / d.
+        variance += expansion.extrapolation_variance(fitted, self._purity_of_mean)
         return self._closed(Debiased(fitted + value, variance, third), remainder, bounds)
 
     def _projector(self, kets: np.ndarray) -> Observable:

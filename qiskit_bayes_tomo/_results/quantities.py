@@ -24,7 +24,7 @@ from qiskit_bayes_tomo._results.tangents import Debiased, Remainder, Tangents
 
 
 class Quantities:
-    """Each is measured in full, or sampled fairly by random settings, or left open by them."""
+    """Each is measured in full, or represented by what was measured, or left open."""
 
     def __init__(self, evidence: DenseEvidence) -> None:
         self._evidence, self._fit = evidence, evidence.fit
@@ -78,6 +78,16 @@ class Quantities:
     def _closed(self, linear: Debiased, remainder: Remainder, bounds: Bounds) -> Estimate:
         return remainder.estimate(linear, bounds, inflation=self._evidence.inflation)
 
+    def _undetermined(self, linear: Debiased, remainder: Remainder, bounds: Bounds) -> Estimate:
+        """For a quantity that is left open, where a search would cost too much."""
+        share, inflation = self._undetermined_share, self._evidence.inflation
+        return remainder.undetermined(linear, bounds, share=share, inflation=inflation)
+
+    @property
+    def _undetermined_share(self) -> float:
+        matrix = self._fit.matrix
+        return undetermined_share(float(inner(matrix, matrix)), len(matrix))
+
     def _open(
         self,
         linear: Debiased,
@@ -87,9 +97,7 @@ class Quantities:
     ) -> Estimate:
         """Span the values that the quantity takes on the `possible` states."""
         if self._num_qubits > SEARCHED_QUBITS:
-            matrix = self._fit.matrix
-            share = undetermined_share(float(inner(matrix, matrix)), len(matrix))
-            return self._closed(linear, remainder.unpinned(share, bounds), bounds)
+            return self._undetermined(linear, remainder, bounds)
         ends = np.append(possible(self._feasible_set), remainder.draws)
         noise, posterior = math.sqrt(linear.variance), np.clip(remainder.draws, *bounds)
         return from_span((ends.min(), ends.max()), noise, bounds, posterior=posterior)

@@ -106,12 +106,21 @@ class Remainder:
     def widened(self, margin: float) -> "Remainder":
         return Remainder(self.draws, (self.ends[0] - margin, self.ends[1] + margin))
 
-    def unpinned(self, share: float, bounds: Bounds) -> "Remainder":
-        """Widened by `share` of the function's range, for which its size stands in if unknown."""
-        width = bounds[1] - bounds[0]
-        return self.widened(share * (width if width < math.inf else np.abs(self.draws).max()))
+    def undetermined(
+        self, linear: Debiased, bounds: Bounds, *, share: float, inflation: float
+    ) -> Estimate:
+        """`estimate`, widened by `share` of the function's range, or of its size if unbounded.
 
-    def estimate(self, linear: Debiased, bounds: Bounds, *, inflation: float) -> Estimate:
+        The value stays where the fit and the counts put it, however the range cuts the interval.
+        """
+        width = bounds[1] - bounds[0]
+        wider = self.widened(share * (width if width < math.inf else np.abs(self.draws).max()))
+        value = linear.value + sum(self.ends) / 2
+        return wider.estimate(linear, bounds, inflation=inflation, value=value)
+
+    def estimate(
+        self, linear: Debiased, bounds: Bounds, *, inflation: float, value: float | None = None
+    ) -> Estimate:
         """Add the linear part. Where that is flat, the draws show the error of second order."""
         variance = max(linear.variance, inflation * self.draws.var(ddof=1))
         low, high = (linear.value + end for end in self.ends)
@@ -124,6 +133,7 @@ class Remainder:
             math.sqrt(variance),
             bounds,
             slope=slope,
+            value=value,
             posterior=np.clip(self.draws, *bounds),
         )
 
