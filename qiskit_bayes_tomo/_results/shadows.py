@@ -105,8 +105,10 @@ class Shadows:
         """||rho - fitted state||^2 and its standard error.
 
         Each Pauli adds its squared residual, less that residual's shot variance times `inflation`.
-        The error comes from the settings' median absolute deviation, so that a single setting
-        which contradicts the fit raises the distance but not its error.
+        Under shot noise alone, a setting's term has the variance 2 sum_PQ v_P v_Q c_PQ^2, where v_P
+        is P's weighted shot variance and c_PQ the mean of the product P Q. If the terms' median
+        absolute deviation is larger, that is used. Neither grows when a single setting contradicts
+        the fit.
         """
         shots, signs = (
             self._data.shots[:, None],
@@ -117,7 +119,11 @@ class Shadows:
         residuals = walsh_hadamard(self._frequencies - self._fitted)
         terms = np.sum(self._uniform_weights * (residuals**2 - inflation * variances), axis=1)
         spread = np.median(np.abs(terms - np.median(terms))) / ndtri(0.75)
-        return float(terms.sum()), float(spread * np.sqrt(len(terms)))
+        # The sum over P and Q is a convolution, and so a product of transforms.
+        noise = walsh_hadamard(self._uniform_weights * inflation * variances) ** 2
+        noise *= walsh_hadamard(walsh_hadamard(self._fitted) ** 2)
+        variance = max(2 * noise.sum() / noise.shape[1], len(terms) * spread**2)
+        return float(terms.sum()), float(np.sqrt(variance))
 
     @cached_property
     def _uniform_weights(self) -> np.ndarray:
