@@ -11,7 +11,7 @@ from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._estimators.openness import hopeless_settings
+from qiskit_bayes_tomo._estimators.openness import underdetermined_warning
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._fit_record import (
@@ -83,9 +83,9 @@ def fit_quietly(
     data = _as_data(data)
     readout, doubts = checked_readout(readout, data)
     seed = as_seed(seed)
-    if hopeless := hopeless_settings(data):
-        doubts.append(hopeless)
-        announce_early(hopeless, announce, progress)
+    if too_few := underdetermined_warning(data):
+        doubts.append(too_few)
+        announce_early(too_few, announce, progress)
     problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
     return TomographyResult(
         fitted_record(

@@ -12,7 +12,8 @@ def random_basis_indices(
     """`count` distinct settings, drawn uniformly, for `StateTomography(basis_indices=...)`.
 
     Random settings rarely see a coherence between distant bitstrings: a GHZ phase needs a setting
-    without Z, and only (2/3)^n of them are.
+    without Z, and only (2/3)^n of them are. Add such settings to the list yourself. The error bars
+    allow for that, and need not be told which ones were added.
 
     Args:
         num_qubits: The length of a setting.

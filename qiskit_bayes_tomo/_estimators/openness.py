@@ -1,4 +1,10 @@
-"""Settings that could not determine even a pure state, seen before any time is spent on them."""
+"""A warning, before any time is spent on a fit, of settings too few for even a pure state.
+
+With d = 2^n, a setting of N shots gives at most min(N, d) independent numbers, and a Pauli
+expectation gives one. A ket has about 2 d real parameters, and telling every ket from every other
+takes about 4 d numbers. No number of settings is enough if they all measure some qubit along the
+same axis, since the coherence across that axis is then never seen.
+"""
 
 import numpy as np
 
@@ -8,18 +14,18 @@ from qiskit_bayes_tomo._errors import Caution
 
 # Smaller fits are over before a warning could save any time.
 _FEWEST_QUBITS = 6
-# A ket has 2d real parameters. Telling all kets apart takes twice as many numbers.
 _NUMBERS_PER_AMPLITUDE = 4
 
 
-def hopeless_settings(data: Data) -> Caution | None:
+def underdetermined_warning(data: Data) -> Caution | None:
+    """The warning with its cause, or None if the settings might determine a pure state."""
     if data.num_qubits < _FEWEST_QUBITS or data.complete:
         return None
     dim = 2**data.num_qubits
     if not isinstance(data, PauliCounts):
         numbers = len(set(data.labels))
-    elif len(blind := np.flatnonzero(np.ptp(data.basis_indices, axis=0) == 0)):
-        return _caution(f"they measure qubit {blind[0]} along one axis only")
+    elif len(one_axis := np.flatnonzero(np.ptp(data.basis_indices, axis=0) == 0)):
+        return _caution(f"they measure qubit {one_axis[0]} along one axis only")
     else:
         numbers = int(np.minimum(data.shots, dim).sum())
     if numbers >= _NUMBERS_PER_AMPLITUDE * dim:
