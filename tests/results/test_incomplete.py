@@ -11,30 +11,13 @@ from qiskit.quantum_info import DensityMatrix, Pauli, concurrence, random_statev
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._measurement.response import readout_response
 from qiskit_bayes_tomo._results.design import are_varied
-from qiskit_bayes_tomo._results.diagnostics import Diagnostics
-from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.result import record_of
 from tests import reference
 from tests.circuits import lopsided
+from tests.stand_ins import holds, with_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
-
-
-def holds(estimate, truth):
-    return estimate.interval()[0] - 1e-9 <= truth <= estimate.interval()[1] + 1e-9
-
-
-def with_draws(data, ket, white_noise, readout=None):
-    """A result whose posterior is sure of `ket` under this much noise, whatever the data say."""
-    rng, num_qubits = np.random.default_rng(0), data.num_qubits
-    kets = ket + 1e-3 * rng.normal(size=(24, 1, len(ket))) / np.sqrt(len(ket))
-    kets *= np.sqrt(1 - white_noise) / np.linalg.norm(kets, axis=2, keepdims=True)
-    responses = np.repeat(readout_response(None, num_qubits)[None], len(kets), axis=0)
-    fit = Fit(Ensemble(kets, responses), posterior=True)
-    checks = Diagnostics(True, None, None, False, 1.0, 1.0)
-    return qbt.TomographyResult(Record(data, readout, "bm_langevin", {}, 0, fit, checks, (), "0"))
 
 
 def test_zz_alone_shows_no_entanglement_and_excludes_none():
@@ -72,7 +55,7 @@ def test_the_span_is_that_of_the_semidefinite_programme():
     assert ends[0] - 0.02 < low < ends[0] < ends[1] - 0.05 < ends[1] < high < ends[1] + 0.02
 
 
-def test_only_varied_settings_are_a_fair_sample():
+def test_few_or_similar_settings_are_not_varied():
     def counts(bases):
         return qbt.PauliCounts(bases, np.ones((len(bases), 64), int))
 
