@@ -14,6 +14,7 @@ WarningKind = Literal[
     "misfit",  # No single state explains the data.
     "underdispersed",  # The counts scatter less than shot noise must.
     "calibration",  # The readout model is doubtful.
+    "twirling",  # The twirling randomisations are unknown, or limit the precision.
     "clipped",  # A value lay well outside its physical range.
     "convention",  # The target fits far better under another convention.
     "target",  # Any other doubt about the target, or the lack of one.
@@ -74,9 +75,9 @@ def warn(caution: Caution, *, stacklevel: int = 1) -> None:
 
 
 def warn_caller(caution: Caution) -> None:
-    """`warn`, from any depth, at the line that called into this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+    """`warn`, from any depth, at the line that called this package or Qiskit Experiments."""
+    frame, level, libraries = inspect.currentframe(), 1, (f"{__package__}.", "qiskit_experiments.")
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(libraries):
         frame, level = frame.f_back, level + 1
     warn(caution, stacklevel=level)
 

@@ -20,11 +20,11 @@ from qiskit_bayes_tomo._fit_record import (
     WarnOnce,
     announce_early,
     as_seed,
-    checked_readout,
     fitted_record,
 )
 from qiskit_bayes_tomo._results.goodness import goodness_of_fit
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._run_checks import checked_readout
 
 DataLike = Data | Mapping[str, Mapping[str, int]]
 

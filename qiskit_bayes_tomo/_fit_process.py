@@ -17,11 +17,11 @@ from qiskit_bayes_tomo._fit_record import (
     Seed,
     WarnOnce,
     as_seed,
-    checked_readout,
     fitted_record,
 )
 from qiskit_bayes_tomo._results.channel_goodness import channel_goodness
 from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._run_checks import checked_readout
 
 ProcessLike = ProcessCounts | Mapping[str, Mapping[str, int]]
 

@@ -7,11 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
-from qiskit_bayes_tomo._data.counts import runs_of
-from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._errors import Caution, warn_caller
 from qiskit_bayes_tomo._estimators.problem import Fit, Given
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._progress import notify
@@ -86,41 +82,3 @@ def as_seed(seed: Seed) -> int:
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**63))
     return check_integer("seed", seed, low=0)
-
-
-def checked_readout(
-    readout: ReadoutModel | None, data: Data | ProcessCounts
-) -> tuple[ReadoutModel | None, list[Caution]]:
-    """As the job saw it: measurement twirling makes each qubit's two errors equal."""
-    _check_readout(readout, data)
-    twirling = "none" if isinstance(data, PauliExpectations) else runs_of(data).twirling
-    if readout is None or twirling == "none" or not np.ptp(readout.errors, axis=1).any():
-        return readout, []
-    if twirling == "measurements":
-        text = (
-            "The job's measurements were twirled, which makes readout errors symmetric, so the "
-            "fit used readout.symmetrized()."
-        )
-        return readout.symmetrized(), [Caution(text, "calibration")]
-    text = (
-        "The job shows twirling, and the readout errors are asymmetric. If its measurements were "
-        "twirled, fit with readout.symmetrized()."
-    )
-    return readout, [Caution(text, "calibration")]
-
-
-def _check_readout(readout: ReadoutModel | None, data: Data | ProcessCounts) -> None:
-    if readout is None:
-        return
-    if not isinstance(readout, ReadoutModel):
-        raise DataError(f"readout must be a ReadoutModel, got {type(readout).__name__}")
-    if readout.num_qubits != data.num_qubits:
-        raise DataError(
-            f"the readout model has {readout.num_qubits} qubits, but the data have "
-            f"{data.num_qubits}"
-        )
-    if isinstance(data, PauliExpectations) and not data.complete:
-        raise DataError(
-            "readout error mixes each Pauli with its shorter relatives, so correcting "
-            "expectations takes all 4^n of them; give the counts instead"
-        )

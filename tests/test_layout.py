@@ -19,6 +19,7 @@ LAYERS = [
     "_estimators",
     "_results",
     "metrics",
+    "_run_checks",
     "_fit_record",
     "_fit",
     "_fit_process",

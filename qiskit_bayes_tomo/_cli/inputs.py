@@ -100,9 +100,12 @@ def _own_readout(data_set: DataSet, indices: list[int] | None) -> ReadoutModel |
     if not data_set.calibrations and indices is None:
         return None
     try:
-        return data_set_readout(data_set, indices)
+        model, doubts = data_set_readout(data_set, indices)
     except DataError as error:
         if indices is not None:
             raise
         warn(Caution(f"The readout is not mitigated, since {error}.", "calibration"))
         return None
+    for caution in doubts:
+        warn(caution)
+    return model

@@ -1,7 +1,7 @@
 """Outcome counts of Pauli-basis measurements."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,7 @@ from qiskit_bayes_tomo._data.labels import (
     parse_outcomes,
 )
 from qiskit_bayes_tomo._data.per_shot import shot_axes, shot_bits
+from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import (
     DenseTally,
     Entries,
@@ -31,26 +32,11 @@ from qiskit_bayes_tomo._data.tally import (
     pack_integers,
     require_table_memory,
     tally_entries,
-    tally_runs,
+    tally_rows,
 )
-from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._errors import DataError
 
-# What a job shows: no twirling, twirled measurements, or twirling without saying of what.
-Twirling = Literal["none", "measurements", "unspecified"]
-
-
-class Runs(NamedTuple):
-    """The counts before pooling. A run is one circuit; runs of one setting are its repeats.
-
-    Attributes:
-        settings: Each run's place in `bases`, in ascending order.
-        tally: Each run's outcomes.
-        twirling: What the job that ran them shows.
-    """
-
-    settings: np.ndarray
-    tally: Tally
-    twirling: Twirling
+_PICKLED_ENTRIES = ("runs", "outcomes", "counts")
 
 
 class PauliCounts:
@@ -58,7 +44,8 @@ class PauliCounts:
 
     The rightmost character of a label or bitstring is qubit 0. Settings are kept in alphabetical
     order, and absent outcomes count as zero. Repeats of a setting are pooled, and the fit test
-    compares them with each other. A setting without shots is dropped with a warning.
+    compares them with each other. A setting without shots is dropped with a warning. Counts that
+    `load_counts` read from a job remember its device qubits and its twirling randomisations.
 
     A register may have up to 4096 qubits, in memory that grows with the distinct outcomes.
     `counts` and `fit` take up to 16 of them, which `marginal` selects.
@@ -72,27 +59,19 @@ class PauliCounts:
     (('XZ', 'ZZ'), [3, 10])
     """
 
-    __slots__ = ("_bases", "_basis_indices", "_counts", "_runs", "_shots")
+    __slots__ = ("_bases", "_basis_indices", "_counts", "_run", "_settings", "_shots")
 
     def __init__(self, bases: Iterable[str], counts: ArrayLike) -> None:
         labels = as_label_list(bases, name="bases")
         axes = encode_labels(labels, letters=AXES, noun="setting")
         require_table_memory(len(labels), axes.shape[1])
-        self._keep(axes, DenseTally(checked_table(labels, counts, axes.shape[1])), "none")
+        self._keep(axes, Run(DenseTally(checked_table(labels, counts, axes.shape[1]))))
 
-    def _keep(self, axes: np.ndarray, tally: Tally, twirling: Twirling) -> None:
-        shots = tally.totals()
-        if shots.sum() > MAX_SHOTS:
-            raise DataError(f"the counts add up to {shots.sum():.3g}; the limit is {MAX_SHOTS:.0e}")
-        if not shots.all():
-            report_empty(decode_labels(axes[shots == 0]), others=bool(shots.any()))
-        filled = np.flatnonzero(shots)
-        first, settings = distinct_rows(label_characters(axes[filled]))
-        order = np.argsort(settings, kind="stable")
-        self._runs = Runs(settings[order], tally.take(filled[order]), twirling)
-        self._basis_indices = frozen(np.ascontiguousarray(axes[filled[first]]))
+    def _keep(self, axes: np.ndarray, run: Run) -> None:
+        self._run, self._settings, first = run.sorted_by(label_characters(axes))
+        self._basis_indices = frozen(np.ascontiguousarray(axes[first]))
         self._bases = tuple(decode_labels(self._basis_indices))
-        self._shots = frozen(np.bincount(settings, shots[filled]).astype(np.int64))
+        self._shots = frozen(np.bincount(self._settings, self._run.tally.totals()).astype(np.int64))
         self._counts: np.ndarray | None = None
 
     @classmethod
@@ -135,8 +114,8 @@ class PauliCounts:
         width = axes.shape[1]
         sizes = [len(row) if isinstance(row, Mapping) else 0 for row in mapping.values()]
         parsed = (parse_outcomes(mapping[b], width, place=f"setting {b!r:.60}") for b in mapping)
-        runs = ((pack_integers(seen, width), np.array(n, dtype=float)) for seen, n in parsed)
-        return counts_of_runs(axes, tally_runs(width, sizes, runs), kind=cls)
+        rows = ((pack_integers(seen, width), np.array(n, dtype=float)) for seen, n in parsed)
+        return counts_of_run(axes, Run(tally_rows(width, sizes, rows)), kind=cls)
 
     @classmethod
     def from_shots(cls, bases: ArrayLike, bits: ArrayLike, *, axes: str = "ZXY") -> "PauliCounts":
@@ -163,7 +142,7 @@ class PauliCounts:
         first, settings = distinct_rows(indices)
         entries = Entries(settings, pack_bits(ones), np.ones(len(ones), dtype=np.int64))
         tally = tally_entries(len(first), ones.shape[1], entries)
-        return counts_of_runs(indices[first], tally, kind=cls)
+        return counts_of_run(indices[first], Run(tally), kind=cls)
 
     @property
     def num_qubits(self) -> int:
@@ -215,9 +194,8 @@ class PauliCounts:
         {'ZX': {'10': 7}}
         """
         kept = check_qubits(qubits, self.num_qubits)
-        settings, tally, twirling = self._runs
-        axes = self._basis_indices[:, kept][settings]
-        return counts_of_runs(axes, tally.marginal(kept), twirling)
+        axes = self._basis_indices[:, kept][self._settings]
+        return counts_of_run(axes, self._run.marginal(kept))
 
     def to_dict(self) -> dict[str, dict[str, int]]:
         """The pooled counts as plain values.
@@ -231,7 +209,7 @@ class PauliCounts:
         return dict(zip(self._bases, self._pooled().dictionaries(), strict=True))
 
     def _pooled(self) -> Tally:
-        settings, tally, _ = self._runs
+        settings, tally = self._settings, self._run.tally
         return tally if len(settings) == len(self._bases) else tally.pooled(settings)
 
     def __eq__(self, other: object) -> bool:
@@ -249,17 +227,22 @@ class PauliCounts:
 
     # Plain arrays, so that a pickle names no private class.
     def __getstate__(self) -> dict[str, Any]:
-        settings, tally, twirling = self._runs
-        held = {"table": tally.cells} if isinstance(tally, DenseTally) else tally.listed._asdict()
-        return {"axes": self._basis_indices[settings], "twirling": twirling, **held}
+        run, tally = self._run, self._run.tally
+        if isinstance(tally, DenseTally):
+            held = {"table": tally.cells}
+        else:
+            held = dict(zip(_PICKLED_ENTRIES, tally.listed, strict=True))
+        return {"axes": self._basis_indices[self._settings], **held, **run.facts(), **run.arrays()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         axes = state["axes"]
+        tally: Tally
         if "table" in state:
-            self._keep(axes, DenseTally(state["table"]), state["twirling"])
+            tally = DenseTally(state["table"])
         else:
-            entries = Entries(state["runs"], state["outcomes"], state["counts"])
-            self._keep(axes, SparseTally(len(axes), axes.shape[1], entries), state["twirling"])
+            entries = Entries(*(state[name] for name in _PICKLED_ENTRIES))
+            tally = SparseTally(len(axes), axes.shape[1], entries)
+        self._keep(axes, Run.restored(tally, state, state))
 
     def __repr__(self) -> str:
         possible = f" of {3**self.num_qubits}" if self.num_qubits <= MAX_QUBITS else ""
@@ -269,27 +252,29 @@ class PauliCounts:
         )
 
 
-def counts_of_runs(
-    axes: np.ndarray,
-    tally: Tally,
-    twirling: Twirling = "none",
-    *,
-    kind: type[PauliCounts] = PauliCounts,
+def counts_of_run(
+    axes: np.ndarray, run: Run, *, kind: type[PauliCounts] = PauliCounts
 ) -> PauliCounts:
-    """From each run's `m_idx` and outcomes, in any order."""
+    """From each circuit's `m_idx` and outcomes, in any order."""
     counts = kind.__new__(kind)
-    counts._keep(axes, tally, twirling)
+    counts._keep(axes, run)
     return counts
 
 
-class HasRuns(Protocol):
+class HasRun(Protocol):
     """The counts of a state or of a process."""
 
-    _runs: Runs
+    _run: Run
+    _settings: np.ndarray
 
 
-def runs_of(counts: HasRuns) -> Runs:
-    return counts._runs
+def run_of(counts: HasRun) -> Run:
+    return counts._run
+
+
+def circuit_settings(counts: HasRun) -> np.ndarray:
+    """For each circuit of the run, its row in the pooled counts; in ascending order."""
+    return counts._settings
 
 
 def require_narrow(counts: PauliCounts, *, job: str) -> None:
@@ -299,15 +284,6 @@ def require_narrow(counts: PauliCounts, *, job: str) -> None:
             "Take the qubits of a subsystem with counts.marginal([3, 4]) (--qubits 3,4 on the "
             "command line)"
         )
-
-
-def report_empty(labels: list[str], *, others: bool) -> None:
-    """Settings without shots are left out aloud, unless there are no `others`."""
-    if not others:
-        raise DataError(f"setting {labels[0]!r:.60} is empty: it has no shots")
-    more = f" and {len(labels) - 1} more have" if len(labels) > 1 else " has"
-    text = f"Setting {labels[0]!r:.60}{more} no shots, as after postselection: left out."
-    warn_caller(Caution(text, "input"))
 
 
 def checked_table(labels: list[str], counts: Any, num_qubits: int) -> np.ndarray:

@@ -6,16 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_bayes_tomo._data.counts import (
-    PauliCounts,
-    Runs,
-    Twirling,
-    checked_table,
-    report_empty,
-)
+from qiskit_bayes_tomo._data.counts import PauliCounts, checked_table
 from qiskit_bayes_tomo._data.labels import (
     AXES,
-    MAX_SHOTS,
     MAX_WIDTH,
     as_label_list,
     decode_labels,
@@ -29,6 +22,7 @@ from qiskit_bayes_tomo._data.preparations import (
     encode_preparations,
     input_means,
 )
+from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import DataError
 
@@ -51,7 +45,16 @@ class ProcessCounts:
     (('Xm', 'Zp'), [5, 10])
     """
 
-    __slots__ = ("_axes", "_bases", "_complete", "_counts", "_preparations", "_runs", "_states")
+    __slots__ = (
+        "_axes",
+        "_bases",
+        "_complete",
+        "_counts",
+        "_preparations",
+        "_run",
+        "_settings",
+        "_states",
+    )
 
     def __init__(
         self, preparations: Iterable[str], bases: Iterable[str], counts: ArrayLike
@@ -60,23 +63,13 @@ class ProcessCounts:
         measured = as_label_list(bases, name="bases")
         states, axes = _encoded(prepared, measured)
         table = checked_table(_keys(prepared, measured), counts, axes.shape[1])
-        self._keep(states, axes, table, "none")
+        self._keep(states, axes, Run(DenseTally(table)))
 
-    def _keep(
-        self, states: np.ndarray, axes: np.ndarray, table: np.ndarray, twirling: Twirling
-    ) -> None:
-        keys = np.array(_keys(decode_preparations(states), decode_labels(axes)))
-        shots = table.sum(axis=1, dtype=float)
-        if shots.sum() > MAX_SHOTS:
-            raise DataError(f"the counts add up to {shots.sum():.3g}; the limit is {MAX_SHOTS:.0e}")
-        if not shots.all():
-            report_empty(keys[shots == 0].tolist(), others=bool(shots.any()))
-        filled = np.flatnonzero(shots)
-        _, first, circuits = np.unique(keys[filled], return_index=True, return_inverse=True)
-        order = np.argsort(circuits, kind="stable")
-        self._runs = Runs(circuits[order], DenseTally(table).take(filled[order]), twirling)
-        self._counts = frozen(self._runs.tally.pooled(self._runs.settings).table())
-        self._states, self._axes = frozen(states[filled[first]]), frozen(axes[filled[first]])
+    def _keep(self, states: np.ndarray, axes: np.ndarray, run: Run) -> None:
+        keys = np.array(_keys(decode_preparations(states), decode_labels(axes)), dtype=bytes)
+        self._run, self._settings, first = run.sorted_by(keys[:, None].view(np.uint8))
+        self._counts = frozen(self._run.tally.pooled(self._settings).table())
+        self._states, self._axes = frozen(states[first]), frozen(axes[first])
         self._preparations = tuple(decode_preparations(self._states))
         self._bases = tuple(decode_labels(self._axes))
         self._complete: bool | None = None
@@ -107,7 +100,7 @@ class ProcessCounts:
         for row, (key, counts) in zip(table, mapping.items(), strict=True):
             outcomes, values = parse_outcomes(counts, axes.shape[1], place=f"circuit {key!r}")
             row[outcomes] = values
-        return process_counts_of_runs(states, axes, table, kind=cls)
+        return process_counts_of_run(states, axes, Run(DenseTally(table)), kind=cls)
 
     @property
     def num_qubits(self) -> int:
@@ -180,16 +173,17 @@ class ProcessCounts:
 
     # Plain arrays, so that a pickle names no private class.
     def __getstate__(self) -> dict[str, Any]:
-        circuits, tally, twirling = self._runs
         return {
-            "states": self._states[circuits],
-            "axes": self._axes[circuits],
-            "table": tally.table(),
-            "twirling": twirling,
+            "states": self._states[self._settings],
+            "axes": self._axes[self._settings],
+            "table": self._run.tally.table(),
+            **self._run.facts(),
+            **self._run.arrays(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._keep(**state)
+        run = Run.restored(DenseTally(state["table"]), state, state)
+        self._keep(state["states"], state["axes"], run)
 
     def __repr__(self) -> str:
         return (
@@ -198,17 +192,12 @@ class ProcessCounts:
         )
 
 
-def process_counts_of_runs(
-    states: np.ndarray,
-    axes: np.ndarray,
-    table: np.ndarray,
-    twirling: Twirling = "none",
-    *,
-    kind: type[ProcessCounts] = ProcessCounts,
+def process_counts_of_run(
+    states: np.ndarray, axes: np.ndarray, run: Run, *, kind: type[ProcessCounts] = ProcessCounts
 ) -> ProcessCounts:
-    """From each run's six-state `p_idx`, its `m_idx` and its counts, in any order."""
+    """From each circuit's six-state `p_idx`, its `m_idx` and its outcomes, in any order."""
     counts = kind.__new__(kind)
-    counts._keep(states, axes, table, twirling)
+    counts._keep(states, axes, run)
     return counts
 
 

@@ -29,7 +29,7 @@ class ReadoutModel:
     array([[0.02, 0.05]])
     """
 
-    __slots__ = ("_errors", "_shots")
+    __slots__ = ("_errors", "_qubits", "_shots")
 
     def __init__(self, errors: ArrayLike, shots: ArrayLike | None = None) -> None:
         try:
@@ -41,6 +41,7 @@ class ReadoutModel:
         _check_errors(rates, range(len(rates)), need_contrast=len(rates) <= MAX_QUBITS)
         self._errors = frozen(rates)
         self._shots = None if shots is None else frozen(_checked_shots(shots, rates.shape))
+        self._qubits: tuple[int, ...] | None = None
 
     @classmethod
     def from_counts(cls, calibration: Mapping[str, Mapping[str, int]]) -> "ReadoutModel":
@@ -88,7 +89,8 @@ class ReadoutModel:
 
         Args:
             backend: A device, a fake backend, or an `AerSimulator` with a noise model.
-            qubits: The physical qubits, tomography qubit 0 first.
+            qubits: The physical qubits that were measured, after any routing, with tomography
+                qubit 0 first.
             shots: The shots that the device calibrated with, which it does not report. None takes
                 the errors as exact.
             backend_run: For a fake backend, whether the job goes through its own `run`, which
@@ -107,7 +109,7 @@ class ReadoutModel:
             raise DataError(f"qubits must be distinct, got {qubits}")
         errors = backend_errors(backend, qubits, backend_run)
         _check_errors(np.array(errors), qubits, need_contrast=len(qubits) <= MAX_QUBITS)
-        return cls(errors, shots)
+        return of_device_qubits(cls(errors, shots), qubits)
 
     @classmethod
     def from_mitigator(
@@ -138,7 +140,9 @@ class ReadoutModel:
             raise DataError(f"the mitigator covers qubits {known}, not {missing}")
         # assignment_matrix() takes a physical qubit for a position in some releases.
         matrices = [mitigator.settings["assignment_matrices"][known.index(q)] for q in chosen]
-        return cls([(matrix[1][0], matrix[0][1]) for matrix in matrices], shots)
+        model = cls([(matrix[1][0], matrix[0][1]) for matrix in matrices], shots)
+        # A mitigator that was never told its qubits calls them 0, 1, 2, ...
+        return model if qubits is None else of_device_qubits(model, chosen)
 
     @classmethod
     def from_experiment(
@@ -149,8 +153,9 @@ class ReadoutModel:
         Args:
             source: The `ExperimentData`, job, result or saved file of a `MitigatedStateTomography`
                 or of a `LocalReadoutError`.
-            measurement_indices: The experiment's option of that name. Only a result needs it,
-                which unlike the `ExperimentData` and the job does not say where its bits came from.
+            measurement_indices: For each bit, the place of its qubit in `physical_qubits`. Unless
+                the circuit was routed, that is the experiment's option of this name. It is used
+                only if the source does not record where its bits came from.
 
         Returns:
             The model in the order of the tomography's bits, symmetrised if the job shows that its
@@ -180,7 +185,8 @@ class ReadoutModel:
         array([[0.04, 0.04]])
         """
         shots = None if self._shots is None else self._shots.min(axis=1, keepdims=True)
-        return ReadoutModel((self._errors + self._errors[:, ::-1]) / 2, shots)
+        model = ReadoutModel((self._errors + self._errors[:, ::-1]) / 2, shots)
+        return of_device_qubits(model, self._qubits)
 
     @property
     def num_qubits(self) -> int:
@@ -208,7 +214,7 @@ class ReadoutModel:
         return hash(self._errors.tobytes())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._errors, self._shots)
+        return type(self), (self._errors, self._shots), (None, {"_qubits": self._qubits})
 
     def __repr__(self) -> str:
         shots = None if self._shots is None else self._shots.tolist()
@@ -223,7 +229,18 @@ def readout_on(model: ReadoutModel, qubits: Sequence[int]) -> ReadoutModel:
             f"the readout model has qubits 0 to {model.num_qubits - 1}, not {outside[0]}"
         )
     _check_errors(model.errors[rows], rows, need_contrast=len(rows) <= MAX_QUBITS)
-    return ReadoutModel(model.errors[rows], None if model.shots is None else model.shots[rows])
+    part = ReadoutModel(model.errors[rows], None if model.shots is None else model.shots[rows])
+    return of_device_qubits(part, model._qubits and [model._qubits[row] for row in rows])
+
+
+def of_device_qubits(model: ReadoutModel, qubits: Sequence[int] | None) -> ReadoutModel:
+    """The new `model`, marked with the device's qubits that its rows describe."""
+    model._qubits = tuple(map(int, qubits)) if qubits else None
+    return model
+
+
+def device_qubits_of(model: ReadoutModel) -> tuple[int, ...] | None:
+    return model._qubits
 
 
 def _check_errors(rates: np.ndarray, qubits: Iterable[int], *, need_contrast: bool) -> None:

@@ -1,6 +1,7 @@
-"""How often each outcome occurred in each run: as a table, or as a list of those that did occur.
+"""How often each outcome occurred: as a table, or as a list of the outcomes that did occur.
 
-Outcomes of any width are packed in bytes, one row each, with bit q in bit q % 8 of byte q // 8.
+A tally has a row for each circuit, or for each twirling randomisation. Outcomes of any width are
+packed in bytes, with bit q in bit q % 8 of byte q // 8.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,16 +20,16 @@ _CHUNK_CELLS = 2**22
 
 
 class Entries(NamedTuple):
-    """One entry for each outcome that occurred in a run."""
+    """One entry for each outcome that occurred in a row."""
 
-    runs: np.ndarray
+    rows: np.ndarray
     outcomes: np.ndarray
     counts: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class DenseTally:
-    """Counts of shape (runs, 2^n)."""
+    """Counts of shape (rows, 2^n)."""
 
     cells: np.ndarray
 
@@ -47,20 +48,20 @@ class DenseTally:
         return self.cells
 
     def entries(self) -> Entries:
-        runs, outcomes = np.nonzero(self.cells)
-        return Entries(runs, pack_integers(outcomes, self.num_bits), self.cells[runs, outcomes])
+        rows, outcomes = np.nonzero(self.cells)
+        return Entries(rows, pack_integers(outcomes, self.num_bits), self.cells[rows, outcomes])
 
     def dictionaries(self) -> list[dict[str, int]]:
-        """Each run's counts by bitstring, without the zeros."""
+        """Each row's counts by bitstring, without the zeros."""
         names = [f"{outcome:0{self.num_bits}b}" for outcome in range(self.cells.shape[1])]
         return [{names[k]: int(row[k]) for k in np.flatnonzero(row)} for row in self.cells]
 
-    def take(self, runs: np.ndarray) -> "Tally":
-        """A copy with the given distinct runs, in their order."""
-        return DenseTally(np.ascontiguousarray(self.cells[runs], dtype=np.int64))
+    def take(self, rows: np.ndarray) -> "Tally":
+        """A copy with the given distinct rows, in their order."""
+        return DenseTally(np.ascontiguousarray(self.cells[rows], dtype=np.int64))
 
     def pooled(self, groups: np.ndarray) -> "Tally":
-        """The sums of neighbouring runs: `groups` counts up from 0, with an entry for each run."""
+        """The sums of neighbouring rows: `groups` counts up from 0, with an entry for each row."""
         return DenseTally(np.add.reduceat(self.cells, np.flatnonzero(np.diff(groups, prepend=-1))))
 
     def marginal(self, bits: Sequence[int]) -> "Tally":
@@ -73,81 +74,88 @@ class DenseTally:
 
 @dataclass(frozen=True, eq=False)
 class SparseTally:
-    """The same in memory that grows with the distinct outcomes, sorted by run and outcome."""
+    """The same in memory that grows with the distinct outcomes, sorted by row and outcome."""
 
-    num_runs: int
+    num_rows: int
     num_bits: int
     listed: Entries
 
     def __len__(self) -> int:
-        return self.num_runs
+        return self.num_rows
 
     def totals(self) -> np.ndarray:
-        return np.bincount(self.listed.runs, self.listed.counts, self.num_runs)
+        return np.bincount(self.listed.rows, self.listed.counts, self.num_rows)
 
     def table(self) -> np.ndarray:
-        return _table(self.num_runs, self.num_bits, self.listed)
+        return _table(self.num_rows, self.num_bits, self.listed)
 
     def entries(self) -> Entries:
         return self.listed
 
     def dictionaries(self) -> list[dict[str, int]]:
-        runs, outcomes, counts = self.listed
+        rows, outcomes, counts = self.listed
         bits = np.unpackbits(outcomes, axis=1, count=self.num_bits, bitorder="little")
-        dictionaries: list[dict[str, int]] = [{} for _ in range(self.num_runs)]
+        dictionaries: list[dict[str, int]] = [{} for _ in range(self.num_rows)]
         names = decode_labels(bits, letters="01")
-        for run, name, count in zip(runs.tolist(), names, counts.tolist(), strict=True):
-            dictionaries[run][name] = count
+        for row, name, count in zip(rows.tolist(), names, counts.tolist(), strict=True):
+            dictionaries[row][name] = count
         return dictionaries
 
-    def take(self, runs: np.ndarray) -> "Tally":
-        starts, stops = (np.searchsorted(self.listed.runs, runs, s) for s in ("left", "right"))
+    def take(self, rows: np.ndarray) -> "Tally":
+        starts, stops = (np.searchsorted(self.listed.rows, rows, s) for s in ("left", "right"))
         sizes = stops - starts
         kept = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
         outcomes = np.asfortranarray(self.listed.outcomes[kept])
         entries = Entries(
-            np.repeat(np.arange(len(runs)), sizes), outcomes, self.listed.counts[kept]
+            np.repeat(np.arange(len(rows)), sizes), outcomes, self.listed.counts[kept]
         )
-        return SparseTally(len(runs), self.num_bits, entries)
+        return SparseTally(len(rows), self.num_bits, entries)
 
     def pooled(self, groups: np.ndarray) -> "Tally":
-        entries = self.listed._replace(runs=groups[self.listed.runs])
+        entries = self.listed._replace(rows=groups[self.listed.rows])
         return tally_entries(int(groups[-1]) + 1, self.num_bits, entries)
 
     def marginal(self, bits: Sequence[int]) -> "Tally":
         entries = self.listed._replace(outcomes=select_bits(self.listed.outcomes, bits))
-        return tally_entries(self.num_runs, len(bits), entries)
+        return tally_entries(self.num_rows, len(bits), entries)
 
 
 Tally = DenseTally | SparseTally
 
 
-def tally_entries(num_runs: int, num_bits: int, entries: Entries) -> Tally:
-    """From entries in any order, of which several may have the same run and outcome."""
-    if _suits_a_table(num_runs, num_bits, len(entries.runs)):
-        return DenseTally(_table(num_runs, num_bits, entries))
-    runs, outcomes, counts = (array[entries.counts > 0] for array in entries)
-    keys = np.hstack([runs.astype(">u4")[:, None].view(np.uint8), outcomes[:, ::-1]])
+def tally_entries(num_rows: int, num_bits: int, entries: Entries) -> Tally:
+    """From entries in any order, of which several may have the same row and outcome."""
+    if _suits_a_table(num_rows, num_bits, len(entries.rows)):
+        return DenseTally(_table(num_rows, num_bits, entries))
+    rows, outcomes, counts = (array[entries.counts > 0] for array in entries)
+    keys = np.hstack([rows.astype(">u4")[:, None].view(np.uint8), outcomes[:, ::-1]])
     first, merged = distinct_rows(keys)
     counts = np.bincount(merged, counts).astype(np.int64)
     # Column by column, since a marginal reads a few bytes of every outcome.
-    listed = Entries(runs[first], np.asfortranarray(outcomes[first]), counts)
-    return SparseTally(num_runs, num_bits, listed)
+    listed = Entries(rows[first], np.asfortranarray(outcomes[first]), counts)
+    return SparseTally(num_rows, num_bits, listed)
 
 
-def tally_runs(
-    num_bits: int, sizes: Sequence[int], runs: Iterable[tuple[np.ndarray, np.ndarray]]
+def tally_rows(
+    num_bits: int, sizes: Sequence[int], rows: Iterable[tuple[np.ndarray, np.ndarray]]
 ) -> Tally:
-    """From each run's packed outcomes and their counts, of which there are `sizes`."""
+    """From each row's packed outcomes and their counts, of which there are `sizes`."""
     if not _suits_a_table(len(sizes), num_bits, sum(sizes)):
-        outcomes, counts = map(np.concatenate, zip(*runs, strict=True))
+        outcomes, counts = map(np.concatenate, zip(*rows, strict=True))
         entries = Entries(np.repeat(np.arange(len(sizes)), sizes), outcomes, counts)
         return tally_entries(len(sizes), num_bits, entries)
     require_table_memory(len(sizes), num_bits)
     table = np.empty((len(sizes), 2**num_bits), dtype=np.int64)
-    for row, (outcomes, counts) in zip(table, runs, strict=True):
+    for row, (outcomes, counts) in zip(table, rows, strict=True):
         row[:] = np.bincount(as_integers(outcomes), counts, len(row))
     return DenseTally(table)
+
+
+def postselected(tally: Tally, bits: Sequence[int], outcome: int) -> Tally:
+    """Only the shots in which bit `bits[k]` was bit k of `outcome`. All bits are kept."""
+    entries = tally.entries()
+    kept = (select_bits(entries.outcomes, bits) == pack_integers([outcome], len(bits))).all(axis=1)
+    return tally_entries(len(tally), tally.num_bits, Entries(*(array[kept] for array in entries)))
 
 
 def pack_integers(values: Sequence[int] | np.ndarray, num_bits: int) -> np.ndarray:
@@ -193,14 +201,14 @@ def require_table_memory(num_settings: int, num_qubits: int) -> None:
     )
 
 
-def _suits_a_table(num_runs: int, num_bits: int, num_entries: int) -> bool:
-    cells = num_runs * 2**num_bits
+def _suits_a_table(num_rows: int, num_bits: int, num_entries: int) -> bool:
+    cells = num_rows * 2**num_bits
     return num_bits <= MAX_QUBITS and cells <= max(_SMALL_TABLE, _SPARSEST * num_entries)
 
 
-def _table(num_runs: int, num_bits: int, entries: Entries) -> np.ndarray:
-    require_table_memory(num_runs, num_bits)
-    table = np.zeros(num_runs << num_bits, dtype=np.int64)
-    cells = entries.runs << num_bits | as_integers(entries.outcomes)
+def _table(num_rows: int, num_bits: int, entries: Entries) -> np.ndarray:
+    require_table_memory(num_rows, num_bits)
+    table = np.zeros(num_rows << num_bits, dtype=np.int64)
+    cells = entries.rows << num_bits | as_integers(entries.outcomes)
     np.add.at(table, cells, entries.counts.astype(np.int64, copy=False))
-    return table.reshape(num_runs, -1)
+    return table.reshape(num_rows, -1)

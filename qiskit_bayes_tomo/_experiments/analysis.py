@@ -23,12 +23,7 @@ from qiskit_bayes_tomo._experiments.basis import EXACT_READOUT, pauli_errors, re
 from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
 from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches, stock_form
 from qiskit_bayes_tomo._experiments.fitter import NO_PROCESSES, seeded_fitter, warn_of
-from qiskit_bayes_tomo._experiments.records import (
-    Record,
-    conditional_tables,
-    data_set_of,
-    tomography_of,
-)
+from qiskit_bayes_tomo._experiments.records import Record, Tomography, tomography_of
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
@@ -42,7 +37,6 @@ from qiskit_bayes_tomo._experiments.subject import (
     subject_cautions,
     subject_of,
 )
-from qiskit_bayes_tomo._io.reading import DataSet
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
@@ -104,19 +98,15 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             tomography = tomography_of(experiment_data)
             if tomography.first_metadata.get("p_idx"):
                 raise DataError(NO_PROCESSES)
-            analysis, cautions = self, subject_cautions(self._subject)
-            if tomography.calibrated:
-                analysis, doubts = self._with_calibration(experiment_data)
-                cautions += doubts
-            options = analysis.options
+            analysis, doubts = self._with_readout(tomography)
+            options, cautions = analysis.options, subject_cautions(self._subject) + doubts
             qubits = options.measurement_qubits or tomography.metadata.get("m_qubits")
             qubits = list(qubits or range(len(tomography.first_metadata.get("m_idx", ()))))
             if not _runs_our_fitter(options, qubits):
                 return analysis._run_qiskits(tomography.records, qubits, cautions)
             # Refuse another basis before its outcomes are misread as bits.
             readout_of(options.measurement_basis, qubits, None)
-            data_set = data_set_of(experiment_data)
-            return analysis._run_ours(tomography.records, data_set, qubits, cautions)
+            return analysis._run_ours(tomography, qubits, cautions)
         except DataError as error:
             raise AnalysisError(str(error)) from error
 
@@ -152,10 +142,10 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         return [] if caution is None else [caution]
 
     def _run_ours(
-        self, records: list[Record], data_set: DataSet, qubits: list[int], cautions: list[Caution]
+        self, tomography: Tomography, qubits: list[int], cautions: list[Caution]
     ) -> Outputs:
         options, started = self.options, time.perf_counter()
-        counts, axes = conditional_tables(records, data_set, options.conditional_circuit_clbits)
+        run, axes = tomography.run(options.conditional_circuit_clbits), tomography.data_set.axes
         qubits = qubits or list(range(axes.shape[1]))
         if len(qubits) != axes.shape[1]:
             raise DataError(f"m_idx has {axes.shape[1]} entries for the measured qubits {qubits}")
@@ -164,10 +154,8 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             cautions = [*cautions, EXACT_READOUT]
         conditioned = options.conditional_measurement_indices
         conditioned = range(len(qubits)) if conditioned is True else conditioned or ()
-        fitter = seeded_fitter(
-            options.fitter, options.fitter_options, options.seed, data_set.twirling
-        )
-        branches = fit_branches(counts, axes, conditioned, readout, fitter)
+        fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed)
+        branches = fit_branches(run, axes, conditioned, readout, fitter)
         states = self._state_results(branches, cautions, time.perf_counter() - started)
         artifacts = _artifacts(branches, states)
 

@@ -7,17 +7,15 @@ from typing import Any, ClassVar, Self
 from qiskit_experiments.framework import ExperimentData, Options
 from qiskit_experiments.library.tomography import TomographyAnalysis, TomographyExperiment
 
-from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._experiments.basis import check_same_measurements, mitigating_basis
-from qiskit_bayes_tomo._experiments.callers import (
-    calibration_in_progress,
-    experiments_under_construction,
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._experiments import hooks
+from qiskit_bayes_tomo._experiments.basis import (
+    check_same_measurements,
+    mitigating_basis,
+    routed_readout,
 )
-from qiskit_bayes_tomo._experiments.records import (
-    calibrated_readout,
-    calibration_shots_of,
-    data_set_of,
-)
+from qiskit_bayes_tomo._experiments.records import Tomography
 from qiskit_bayes_tomo._experiments.subject import (
     Subject,
     asks_for_default_target,
@@ -26,9 +24,13 @@ from qiskit_bayes_tomo._experiments.subject import (
     target_argument,
     tomography_in,
 )
+from qiskit_bayes_tomo._io.calibration import data_set_readout
+
+# Any fixed seed makes the transpiler route all of an experiment's circuits alike.
+_ROUTING_SEED = 0
 
 
-class BaseTomographyAnalysis(TomographyAnalysis):
+class BaseTomographyAnalysis(hooks.NeedsRunNotes, TomographyAnalysis):
     """An analysis that an experiment cannot change behind the user's back.
 
     Qiskit's tomography experiments write their basis, qubits and target into the analysis that
@@ -73,11 +75,11 @@ class BaseTomographyAnalysis(TomographyAnalysis):
         # A composite analysis passes this on with the options that it broadcasts.
         fields.pop("broadcast", None)
         self._check_options(fields)
-        if experiments := experiments_under_construction(self):
+        if experiments := hooks.experiments_under_construction(self):
             own = self._own_copy_for(experiments)
             cautions = [] if own is self else subject_cautions(own._subject)
             for caution in cautions + own._take_from(experiments[0], fields):
-                warn(caution, stacklevel=2 + len(experiments))
+                warn_caller(caution)
             return
         for analysis in [self, *(self._copies or ())]:
             analysis._store(fields, by_experiment=False)
@@ -104,11 +106,11 @@ class BaseTomographyAnalysis(TomographyAnalysis):
         >>> data.analysis_results(dataframe=True).name.tolist()
         ['state', 'positive']
         """
-        if (mitigated := calibration_in_progress(self)) is not None:
-            # Qiskit hands over a mitigator, which has lost its shots, and an `extra` of its own.
+        if experiment_data.metadata.get(hooks.WITHIN_MITIGATED):
+            # Qiskit hands over an `extra` of its own, and a mitigator that we work out better.
             options["extra"] = {**(self.options.extra or {}), **options.get("extra", {})}
-            if self.options.calibration_shots is None:
-                options["calibration_shots"] = calibration_shots_of(mitigated.data())
+            if options["extra"].get("mitigated"):
+                options["measurement_basis"] = None
         if (experiment := tomography_in(experiment_data.experiment)) is not None:
             analysis = self._fitted_to(experiment, options)
         else:
@@ -163,6 +165,9 @@ class BaseTomographyAnalysis(TomographyAnalysis):
         # The experiment's copies and the analysis's share this object, and so know each other.
         own._subject = experiment._subject = subject_of(experiment)
         experiment.analysis = own
+        # Otherwise a bit is read on a different qubit in each setting, with a different error.
+        if not hasattr(experiment.transpile_options, "seed_transpiler"):
+            experiment.set_transpile_options(seed_transpiler=_ROUTING_SEED)
         for outer in experiments:
             # These arguments are what an experiment saves of its analysis.
             if outer.__init_kwargs__.get("analysis") is self:
@@ -217,20 +222,29 @@ class BaseTomographyAnalysis(TomographyAnalysis):
         analysis._store(free, by_experiment=True)
         return analysis
 
-    def _with_calibration(self, experiment_data: ExperimentData) -> tuple[Self, list[Caution]]:
-        """The analysis that mitigates with the calibration circuits among the data."""
-        if self._set_by_user("measurement_basis"):
-            return self, []
-        measured = None if self._subject is None else self._subject["measured"]
-        readout, cautions = calibrated_readout(data_set_of(experiment_data), measured)
+    def _with_readout(self, tomography: Tomography) -> tuple[Self, list[Caution]]:
+        """The analysis that mitigates each bit with the errors of the qubit that it was read on.
+
+        They are those of the user's mitigator, or else of calibration circuits among the data.
+        """
+        options, readout = self.options, None
+        if self._set_by_user("measurement_basis") or not tomography.calibrations:
+            if not self._set_by_user("measurement_qubits"):
+                planned = options.measurement_qubits or tomography.metadata.get("m_qubits")
+                readout, cautions = routed_readout(options.measurement_basis, tomography, planned)
+            return (self, []) if readout is None else (self._mitigating(readout, {}), cautions)
+        planned = None if self._subject is None else self._subject["measured"]
+        readout, cautions = data_set_readout(tomography.data_set, planned=planned)
+        fields: dict[str, Any] = {"extra": {**(options.extra or {}), "mitigated": True}}
+        if options.calibration_shots is None:
+            fields["calibration_shots"] = readout.shots
+        return self._mitigating(readout, fields), cautions
+
+    def _mitigating(self, readout: ReadoutModel, fields: Mapping[str, Any]) -> Self:
         analysis: Self = self.copy()
-        analysis.set_options(
-            measurement_basis=mitigating_basis(readout),
-            measurement_qubits=list(range(readout.num_qubits)),
-            calibration_shots=readout.shots,
-            extra={**(self.options.extra or {}), "mitigated": True},
-        )
-        return analysis, cautions
+        basis, bits = mitigating_basis(readout), list(range(readout.num_qubits))
+        analysis.set_options(measurement_basis=basis, measurement_qubits=bits, **fields)
+        return analysis
 
     def _warn_if_shared(self, options: Mapping[str, Any]) -> None:
         if self._experiments_served > 1 and self._set_by_experiment - set(options):
@@ -239,7 +253,7 @@ class BaseTomographyAnalysis(TomographyAnalysis):
                 "is theirs, so the last one's qubits and target are used. Run that "
                 "experiment.analysis instead."
             )
-            warn(Caution(text, "target"), stacklevel=3)
+            warn_caller(Caution(text, "target"))
 
 
 def check_option_names(fields: Mapping[str, Any], known: Options) -> None:

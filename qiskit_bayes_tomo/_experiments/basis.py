@@ -10,6 +10,8 @@ from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, P
 
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._experiments.records import Tomography
+from qiskit_bayes_tomo._io.calibration import QubitErrors, readout_of_routes, routes_of
 from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
 
 EXACT_READOUT = Caution(
@@ -64,6 +66,22 @@ def readout_of(
     if mitigator is None and not errors.any():
         return None
     return ReadoutModel(errors, calibration_shots)
+
+
+def routed_readout(
+    basis: Any, tomography: Tomography, planned: Sequence[int] | None
+) -> tuple[ReadoutModel | None, list[Caution]]:
+    """A mitigator's errors on the qubits that were really read; None if those are as `planned`."""
+    if (mitigator := getattr(basis, "_mitigator", None)) is None:
+        return None, []
+    routes, covered = routes_of(tomography.data_set), list(mitigator.qubits)
+    errors = pauli_errors(basis, covered)
+    # A mitigator that does not even cover the plan is numbered otherwise, or is a mistake.
+    expected = set(planned or (qubit for route in routes for qubit in route))
+    if errors is None or set(routes) <= {tuple(planned or ())} or not expected <= set(covered):
+        return None, []
+    known = {q: QubitErrors(own, np.ones(2)) for q, own in zip(covered, errors, strict=True)}
+    return readout_of_routes(known, routes)
 
 
 def mitigating_basis(readout: ReadoutModel) -> PauliMeasurementBasis:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
 from qiskit_bayes_tomo._data.labels import decode_labels
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
+from qiskit_bayes_tomo._data.run import Run, report_empty
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._measurement.kernels.per_setting import SCALED_GATES
 from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of
@@ -38,14 +39,15 @@ class Branch:
 
 
 def fit_branches(
-    counts: np.ndarray,
+    run: Run,
     axes: np.ndarray,
     conditioned: Sequence[int],
     readout: ReadoutModel | None,
     fitter: Fitter,
 ) -> list[Branch]:
-    """From counts (circuit outcome, circuit, outcome) and each circuit's `m_idx`.
+    """From each circuit's outcomes, and its `m_idx` in `axes`.
 
+    Any bits of `run` beyond the qubits' are classical ones that the experiment conditions on.
     `conditioned` lists the qubits whose measured outcome is a condition too.
     """
     if len(set(conditioned)) < len(conditioned) or not set(conditioned) <= set(
@@ -55,10 +57,15 @@ def fit_branches(
             f"conditional_measurement_indices must be distinct and below {axes.shape[1]}, got "
             f"{list(conditioned)}"
         )
-    branches, shots = [], counts.sum(axis=(0, 2))
-    for circuit_outcome, table in enumerate(counts):
-        split = _Split(table, shots, axes, list(conditioned))
-        if readout is not None and readout.errors[split.conditioned].any() and table.any():
+    branches, shots = [], run.tally.totals()
+    if not shots.all():
+        report_empty(decode_labels(axes[shots == 0]), others=shots.any())
+    qubits, classical = range(axes.shape[1]), range(axes.shape[1], run.tally.num_bits)
+    for circuit_outcome in range(2 ** len(classical)):
+        own = run.postselected(classical, circuit_outcome).marginal(qubits) if classical else run
+        split = _Split(own, shots, axes, list(conditioned))
+        misread = readout is not None and readout.errors[split.conditioned].any()
+        if readout is not None and misread and own.tally.totals().any():
             parts = split.from_joint_fit(readout, fitter)
         else:
             parts = split.from_own_fits(readout, fitter)
@@ -90,7 +97,7 @@ _Part = tuple[np.ndarray, float, TomographyResult | None, tuple[Caution, ...]]
 class _Split:
     """The counts of one circuit outcome, divided by the conditioned qubits' bases and outcomes."""
 
-    table: np.ndarray
+    run: Run
     shots: np.ndarray
     axes: np.ndarray
     conditioned: list[int]
@@ -108,24 +115,25 @@ class _Split:
             readout = readout_on(readout, self.free)
         for basis, outcome in self.conditions():
             rows = self._rows(basis)
-            table = self.table[rows][:, self._columns(outcome)]
-            probability = float(table.sum() / self.shots[rows].sum())
+            run = self.run.take(np.flatnonzero(rows)).postselected(self.conditioned, outcome)
+            probability = float(run.tally.totals().sum() / self.shots[rows].sum())
             if probability and self.free:
-                result = fitter(_as_counts(table, self.axes[rows][:, self.free]), readout)
+                run = run.marginal(self.free) if self.conditioned else run
+                result = fitter(_as_counts(run, self.axes[rows][:, self.free]), readout)
                 yield result.state.data, probability, result, record_of(result).warnings
             else:
                 yield self._without_data(probability)
 
     def from_joint_fit(self, readout: ReadoutModel, fitter: Fitter) -> Iterator[_Part]:
         """A misread condition mixes the branches, so fit all qubits together and then project."""
-        result = fitter(_as_counts(self.table, self.axes), readout)
-        share, joint = self.table.sum() / self.shots.sum(), result.state.data
+        result, shots = fitter(_as_counts(self.run, self.axes), readout), self.run.tally.totals()
+        share, joint = shots.sum() / self.shots.sum(), result.state.data
         for basis, outcome in self.conditions():
             gates = np.array([np.eye(2, dtype=complex)] * self.axes.shape[1])
             gates[self.conditioned] = SCALED_GATES[list(basis)] / np.sqrt(2)
             rotated = apply_local(gates, apply_local(gates.conj(), joint).T).T
             block = rotated[np.ix_(*[self._columns(outcome)] * 2)]
-            seen = self.axes[self._rows(basis) & self.table.any(axis=1)]
+            seen = self.axes[self._rows(basis) & (shots > 0)]
             determined = len(np.unique(seen, axis=0)) == 3 ** len(self.free)
             cautions = record_of(result).warnings
             cautions = tuple(c for c in cautions if not (determined and c.kind == "incomplete"))
@@ -146,10 +154,10 @@ class _Split:
         return np.asarray((self.axes[:, self.conditioned] == basis).all(axis=1))
 
     def _columns(self, outcome: int) -> np.ndarray:
-        bits = (np.arange(self.table.shape[1])[:, None] >> np.array(self.conditioned, int)) & 1
+        bits = (np.arange(2 ** self.axes.shape[1])[:, None] >> np.array(self.conditioned, int)) & 1
         return np.flatnonzero(bits @ 2 ** np.arange(len(self.conditioned)) == outcome)
 
 
-def _as_counts(table: np.ndarray, axes: np.ndarray) -> PauliCounts:
-    seen = table.any(axis=1)
-    return PauliCounts(decode_labels(axes[seen]), table[seen])
+def _as_counts(run: Run, axes: np.ndarray) -> PauliCounts:
+    seen = np.flatnonzero(run.tally.totals())
+    return counts_of_run(axes[seen], run.take(seen))

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs, runs_of
+from qiskit_bayes_tomo._data.counts import PauliCounts, checked_table
+from qiskit_bayes_tomo._data.labels import decode_labels
 from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._data.run import Run
+from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.basis import readout_of
@@ -14,6 +17,7 @@ from qiskit_bayes_tomo._experiments.branches import Branch, Fitter, fit_branches
 from qiskit_bayes_tomo._experiments.run_options import RunOptions, split_options
 from qiskit_bayes_tomo._fit import fit_quietly
 from qiskit_bayes_tomo._fit_record import Seed, as_seed
+from qiskit_bayes_tomo._measurement.pauli import qubits_of
 from qiskit_bayes_tomo._results.result import TomographyResult
 
 NO_PROCESSES = "this is process tomography; use BayesianProcessTomographyAnalysis"
@@ -59,8 +63,11 @@ class QiskitFitter:
             measurement_qubits or range(measurement_data.shape[1]),
             options.pop("calibration_shots", None),
         )
+        # Qiskit's axes are (classical outcome, circuit, outcome).
+        table = np.hstack(list(outcome_data))
+        labels, num_bits = decode_labels(measurement_data), qubits_of(table.shape[1])
         branches = fit_branches(
-            outcome_data,
+            Run(DenseTally(checked_table(labels, table, num_bits))),
             measurement_data,
             conditional_measurement_indices or (),
             readout,
@@ -82,9 +89,7 @@ class QiskitFitter:
         return cls(**value)
 
 
-def seeded_fitter(
-    name: str, options: Mapping[str, Any], seed: Seed, twirling: Twirling = "none"
-) -> Fitter:
+def seeded_fitter(name: str, options: Mapping[str, Any], seed: Seed) -> Fitter:
     """Its first fit equals `fit(..., seed=seed)`, and later ones take seeds derived from that."""
     options, (seed, progress, executor) = split_options(options, seed)
     next_seed = as_seed(seed)
@@ -93,8 +98,6 @@ def seeded_fitter(
     def fitter(counts: PauliCounts, readout: ReadoutModel | None) -> TomographyResult:
         nonlocal next_seed
         own_seed, next_seed = next_seed, as_seed(np.random.default_rng([next_seed, 1]))
-        settings, tally, _ = runs_of(counts)
-        counts = counts_of_runs(counts.basis_indices[settings], tally, twirling)
         return fit_quietly(counts, name, options, own_seed, readout, progress, executor)
 
     return fitter

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -26,7 +27,7 @@ from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
 from qiskit_bayes_tomo._experiments.basis import EXACT_READOUT, readout_of
 from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
 from qiskit_bayes_tomo._experiments.process_scope import obstacle, prepared_states
-from qiskit_bayes_tomo._experiments.records import Record, data_set_of, tomography_of
+from qiskit_bayes_tomo._experiments.records import Record, Tomography, tomography_of
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
@@ -113,14 +114,12 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             tomography = tomography_of(experiment_data)
             if not tomography.first_metadata.get("p_idx"):
                 raise DataError(_NO_STATES)
-            analysis, cautions = self, subject_cautions(self._subject)
-            if tomography.calibrated:
-                analysis, doubts = self._with_calibration(experiment_data)
-                cautions += doubts
+            analysis, doubts = self._with_readout(tomography)
+            cautions = subject_cautions(self._subject) + doubts
             analysis = analysis._for_circuits(tomography.metadata, tomography.first_metadata)
             ours, doubts = analysis._route(analysis.options)
             if ours:
-                return analysis._run_ours(experiment_data, cautions)
+                return analysis._run_ours(tomography, cautions)
             return analysis._run_qiskits(tomography.records, cautions + doubts)
         except DataError as error:
             raise AnalysisError(str(error)) from error
@@ -161,9 +160,10 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             self, records, {}, cautions, partial(_target_cautions, target, given)
         )
 
-    def _run_ours(self, experiment_data: ExperimentData, cautions: list[Caution]) -> Outputs:
+    def _run_ours(self, tomography: Tomography, cautions: list[Caution]) -> Outputs:
         options, started = self.options, time.perf_counter()
-        data_set = data_set_of(experiment_data)
+        # Whether to use the calibration has been decided already.
+        data_set = replace(tomography.data_set, calibrations=[])
         counts = with_states(data_set, prepared_states(data_set.circuits, options))
         readout = readout_of(
             options.measurement_basis, options.measurement_qubits, options.calibration_shots

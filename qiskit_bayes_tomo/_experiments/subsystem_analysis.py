@@ -15,12 +15,12 @@ from qiskit_experiments.framework import (
     Options,
 )
 
-from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.subsystems import Subsystem
 from qiskit_bayes_tomo._errors import Caution, DataError, warn, warn_caller
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.base import check_option_names
-from qiskit_bayes_tomo._experiments.records import Record
+from qiskit_bayes_tomo._experiments.hooks import NeedsRunNotes
+from qiskit_bayes_tomo._experiments.records import Tomography, tomography_of
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
@@ -28,7 +28,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
     reported_estimate,
 )
 from qiskit_bayes_tomo._experiments.run_options import split_options
-from qiskit_bayes_tomo._io.load import load_counts
+from qiskit_bayes_tomo._io.calibration import Calibration
 from qiskit_bayes_tomo._plots.device import plot_device
 from qiskit_bayes_tomo._results.circuit_states import CircuitStates
 from qiskit_bayes_tomo._results.clipping import clipping_warning
@@ -41,7 +41,7 @@ from qiskit_bayes_tomo._subsystems import beyond_chance, fit_marginals, summaris
 _MOST_WORK = 2**24
 
 
-class SubsystemAnalysis(BaseAnalysis):
+class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
     """Fits each subsystem's marginal, and compares it with the state that its circuit should give.
 
     Its experiment sets `subsystems`, as the user numbers them; `subsystem_wires`, the same as
@@ -70,7 +70,7 @@ class SubsystemAnalysis(BaseAnalysis):
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
         try:
-            outputs, cautions = self._analyse(experiment_data.data())
+            outputs, cautions = self._analyse(tomography_of(experiment_data))
         except DataError as error:
             raise AnalysisError(str(error)) from error
         for caution in summarised(cautions):
@@ -84,9 +84,8 @@ class SubsystemAnalysis(BaseAnalysis):
         axes = Figure((10, 8), layout="constrained").add_subplot()
         return outputs, [plot_device(drawn, quantity, ax=axes)] if drawn else []
 
-    def _analyse(self, records: list[Record]) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
-        settings = [record for record in records if "m_idx" in record.get("metadata", ())]
-        if not settings or "wires" not in (about := settings[0]["metadata"]):
+    def _analyse(self, tomography: Tomography) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
+        if "wires" not in (about := tomography.first_metadata):
             raise DataError("the data are not those of a SubsystemTomography")
         place = {wire: bit for bit, wire in enumerate(about["wires"])}
         wires = [tuple(own) for own in self.options.subsystem_wires]
@@ -95,8 +94,11 @@ class SubsystemAnalysis(BaseAnalysis):
         bits = [tuple(place[wire] for wire in own) for own in wires]
 
         options, run = split_options(self.options.fitter_options, self.options.seed)
-        readout_of, fitter = _calibration(records), self.options.fitter
-        counts = load_counts(settings)
+        data_set, fitter = tomography.data_set, self.options.fitter
+        counts, readout_of = data_set.counts(), None
+        if data_set.calibrations:
+            # Each subsystem's model is made alone, so that a dead qubit spoils only its own.
+            readout_of = Calibration(data_set.calibrations).of_bits
         fits = fit_marginals(
             counts, bits, fitter, options, run.seed, readout_of, run.progress, run.executor
         )
@@ -137,25 +139,6 @@ class SubsystemAnalysis(BaseAnalysis):
             return states.of([wire_in_target[wire] for wire in wires])
 
         return ideal_state
-
-
-def _calibration(records: list[Record]) -> Callable[[Subsystem], ReadoutModel] | None:
-    """Each subsystem's model is made alone, so that a dead qubit spoils only its own."""
-    calibration = {}
-    for record in records:
-        if label := (about := record.get("metadata", {})).get("state_label"):
-            as_setting = {"clbits": about["clbits"], "m_idx": [0] * len(label)}
-            calibration[label[0]] = load_counts([{**record, "metadata": as_setting}])
-
-    def readout_of(bits: Subsystem) -> ReadoutModel:
-        return ReadoutModel.from_counts(
-            {
-                prepared * len(bits): counts.marginal(bits).to_dict()["Z" * len(bits)]
-                for prepared, counts in calibration.items()
-            }
-        )
-
-    return readout_of if calibration else None
 
 
 def _rows(

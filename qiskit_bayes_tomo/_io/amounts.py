@@ -33,7 +33,7 @@ def by_outcome(circuit: Circuit, num_qubits: int) -> Circuit:
                 f"{place}: shots of {num_qubits} qubits must have shape (shots, {num_qubits}), "
                 f"got {bits.shape}"
             )
-        return replace(circuit, counts=count_shots(pack_bits(bits)), ordered=True)
+        return replace(circuit, counts=count_shots(pack_bits(bits))[0], ordered=True)
     values = given.tolist() if isinstance(given, np.ndarray) else list(given)
     if all(isinstance(value, str) for value in values):
         as_counts = len(values) == 2**num_qubits and all(map(str.isdecimal, values))
@@ -52,14 +52,14 @@ def by_outcome(circuit: Circuit, num_qubits: int) -> Circuit:
     )
 
 
-def count_shots(packed: np.ndarray) -> dict[str, int]:
-    """Counts by hexadecimal outcome, from each shot's bytes with the lowest first."""
+def count_shots(packed: np.ndarray) -> tuple[dict[str, int], np.ndarray]:
+    """From each shot's bytes, lowest first: counts by hexadecimal outcome, and each shot's key."""
     if not packed.size:
-        return {}
+        return {}, np.zeros(0, dtype=np.intp)
     first, ranks = distinct_rows(packed)
     digits, size = packed[first, ::-1].tobytes().hex(), 2 * packed.shape[1]
     outcomes = ("0x" + digits[start : start + size] for start in range(0, len(digits), size))
-    return dict(zip(outcomes, np.bincount(ranks).tolist(), strict=True))
+    return dict(zip(outcomes, np.bincount(ranks).tolist(), strict=True)), ranks
 
 
 def whole_counts(circuit: Circuit, has_probabilities: Callable[[], bool]) -> np.ndarray:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import Twirling
 from qiskit_bayes_tomo._data.labels import MAX_WIDTH
+from qiskit_bayes_tomo._data.run import Twirling
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.bases import find_setting
+from qiskit_bayes_tomo._io.run_notes import NOTE, read_note
 
 MAX_CLBITS = 2 * MAX_WIDTH
 # Tags that readers make up. A file's or key's name has a NAME for each level of nesting.
@@ -20,14 +21,14 @@ EXPERIMENT, COMPONENT = "experiment", "component"
 # What metadata hold besides labels.
 _NOT_TAGS = {
     *("counts", "probabilities", "probs", "memory", "metadata", "measlevel", "measreturn"),
-    *("clbits", "condclbits", "pidx", "statelabel", *names.TOTAL),
+    *("clbits", "condclbits", "pidx", "statelabel", names.plain(NOTE), *names.TOTAL),
 }
 _LONGEST_LIST = 64
 
 
 @dataclass(frozen=True)
 class Circuit:
-    """Raw outcomes of one run of one setting.
+    """Raw outcomes of one circuit.
 
     Attributes:
         place: Where this came from, for messages.
@@ -41,9 +42,14 @@ class Circuit:
         conditions: The bits that the experiment conditions on.
         registers: Each classical register's name and bits, if the source says.
         ordered: The format fixes the order of the bits, so `bit_order` does not apply.
-        qubits: The physical qubit behind each of the outcome's qubits, if the source says.
         component: Its index at each level of a batch or parallel experiment.
-        twirling: What its job shows.
+        device_qubits: The qubit that each classical bit was read from, if the circuit that was
+            sent is known.
+        initial_qubits: Where the experiment placed the measured qubits, before any routing.
+        twirling: What its job twirled; None if the source has lost that.
+        randomisations: How many its shots were divided into, or each one's shots; 0 if unknown.
+        memory: The shots in the order taken: keys of `counts`, or an array of their positions.
+        jobs: The identifier of its job, or of those that it may come from.
     """
 
     place: str
@@ -57,9 +63,13 @@ class Circuit:
     conditions: tuple[int, ...] = ()
     registers: Mapping[str, range] = field(default_factory=dict)
     ordered: bool = False
-    qubits: tuple[int, ...] | None = None
     component: tuple[int, ...] = ()
-    twirling: Twirling = "none"
+    device_qubits: Mapping[int, int] = field(default_factory=dict)
+    initial_qubits: tuple[int, ...] | None = None
+    twirling: Twirling | None = "none"
+    randomisations: int | tuple[int, ...] = 0
+    memory: Sequence[Any] | np.ndarray | None = None
+    jobs: tuple[str, ...] = ()
 
 
 # What a format calls for the sources inside its own, with their place.
@@ -76,7 +86,7 @@ def described(circuit: Circuit, metadata: Any) -> list[Circuit]:
         return [circuit]
     return [
         _described(replace(circuit, component=circuit.component + path), own, positions)
-        for own, path, positions in _components(metadata, circuit.place, None)
+        for own, path, positions in components(metadata, circuit.place)
     ]
 
 
@@ -185,6 +195,14 @@ def _described(
     prepared = metadata.get("state_label") if basis is None and circuit.basis is None else None
     if "state_label" in metadata and prepared is None:
         tags["state"] = str(metadata["state_label"])
+    if NOTE in metadata:
+        note = read_note(metadata[NOTE], circuit.place)
+        circuit = replace(
+            circuit,
+            device_qubits=note.qubits_by_bit(positions),
+            twirling=note.twirling,
+            randomisations=circuit.randomisations or note.randomisations,
+        )
     return replace(
         circuit,
         basis=circuit.basis if basis is None else basis,
@@ -196,9 +214,9 @@ def _described(
     )
 
 
-def _components(
-    metadata: Mapping[str, Any], place: str, positions: tuple[int, ...] | None
-) -> Iterator[tuple[Mapping[str, Any], tuple[int, ...], tuple[int, ...] | None]]:
+def components(
+    metadata: Mapping[str, Any], place: str, positions: tuple[int, ...] | None = None
+) -> Iterator[tuple[Any, tuple[int, ...], tuple[int, ...] | None]]:
     """Each innermost experiment's metadata, its index at every level, and where its bits lie."""
     if "composite_metadata" not in metadata:
         yield metadata, (), positions
@@ -208,7 +226,7 @@ def _components(
     clbits = metadata.get("composite_clbits") or [None]
     for index, own, bits in zip(indices, inner, clbits, strict=True):
         narrowed = positions if bits is None else bit_positions(bits, place, positions)
-        for innermost, path, lying in _components(own, place, narrowed):
+        for innermost, path, lying in components(own, place, narrowed):
             yield innermost, (int(index), *path), lying
 
 

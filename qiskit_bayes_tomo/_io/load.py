@@ -158,18 +158,8 @@ def counts_of(data_set: DataSet, hints: Hints) -> PauliCounts | ProcessCounts:
     return data_set.counts()
 
 
-def _warn_of_calibrations(data_sets: Sequence[DataSet]) -> None:
-    if calibrations := {id(c) for data_set in data_sets for c in data_set.calibrations}:
-        text = (
-            f"{len(calibrations)} readout calibration circuits were left out of the counts. "
-            "They mitigate only a fit that has readout=ReadoutModel.from_experiment(source)."
-        )
-        warn_caller(Caution(text, "input"))
-
-
 def _unmitigated(data_sets: Sequence[DataSet], hints: Hints) -> dict[str, Any]:
     loaded = {data_set.key: counts_of(data_set, hints) for data_set in data_sets}
-    _warn_of_calibrations(data_sets)
     for key, counts in loaded.items():
         for caution in repeat_warnings(counts):
             warn_caller(caution.prefixed(f"Data set {key}: " if len(loaded) > 1 else ""))

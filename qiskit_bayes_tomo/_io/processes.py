@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
 from qiskit_bayes_tomo._data.preparations import check_equal_sizes, check_process_qubits
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_runs
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.hints import Hints
 from qiskit_bayes_tomo._io.preparations import prepared_states
@@ -32,10 +31,8 @@ def process_counts(data_set: DataSet, hints: Hints) -> ProcessCounts:
 
 def with_states(data_set: DataSet, states: list[list[int]]) -> ProcessCounts:
     """The counts, given each circuit's six-state `p_idx`."""
-    labels = [circuit.basis.label for circuit in data_set.circuits]
-    axes = encode_labels(labels, letters=AXES, noun="setting", limit=MAX_WIDTH)
+    axes = data_set.axes
     for circuit, row in zip(data_set.circuits, states, strict=True):
         check_equal_sizes(len(row), axes.shape[1], place=circuit.place)
     check_process_qubits(axes.shape[1])
-    table = data_set.tally().table()
-    return process_counts_of_runs(np.array(states, np.uint8), axes, table, data_set.twirling)
+    return process_counts_of_run(np.array(states, np.uint8), axes, data_set.run)

@@ -1,13 +1,15 @@
 """From any source to its data sets: list the circuits, settle their bases, and sort them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs
+import numpy as np
+
+from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
-from qiskit_bayes_tomo._data.tally import Tally
+from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.circuits import Circuit
 from qiskit_bayes_tomo._io.data_sets import Key, all_tags, key_text, split
@@ -39,19 +41,18 @@ class DataSet:
         """Each has a `Setting` for its basis."""
         return [self.tallier.circuits[row] for row in self.rows]
 
-    @property
-    def twirling(self) -> Twirling:
-        shown = {circuit.twirling for circuit in self.circuits}
-        return shown.pop() if len(shown) == 1 else "unspecified"
+    @cached_property
+    def run(self) -> Run:
+        return replace(self.tallier.run(self.rows), calibrated=bool(self.calibrations))
 
-    def tally(self) -> Tally:
-        """A run for each circuit."""
-        return self.tallier.tally(self.rows)
+    @property
+    def axes(self) -> np.ndarray:
+        """Each circuit's `m_idx`."""
+        labels = [circuit.basis.label for circuit in self.circuits]
+        return encode_labels(labels, letters=AXES, noun="setting", limit=MAX_WIDTH)
 
     def counts(self) -> PauliCounts:
-        labels = [circuit.basis.label for circuit in self.circuits]
-        axes = encode_labels(labels, letters=AXES, noun="setting", limit=MAX_WIDTH)
-        return counts_of_runs(axes, self.tally(), self.twirling)
+        return counts_of_run(self.axes, self.run)
 
 
 def read_data_sets(source: Any, hints: Hints, *, by_delivery: bool) -> list[DataSet]:

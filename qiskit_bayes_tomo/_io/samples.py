@@ -1,19 +1,21 @@
-"""What the results of samplers share: registers of shots, sweeps, and twirling."""
+"""What the results of samplers share: registers of shots, and sweeps."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from qiskit.primitives import BitArray
 
-from qiskit_bayes_tomo._data.counts import Twirling
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.amounts import count_shots
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
 
 
-def sampled_circuits(samples: Mapping[str, BitArray], place: str) -> list[Circuit]:
-    """A circuit for each point of a PUB's parameter sweep."""
+def sampled_circuits(
+    samples: Mapping[str, BitArray], place: str, randomisations: int
+) -> list[Circuit]:
+    """A circuit for each point of a PUB's parameter sweep. Twirled ones keep their shots' order."""
     registers = register_ranges([(name, bits.num_bits) for name, bits in samples.items()], place)
     arrays = [bits for bits in samples.values() if bits.num_bits]
     if not arrays or not arrays[0].array.size:
@@ -26,7 +28,13 @@ def sampled_circuits(samples: Mapping[str, BitArray], place: str) -> list[Circui
         # What lies beyond the last bit is undefined.
         packed[:, -1] &= 255 >> -joined.num_bits % 8
         tags = dict(zip(names, map(str, point), strict=True))
-        circuits.append(Circuit(place, count_shots(packed), tags=tags, registers=registers))
+        counts, memory = count_shots(packed)
+        circuit = Circuit(place, counts, tags=tags, registers=registers)
+        if randomisations:
+            # From its second call on, a local job's `result()` counts each shot as one.
+            stated = randomisations if randomisations < len(memory) else 0
+            circuit = replace(circuit, twirling="unspecified", randomisations=stated, memory=memory)
+        circuits.append(circuit)
     return circuits
 
 
@@ -37,10 +45,3 @@ def warn_of_lost_shots(circuit: Circuit, stated: Any) -> None:
         if found != stated:
             text = f"{circuit.place} holds {found:.15g} of the {stated} shots that it states."
             warn_caller(Caution(text, "input"))
-
-
-def twirling_of(holder: Any) -> Twirling | None:
-    """From a job's inputs or a result's metadata; None if they do not have the option."""
-    for key in ("options", "twirling", "enable_measure"):
-        holder = holder.get(key) if isinstance(holder, Mapping) else None
-    return ("measurements" if holder else "none") if isinstance(holder, bool) else None

@@ -1,4 +1,4 @@
-"""From circuits' raw outcomes to a tally of the qubits' bits."""
+"""From circuits' raw outcomes to the run's counts of the qubits' bits."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import report_empty
-from qiskit_bayes_tomo._data.tally import Tally, pack_integers, select_bits, tally_runs
+from qiskit_bayes_tomo._data.run import Run
+from qiskit_bayes_tomo._data.tally import pack_integers, select_bits, tally_rows
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.amounts import by_outcome, whole_counts
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
 from qiskit_bayes_tomo._io.hints import Hints, Register
 from qiskit_bayes_tomo._io.notation import OutcomeReader, is_listed, outcome_text
+from qiskit_bayes_tomo._io.twirling import Shots, twirling_of
 
 _TOMOGRAPHY_REGISTER = "c_tomo"
 
@@ -54,22 +55,43 @@ class Tallier:
         # The experiments of a parallel circuit share its counts.
         self._shared_rows: dict[tuple[int, Hashable], np.ndarray] = {}
 
-    def tally(self, rows: Sequence[int]) -> Tally:
-        """A run for each of the circuits at `rows`, which have one number of qubits."""
+    def run(self, rows: Sequence[int]) -> Run:
+        """Of the circuits at `rows`, which have one number of qubits."""
+        circuits = [self.circuits[row] for row in rows]
 
         @cache
         def selected(layout: _Layout) -> np.ndarray:
             return select_bits(self._vocabularies[layout.family].packed, layout.positions)
 
-        def run(row: int) -> tuple[np.ndarray, np.ndarray]:
+        def counted(row: int) -> tuple[np.ndarray, np.ndarray]:
             circuit, layout = self.circuits[row], self._layouts[row]
             outcomes = selected(layout)[self._vocabulary_rows(circuit, layout.family)]
             if circuit.basis.negated:
                 outcomes ^= pack_integers([circuit.basis.negated], len(layout.positions))
             return outcomes, whole_counts(circuit, lambda: self._has_probabilities)
 
-        sizes = [len(self.circuits[row].counts) for row in rows]
-        return tally_runs(len(self._layouts[rows[0]].positions), sizes, map(run, rows))
+        def shots_of(k: int) -> Shots | None:
+            outcomes, counts = counted(rows[k])
+            positions = _shot_positions(circuits[k], counts)
+            return None if positions is None else Shots(outcomes, positions)
+
+        num_bits = len(self._layouts[rows[0]].positions)
+        tally = tally_rows(num_bits, [len(c.counts) for c in circuits], map(counted, rows))
+        qubits = {self.device_qubits(row) for row in rows}
+        return Run(
+            tally,
+            *twirling_of(circuits, shots_of, num_bits),
+            device_qubits=qubits.pop() if len(qubits) == 1 else None,
+            jobs=tuple(dict.fromkeys(job for circuit in circuits for job in circuit.jobs)),
+        )
+
+    def device_qubits(self, row: int) -> tuple[int, ...] | None:
+        """The device qubit behind each qubit of one circuit's outcomes, if they are known."""
+        circuit = self.circuits[row]
+        bits = self._layouts[row].positions[: len(circuit.basis.label)]
+        if not all(bit in circuit.device_qubits for bit in bits):
+            return None
+        return tuple(circuit.device_qubits[bit] for bit in bits)
 
     def _vocabulary_rows(self, circuit: Circuit, family: Hashable) -> np.ndarray:
         key, known = (id(circuit.counts), family), self._vocabularies[family].rows
@@ -123,12 +145,19 @@ class Tallier:
         return self._hints.shots is not None or any(isinstance(value, float) for value in values)
 
 
-def count_table(circuits: Sequence[Circuit], *, conditions: Sequence[int] = ()) -> np.ndarray:
-    """Shape (circuits, 2^n * 2^conditions), for circuits of one width with settled bases."""
-    table = Tallier(circuits, Hints(), conditions).tally(range(len(circuits))).table()
-    if empty := [c.basis.label for c, row in zip(circuits, table, strict=True) if not row.any()]:
-        report_empty(empty, others=len(empty) < len(circuits))
-    return table
+def _shot_positions(circuit: Circuit, counts: np.ndarray) -> np.ndarray | None:
+    """Each shot's place among the circuit's outcomes; None unless the shots give its `counts`."""
+    if (positions := circuit.memory) is None or not len(positions):
+        return None
+    if not isinstance(positions, np.ndarray):
+        places = {outcome: k for k, outcome in enumerate(circuit.counts)}
+        try:
+            positions = np.fromiter(map(places.__getitem__, positions), np.intp, len(positions))
+        except (KeyError, TypeError):
+            return None
+    return (
+        positions if np.array_equal(np.bincount(positions, minlength=len(counts)), counts) else None
+    )
 
 
 def _check_length(places: dict[Any, str], needed: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, runs_of
+from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, run_of
 from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.tally import Tally
@@ -35,7 +35,7 @@ def repeat_scatter(data: Data | ProcessCounts) -> Scatter:
 
 def _count_tables(data: PauliCounts | ProcessCounts) -> list[np.ndarray]:
     """For each block of qubits, its `conditional_tables` of outcome against repeat."""
-    settings, tally, _ = runs_of(data)
+    settings, tally = circuit_settings(data), run_of(data).tally
     repeated = np.flatnonzero(np.bincount(settings)[settings] > 1)
     if not len(repeated):
         return [np.zeros((1, 5))]

@@ -6,25 +6,25 @@ import os
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import IO, Any, get_args
+from typing import IO, Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, Twirling, counts_of_runs, runs_of
+from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, counts_of_run, run_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_run
 from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Entries, as_integers, pack_integers, tally_entries
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._memory import require_memory
-from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._writer import refuse_other_data, replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(LookupError, TypeError, ValueError, AttributeError),
@@ -53,17 +53,19 @@ def write_record(record: Record, file: IO[bytes]) -> None:
     }
     arrays: dict[str, Any] = {f"trace_{name}": trace for name, trace in fit.traces.items()}
     if isinstance(data, PauliCounts):
-        arrays.update(bases=data.bases, counts=data.counts, **_run_arrays(data))
-        header["twirling"] = runs_of(data).twirling
+        arrays.update(bases=data.bases, counts=data.counts, **_repeat_arrays(data))
     elif isinstance(data, ProcessCounts):
-        circuits, tally, header["twirling"] = runs_of(data)
+        circuits = circuit_settings(data)
         arrays.update(
             preparations=np.array(data.preparations)[circuits],
             bases=np.array(data.bases)[circuits],
-            process_counts=tally.table(),
+            process_counts=run_of(data).tally.table(),
         )
     else:
         arrays.update(labels=data.labels, values=data.values, shots=data.shots)
+    if not isinstance(data, PauliExpectations):
+        header.update(run_of(data).facts())
+        arrays.update(run_of(data).arrays())
     if record.readout is not None:
         arrays.update(readout_errors=record.readout.errors)
         if record.readout.shots is not None:
@@ -100,9 +102,9 @@ def read_record(file: IO[bytes]) -> Record:
 def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Record:
     data: Data | ProcessCounts
     if "process_counts" in arrays:
-        data = _process_counts(arrays, header["twirling"])
+        data = _process_counts(arrays, header)
     elif "counts" in arrays:
-        data = _counts(arrays, header.get("twirling", "none"))
+        data = _counts(arrays, header)
     else:
         data = PauliExpectations(arrays["labels"].tolist(), arrays["values"], arrays["shots"])
     readout = None
@@ -131,39 +133,36 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Reco
     )
 
 
-def _run_arrays(data: PauliCounts) -> dict[str, np.ndarray]:
+def _repeat_arrays(data: PauliCounts) -> dict[str, np.ndarray]:
     """The counts before pooling, if any setting was repeated."""
-    settings, tally, _ = runs_of(data)
-    if len(settings) == len(data.bases):
+    if len(settings := circuit_settings(data)) == len(data.bases):
         return {}
-    runs, outcomes, counts = tally.entries()
-    return {"run_settings": settings, "run_counts": np.array([runs, as_integers(outcomes), counts])}
+    rows, outcomes, counts = run_of(data).tally.entries()
+    return {"run_settings": settings, "run_counts": np.array([rows, as_integers(outcomes), counts])}
 
 
-def _counts(arrays: Mapping[str, np.ndarray], twirling: Twirling) -> PauliCounts:
+def _counts(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> PauliCounts:
     pooled = PauliCounts(arrays["bases"].tolist(), arrays["counts"])
-    check_choice("twirling", twirling, get_args(Twirling))
     if "run_settings" not in arrays:
-        if twirling == "none":
-            return pooled
-        return counts_of_runs(pooled.basis_indices, runs_of(pooled).tally, twirling)
-    settings, (runs, outcomes, counts) = arrays["run_settings"], arrays["run_counts"]
-    entries = Entries(runs, pack_integers(outcomes, pooled.num_qubits), counts)
-    if min(settings.min(), runs.min(), counts.min()) >= 0:
-        tally = tally_entries(len(settings), pooled.num_qubits, entries)
-        if (data := counts_of_runs(pooled.basis_indices[settings], tally, twirling)) == pooled:
+        run = Run.restored(run_of(pooled).tally, header, arrays)
+        return counts_of_run(pooled.basis_indices, run)
+    settings, (rows, outcomes, counts) = arrays["run_settings"], arrays["run_counts"]
+    entries = Entries(rows, pack_integers(outcomes, pooled.num_qubits), counts)
+    if min(settings.min(), rows.min(), counts.min()) >= 0:
+        run = Run.restored(tally_entries(len(settings), pooled.num_qubits, entries), header, arrays)
+        if (data := counts_of_run(pooled.basis_indices[settings], run)) == pooled:
             return data
     raise ValueError("the repeats do not add up to the counts")
 
 
-def _process_counts(arrays: Mapping[str, np.ndarray], twirling: Twirling) -> ProcessCounts:
-    """A row for each run."""
+def _process_counts(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> ProcessCounts:
+    """The arrays have a row for each circuit, repeats included."""
     labels = arrays["preparations"].tolist(), arrays["bases"].tolist()
     data = ProcessCounts(*labels, arrays["process_counts"])
-    data._runs = runs_of(data)._replace(
-        twirling=check_choice("twirling", twirling, get_args(Twirling))
+    circuits, run = circuit_settings(data), Run.restored(run_of(data).tally, header, arrays)
+    return process_counts_of_run(
+        data.preparation_indices[circuits], data.basis_indices[circuits], run
     )
-    return data
 
 
 def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:

@@ -10,7 +10,7 @@ from qiskit.quantum_info import DensityMatrix, partial_trace, random_density_mat
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._data import tally
-from qiskit_bayes_tomo._data.counts import runs_of
+from qiskit_bayes_tomo._data.counts import circuit_settings
 from tests import reference
 
 
@@ -42,7 +42,7 @@ def test_marginals_equal_the_partial_trace(qubits, sparse, monkeypatch):
     reduced = reduced.reshape([2] * 2 * k).transpose([*axes, *(k + a for a in axes)])
     expected = reference.probabilities(DensityMatrix(reduced.reshape(2**k, -1)).data, counts.bases)
     np.testing.assert_allclose(counts.counts / counts.shots[:, None], expected, atol=1e-10)
-    assert counts.complete and len(runs_of(counts).settings) == 81
+    assert counts.complete and len(circuit_settings(counts)) == 81
 
 
 @given(st.sampled_from([1, 3, 8, 9, 16, 17, 63, 64, 65, 156, 1024]), st.integers(0, 999))
@@ -55,7 +55,7 @@ def test_any_width_keeps_every_shot(num_qubits, seed):
     kept = rng.permutation(num_qubits)[: rng.choice([1, 2, 12, 70])]
     marginal = pickle.loads(pickle.dumps(counts.marginal(kept)))
     assert marginal.to_dict() == by_hand(bases[:, kept], bits[:, kept])
-    assert len(runs_of(marginal).settings) == len(counts.bases)
+    assert len(circuit_settings(marginal)) == len(counts.bases)
     if len(kept) <= 16:
         assert marginal == qbt.PauliCounts(marginal.bases, marginal.counts)
     bits[0, -1] ^= 1

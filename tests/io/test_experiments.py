@@ -155,8 +155,7 @@ def test_a_twirled_job_gives_a_symmetric_calibration():
     data = run(experiment, misreading(), sampler=sampler, backend_run=False)
     model = qbt.ReadoutModel.from_experiment(data)
     assert model == model.symmetrized() == qbt.ReadoutModel.from_experiment(data.jobs()[0])
-    with pytest.warns(qbt.TomographyWarning, match="calibration circuits were left out"):
-        counts = qbt.load_counts(data)
+    counts = qbt.load_counts(data)
     with pytest.warns(qbt.TomographyWarning, match="were twirled"):
         qbt.fit(counts, "projected", readout=qbt.ReadoutModel(ERRORS[[3]]))
 

@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import pytest
 from qiskit import ClassicalRegister, transpile
@@ -101,12 +102,16 @@ def test_experiment_data(experiment, circuits):
     assert qbt.load_counts(data) == by_hand(circuits, counts)
 
 
-def test_calibration_circuits_are_left_out_aloud():
+def test_calibration_circuits_are_missed_only_by_a_fit_that_lacks_them():
     data = MitigatedStateTomography(lopsided(1)).run(
         aer(), backend_run=True, shots=50, analysis=None
     )
-    with pytest.warns(qbt.TomographyWarning, match="2 readout calibration circuits"):
-        assert qbt.load_counts(data).shots.tolist() == [50] * 3
+    with warnings.catch_warnings(action="error", category=qbt.TomographyWarning):
+        counts = qbt.load_counts(data)
+        qbt.fit(counts, "projected", readout=qbt.ReadoutModel.from_experiment(data))
+    assert counts.shots.tolist() == [50] * 3
+    with pytest.warns(qbt.TomographyWarning, match="this fit is not mitigated"):
+        qbt.fit(counts, "projected")
 
 
 @pytest.mark.parametrize("composite", [BatchExperiment, ParallelExperiment])

@@ -20,7 +20,7 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._cli.main import main
-from qiskit_bayes_tomo._data.counts import runs_of
+from qiskit_bayes_tomo._data.counts import circuit_settings, run_of
 from tests import channels
 from tests.channels import SIX
 
@@ -217,7 +217,7 @@ def test_format_3_opens():
     result = qbt.load_result(Path(__file__).parents[1] / "results" / "format_3.npz")
     assert result.data.shots.tolist() == [2000] * 12 and result.readout.shots.all()
     assert (
-        len(runs_of(result.data).settings) == 24 and runs_of(result.data).twirling == "unspecified"
+        len(circuit_settings(result.data)) == 24 and run_of(result.data).twirling == "unspecified"
     )
     assert [caution.kind for caution in result.warnings] == ["unconverged", "calibration"]
     assert result.fitter == "bm_langevin" and all(draw.is_cptp() for draw in result.draws())

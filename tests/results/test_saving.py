@@ -8,7 +8,7 @@ import pytest
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._data.counts import runs_of
+from qiskit_bayes_tomo._data.counts import run_of
 from qiskit_bayes_tomo._results import storage
 
 VERSION_1 = Path(__file__).with_name("format_1.npz")
@@ -89,10 +89,24 @@ def test_an_analysis_encoded_by_version_0_1_still_opens():
 def test_format_version_2_keeps_the_repeats_and_the_kinds():
     fresh = qbt.fit(qbt.PauliCounts(*REPEATS), "linear_inversion", seed=1)
     for result in (qbt.load_result(VERSION_2), pickle.loads(pickle.dumps(fresh))):
-        assert runs_of(result.data).tally.table().tolist() == REPEATS[1]
+        assert run_of(result.data).tally.table().tolist() == REPEATS[1]
         assert [warning.kind for warning in result.warnings] == ["repeats"]
         assert result.expectation("Z").value == pytest.approx(0.5)
         assert qbt.fit(result.data, "linear_inversion").diagnostics == fresh.diagnostics
+
+
+def test_format_version_4_keeps_the_record_of_the_run(tmp_path):
+    saved = qbt.load_result(VERSION_1.with_name("format_4.npz"))
+    saved.save(tmp_path / "again.npz")
+    for result in (saved, qbt.load_result(tmp_path / "again.npz")):
+        run = run_of(result.data)
+        assert (run.twirling, run.device_qubits, len(run.jobs)) == ("measurements", (1, 0), 1)
+        assert run.randomisations.tally.table()[:2].tolist() == [[22, 3, 19, 6], [15, 11, 13, 11]]
+    with np.load(tmp_path / "again.npz") as arrays:
+        more = {"randomisation_counts": arrays["randomisation_counts"] + 1}
+        np.savez(tmp_path / "other.npz", **{**arrays, **more})
+    with pytest.raises(qbt.DataError, match="randomisations do not add up"):
+        qbt.load_result(tmp_path / "other.npz")
 
 
 def test_repeats_that_contradict_the_counts_are_refused(tmp_path):

@@ -18,6 +18,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, within
 from qiskit_bayes_tomo._io.encoded import decompressed
 from qiskit_bayes_tomo._io.samples import sampled_circuits
+from qiskit_bayes_tomo._io.twirling import twirling_options
 from qiskit_bayes_tomo._memory import require_memory
 
 _FLIPS = "measurement_flips."
@@ -74,22 +75,26 @@ def _item_circuits(
     }
     if not arrays or flips.keys() - arrays.keys():
         raise DataError(f"{place} holds no measured bits, or the flips of a register that it lacks")
-    samples = {}
+    samples, randomisations, twirled = {}, 0, sampler.get("twirling", bool(flips))
     for name, bits in arrays.items():
-        if sampler.get("shots", bits.shape[-2]) != bits.shape[-2]:
-            raise DataError(
-                f"{place} holds {bits.shape[-2]} of the stated {sampler['shots']} shots"
-            )
+        held, stated = bits.shape[-2], sampler.get("shots", bits.shape[-2])
+        # A local job's `result()` has undone the flips and joined the randomisations, in place.
+        decoded = twirled and not flips and held % stated == 0 and (held > stated or bits.ndim < 3)
+        if held != stated and not decoded:
+            raise DataError(f"{place} holds {held} of the stated {stated} shots")
         if name in flips:
             bits = bits ^ np.broadcast_to(flips[name], bits.shape)
         # A program of the user's own does not name its axes; the first is taken as the sampler's.
-        if sampler.get("twirling", bool(flips)) and bits.ndim > 2:
+        if twirled and not decoded and bits.ndim > 2:
             bits = np.moveaxis(bits, 0, -3).reshape(*bits.shape[1:-2], -1, bits.shape[-1])
+        randomisations = bits.shape[-2] // stated if twirled else 0
         samples[name] = BitArray.from_bool_array(bits, order="little")
-    circuits = sampled_circuits(samples, place)
-    return (
-        [replace(circuit, twirling="measurements") for circuit in circuits] if flips else circuits
-    )
+    circuits = sampled_circuits(samples, place, randomisations)
+    if not twirled:
+        return circuits
+    part = twirling_options(sampler).part
+    twirling = "measurements" if flips else "gates" if part == "none" else part
+    return [replace(circuit, twirling=twirling) for circuit in circuits]
 
 
 def _bits(array: Any, place: str, compressed: bool) -> np.ndarray:

@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.bases import Setting
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
 from qiskit_bayes_tomo._io.encoded import untagged
+from qiskit_bayes_tomo._io.noting import noted_records
 from qiskit_bayes_tomo._io.preparations import eigenstate_of
 from qiskit_bayes_tomo._io.samples import warn_of_lost_shots
 
@@ -25,12 +26,26 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
         return read(untagged(source["settings"]), place, inner)
     if not hasattr(source, "block_for_results"):
         return None
-    circuits = inner(source.block_for_results().data(), place)
+    records = noted_records(source.block_for_results().data(), source.jobs())
+    circuits = placed(inner(records, place), source.metadata)
     for circuit in {circuit.place: circuit for circuit in circuits if circuit.shots}.values():
         warn_of_lost_shots(circuit, circuit.shots[0])
-    circuits = [_with_qubits(replace(c, shots=()), source.metadata) for c in circuits]
-    circuits = _in_their_bases(_with_jobs(circuits, source, inner), source.experiment)
+    circuits = _in_their_bases([replace(c, shots=()) for c in circuits], source.experiment)
     return _with_named_states(circuits, source.experiment)
+
+
+def placed(circuits: list[Circuit], metadata: Any) -> list[Circuit]:
+    """The circuits with the qubits that their experiment's `metadata` says it started on."""
+
+    def with_qubits(circuit: Circuit) -> Circuit:
+        own = metadata
+        for index in circuit.component:
+            parts = own.get("component_metadata", ()) if own else ()
+            own = parts[index] if index < len(parts) else None
+        qubits = own and own.get("physical_qubits" if circuit.prepared else "m_qubits")
+        return replace(circuit, initial_qubits=tuple(qubits)) if qubits else circuit
+
+    return list(map(with_qubits, circuits))
 
 
 def _saved_circuits(saved: Mapping[str, Any], place: str, inner: Reader) -> list[Circuit]:
@@ -43,7 +58,7 @@ def _saved_circuits(saved: Mapping[str, Any], place: str, inner: Reader) -> list
             )
     metadata = _settings(saved.get("_db_data")).get("metadata")
     records = _settings(saved["_result_data"]).get("_container", [])
-    circuits = [_with_qubits(circuit, metadata) for circuit in inner(records, place)]
+    circuits = placed(inner(records, place), metadata)
     # Which part of a composite experiment has the basis is not searched for either.
     if "ProcessTomography" not in experiment or len({c.component for c in circuits if c.basis}) > 1:
         return circuits
@@ -61,37 +76,6 @@ def _settings(saved: Any) -> Mapping[str, Any]:
     return untagged(saved.get("settings", saved)) if isinstance(saved, Mapping) else {}
 
 
-def _with_qubits(circuit: Circuit, metadata: Any) -> Circuit:
-    for index in circuit.component:
-        components = metadata.get("component_metadata", ()) if metadata else ()
-        metadata = components[index] if index < len(components) else None
-    qubits = metadata and metadata.get("physical_qubits" if circuit.prepared else "m_qubits")
-    return replace(circuit, qubits=tuple(qubits)) if qubits else circuit
-
-
-def _with_jobs(circuits: list[Circuit], data: Any, inner: Reader) -> list[Circuit]:
-    """Only the jobs know of twirling, and where routing put each qubit."""
-    jobs = [job for job in data.jobs() if job is not None]
-    calibrated = any(circuit.prepared for circuit in circuits)
-    # Only a provider's jobs, which have inputs, can be twirled.
-    if not jobs or not (calibrated or all(hasattr(type(job), "inputs") for job in jobs)):
-        return circuits
-    try:
-        known = [circuit for job in jobs for circuit in inner(job, "")]
-    except DataError:  # A job that failed left no records either.
-        return circuits
-
-    def identity(circuit: Circuit) -> tuple[Any, ...]:
-        return circuit.component, str(circuit.basis), str(circuit.preparation), circuit.prepared
-
-    by_circuit = {identity(circuit): circuit for circuit in known}
-    found = []
-    for circuit in circuits:
-        own = by_circuit.get(identity(circuit), circuit)
-        found.append(replace(circuit, qubits=own.qubits or circuit.qubits, twirling=own.twirling))
-    return found
-
-
 def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
     """With each `m_idx` looked up in the experiment's own measurement basis."""
 
@@ -107,7 +91,7 @@ def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
     found = []
     for circuit in circuits:
         if circuit.basis is not None and basis_of(circuit.component) is not None:
-            qubits = circuit.qubits or range(len(circuit.basis))
+            qubits = circuit.initial_qubits or range(len(circuit.basis))
             axes = [
                 axis(circuit.component, *pair) for pair in zip(circuit.basis, qubits, strict=True)
             ]

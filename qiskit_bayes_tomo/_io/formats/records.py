@@ -16,7 +16,7 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
         return None
     counts, about = source[key], {k: v for k, v in source.items() if k not in COUNT_KEYS}
     if is_one_circuit(counts) and not _lists_bases(about):
-        circuits = described(Circuit(place or "the record", counts), about)
+        circuits = described(_record(place or "the record", counts, source), about)
         circuits = [part for c in circuits for part in described(c, about.get("metadata"))]
         # The tags are there already; a parallel circuit's total is each experiment's.
         totals = labelled([replace(circuits[0], tags={})], about)[0].shots
@@ -39,6 +39,15 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     if "p_idx" in about:
         circuits = [replace(circuit, preparation=preparation_in(about)) for circuit in circuits]
     return labelled(circuits, about)
+
+
+def _record(place: str, counts: Any, record: Mapping[Any, Any]) -> Circuit:
+    """A sampler's record in an `ExperimentData` keeps its shots' order, but not its twirling."""
+    job, memory = record.get("job_id"), record.get("memory")
+    circuit = Circuit(place, counts, jobs=(job,) if isinstance(job, str) else ())
+    if isinstance(counts, Mapping) and isinstance(memory, list):
+        return replace(circuit, memory=memory, twirling=None)
+    return circuit
 
 
 def _lists_bases(about: Mapping[Any, Any]) -> bool:

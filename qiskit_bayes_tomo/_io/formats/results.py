@@ -9,6 +9,7 @@ import numpy as np
 from qiskit.primitives import BitArray, PrimitiveResult, PubResult
 from qiskit.result import Result
 
+from qiskit_bayes_tomo._data.labels import check_count
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import (
     Circuit,
@@ -19,7 +20,8 @@ from qiskit_bayes_tomo._io.circuits import (
     within,
 )
 from qiskit_bayes_tomo._io.encoded import decompressed, npy_array, untagged
-from qiskit_bayes_tomo._io.samples import sampled_circuits, twirling_of, warn_of_lost_shots
+from qiskit_bayes_tomo._io.samples import sampled_circuits, warn_of_lost_shots
+from qiskit_bayes_tomo._io.twirling import TwirlingOptions, twirling_options
 
 # The keys of an entry that do not label its circuit.
 _ENTRY_KEYS = {"data", "header", "metadata", "status", "success", "time_taken", "seed_simulator"}
@@ -43,9 +45,23 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
                 about = {name: value for name, value in source.items() if name != key}
                 return labelled(inner(entries, place), about)
             found = (entry_circuits(e, within(place, f"result {k}")) for k, e in enumerate(entries))
-            twirling = twirling_of(untagged(source.get("metadata")))
-            return [replace(c, twirling=twirling or c.twirling) for own in found for c in own]
+            circuits = [circuit for own in found for circuit in own]
+            options = twirling_options(untagged(source.get("metadata")))
+            return of_job(circuits, source.get("job_id"), options)
     return entry_circuits(source, place or "the result") if _is_entry(source) else None
+
+
+def of_job(circuits: list[Circuit], job: Any, options: TwirlingOptions) -> list[Circuit]:
+    """The circuits with their job's identifier, and with the details of any twirling."""
+
+    def completed(circuit: Circuit) -> Circuit:
+        if options.part != "none" and circuit.twirling != "none":
+            shots = 0 if circuit.memory is None else len(circuit.memory)
+            number = circuit.randomisations or options.randomisations(shots)
+            circuit = replace(circuit, twirling=options.part, randomisations=number)
+        return replace(circuit, jobs=(job,)) if isinstance(job, str) else circuit
+
+    return list(map(completed, circuits))
 
 
 def entry_circuits(entry: Any, place: str, metadata: Any = None) -> list[Circuit]:
@@ -60,6 +76,9 @@ def entry_circuits(entry: Any, place: str, metadata: Any = None) -> list[Circuit
         entry.get("metadata") or {},
     )
     registers = register_ranges(header.get("creg_sizes") or (), place)
+    randomisations = check_count(
+        about.get("num_randomizations") or 0, place=f"{place}, num_randomizations"
+    )
     if "counts" in data and not _is_register(data["counts"]):
         circuits = [Circuit(place, dict(data["counts"]), registers=registers)]
     elif isinstance(data.get("memory"), list):
@@ -72,8 +91,8 @@ def entry_circuits(entry: Any, place: str, metadata: Any = None) -> list[Circuit
         samples = {
             name: _samples(fields[name], f"{place}, register {name!r:.60}") for name in names
         }
-        circuits = sampled_circuits(samples, place)
-    if about.get("num_randomizations"):
+        circuits = sampled_circuits(samples, place, randomisations)
+    if randomisations:
         circuits = [replace(circuit, twirling="unspecified") for circuit in circuits]
     else:
         warn_of_lost_shots(circuits[0], entry.get("shots", about.get("shots")))
