@@ -19,8 +19,8 @@ from qiskit_bayes_tomo._estimators.published.ula_chain import run_steps
 from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate, make_likelihood
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss, squared_loss
 from qiskit_bayes_tomo._measurement.moments import pauli_moments
-from qiskit_bayes_tomo._measurement.response import readout_response
 from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor
+from qiskit_bayes_tomo._states.response import readout_response
 from qiskit_bayes_tomo.simulate import sample_counts
 from tests.reference import effects
 

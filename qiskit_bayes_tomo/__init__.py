@@ -3,32 +3,33 @@
 import importlib as _importlib
 import typing as _typing
 
+from qiskit_bayes_tomo import _moved as _moved
 from qiskit_bayes_tomo import metrics, simulate
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.covering import covering_bases
+from qiskit_bayes_tomo._data.design.covering import covering_bases
+from qiskit_bayes_tomo._data.design.settings import random_bases, random_basis_indices
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._data.settings import random_bases, random_basis_indices
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
-from qiskit_bayes_tomo._fit import fit
-from qiskit_bayes_tomo._fit_many import fit_many
-from qiskit_bayes_tomo._fit_process import fit_process
+from qiskit_bayes_tomo._fitting.many import fit_many
+from qiskit_bayes_tomo._fitting.process import fit_process
+from qiskit_bayes_tomo._fitting.state import fit
+from qiskit_bayes_tomo._fitting.subsystems import fit_subsystems
+from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._io.load import load_counts, load_many, load_process_counts
-from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.loading import load_result
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._results.table import results_table
-from qiskit_bayes_tomo._subsystems import fit_subsystems
 from qiskit_bayes_tomo._version import __version__
 
 if _typing.TYPE_CHECKING:
     from qiskit_bayes_tomo import plotting
-    from qiskit_bayes_tomo._experiments.analysis import BayesianTomographyAnalysis
-    from qiskit_bayes_tomo._experiments.fitter import QiskitFitter
-    from qiskit_bayes_tomo._experiments.process_analysis import BayesianProcessTomographyAnalysis
-    from qiskit_bayes_tomo._experiments.subsystem_experiment import SubsystemTomography
+    from qiskit_bayes_tomo._experiments.process.analysis import BayesianProcessTomographyAnalysis
+    from qiskit_bayes_tomo._experiments.state.analysis import BayesianTomographyAnalysis
+    from qiskit_bayes_tomo._experiments.state.fitter import QiskitFitter
+    from qiskit_bayes_tomo._experiments.subsystems.experiment import SubsystemTomography
 
 __all__ = [
     "BayesianProcessTomographyAnalysis",
@@ -64,10 +65,10 @@ __all__ = [
 
 # Qiskit Experiments and matplotlib take seconds to import, so they wait until they are needed.
 _LAZY = {
-    "BayesianProcessTomographyAnalysis": "._experiments.process_analysis",
-    "BayesianTomographyAnalysis": "._experiments.analysis",
-    "QiskitFitter": "._experiments.fitter",
-    "SubsystemTomography": "._experiments.subsystem_experiment",
+    "BayesianProcessTomographyAnalysis": "._experiments.process.analysis",
+    "BayesianTomographyAnalysis": "._experiments.state.analysis",
+    "QiskitFitter": "._experiments.state.fitter",
+    "SubsystemTomography": "._experiments.subsystems.experiment",
 }
 
 

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import qiskit_bayes_tomo as qbt
+from tests import channels
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -45,3 +46,21 @@ def noisy():
     state, target = qbt.simulate.random_state("brickwork", 2, seed=5)
     counts = qbt.simulate.sample_counts(state, 1000, seed=6)
     return state, target, counts, qbt.fit(counts, seed=7)
+
+
+@pytest.fixture(scope="session")
+def gate():
+    """A complex, non-unital two-qubit channel that differs on each qubit, and its target."""
+    return channels.random_gate("coherent", 2, np.random.default_rng(1))
+
+
+@pytest.fixture(scope="session")
+def counts(gate):
+    """Those of that channel."""
+    return channels.sample(gate[0], 1000, 2)
+
+
+@pytest.fixture(scope="session")
+def fitted(counts):
+    """That channel's default fit."""
+    return qbt.fit_process(counts, seed=3)

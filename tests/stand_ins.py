@@ -3,11 +3,11 @@
 import numpy as np
 
 import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._measurement.response import readout_response
-from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._states.ensemble import Ensemble
+from qiskit_bayes_tomo._states.response import readout_response
 
 
 def holds(estimate, truth):

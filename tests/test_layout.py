@@ -1,4 +1,5 @@
 import ast
+import importlib
 import inspect
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import qiskit_bayes_tomo as qbt
 ROOT = Path(qbt.__file__).parent
 LAYERS = [
     "_version",
+    "_moved",
     "_errors",
     "_options",
     "_memory",
@@ -14,17 +16,16 @@ LAYERS = [
     "_progress",
     "_compiled",
     "_data",
+    "_states",
     "_measurement",
     "_sampling",
     "_estimators",
+    "_targets",
+    "_checks",
+    "_intervals",
     "_results",
     "metrics",
-    "_run_checks",
-    "_fit_record",
-    "_fit",
-    "_fit_process",
-    "_fit_many",
-    "_subsystems",
+    "_fitting",
     "_io",
     "_simulation",
     "simulate",
@@ -72,8 +73,10 @@ def public_classes():
 
 
 def test_public_classes_stay_where_saved_files_look_for_them():
-    modules = {name: kind.__module__ for name, kind in public_classes().items()}
-    assert modules == {name: f"qiskit_bayes_tomo.{path}" for name, path in SAVED_UNDER.items()}
+    classes = public_classes()
+    assert classes.keys() == SAVED_UNDER.keys()
+    for name, path in SAVED_UNDER.items():
+        assert getattr(importlib.import_module(f"qiskit_bayes_tomo.{path}"), name) is classes[name]
 
 
 def test_public_classes_show_their_source():

@@ -8,7 +8,7 @@ from qiskit_bayes_tomo._cli.inputs import Task, read_tasks
 from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._fit_many import fit_each, fit_either
+from qiskit_bayes_tomo._fitting.many import fit_each, fit_either
 from qiskit_bayes_tomo._results.table import Outcome
 
 

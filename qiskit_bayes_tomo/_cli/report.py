@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._errors import Caution, recorded_warnings
+from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.display import as_text, printable, with_interval
-from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.result import TomographyResult, rows_of
 from qiskit_bayes_tomo._results.table import Fitted, Outcome, as_frame, fidelities, table_row
 

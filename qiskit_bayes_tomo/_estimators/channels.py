@@ -9,11 +9,11 @@ from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.maximum_likelihood import maximise_likelihood
 from qiskit_bayes_tomo._estimators.posterior import SamplerOptions, sample_posterior
 from qiskit_bayes_tomo._estimators.problem import Fit, Given, Problem
-from qiskit_bayes_tomo._measurement.channels import input_marginal, nearest_channel, on_input
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._measurement.process_map import ProcessMap, linear_estimate, process_moments
 from qiskit_bayes_tomo._sampling.model.specification import channel_structure
+from qiskit_bayes_tomo._states.choi import input_marginal, nearest_channel, on_input
+from qiskit_bayes_tomo._states.pauli import to_matrix
 
 
 class ProcessProblem(Given[ProcessCounts]):

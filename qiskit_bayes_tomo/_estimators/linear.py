@@ -8,10 +8,10 @@ import numpy as np
 from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
-from qiskit_bayes_tomo._measurement.spectrum import nearest_state
 from qiskit_bayes_tomo._options import check_choice, check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
+from qiskit_bayes_tomo._states.spectrum import nearest_state
 
 _CHECK_EVERY = 10
 

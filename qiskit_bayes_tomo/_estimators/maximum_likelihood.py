@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     Likelihood,
     evaluate,
@@ -14,9 +13,6 @@ from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     prefers_per_setting,
     state_gradient,
 )
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
-from qiskit_bayes_tomo._measurement.response import response_of_errors
-from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
@@ -24,6 +20,10 @@ from qiskit_bayes_tomo._sampling.model.constraint import Constraint, constrain, 
 from qiskit_bayes_tomo._sampling.model.readout import make_readout
 from qiskit_bayes_tomo._sampling.model.specification import Structure, state_structure
 from qiskit_bayes_tomo._sampling.warmup.ascent import ascend, random_factor, search
+from qiskit_bayes_tomo._states.ensemble import Ensemble
+from qiskit_bayes_tomo._states.pauli import to_matrix
+from qiskit_bayes_tomo._states.response import response_of_errors
+from qiskit_bayes_tomo._states.spectrum import nearest_factor
 
 # Between rounds the columns are rotated and rescaled, which L-BFGS is slow to learn.
 _ROUND_ITERATIONS = 40

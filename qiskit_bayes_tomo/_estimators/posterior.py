@@ -13,7 +13,6 @@ from qiskit_bayes_tomo._compiled.threads import cores
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     gradient_cost,
     likelihood_bytes,
@@ -33,6 +32,7 @@ from qiskit_bayes_tomo._sampling.stopping.batches import RHAT_LIMIT, Sample, Sto
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch, first_rank
 from qiskit_bayes_tomo._sampling.warmup.schedule import first_power, warm_up
 from qiskit_bayes_tomo._sampling.warmup.start import start_chain
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
 _KEPT_DRAWS, _KEPT_LARGE_DRAWS, _FEWEST_KEPT_DRAWS, _KEPT_BYTES = 1000, 400, 200, 2**27
 # The integrator's nanoseconds a gradient: for the weights, and for each complex amplitude.

@@ -10,9 +10,9 @@ import numpy as np
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS, Ensemble
+from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
 
 _Data = TypeVar("_Data")
 

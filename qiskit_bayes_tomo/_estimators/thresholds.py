@@ -9,9 +9,9 @@ import numpy as np
 from qiskit_bayes_tomo._data.folds import split_shots
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
-from qiskit_bayes_tomo._measurement.pauli import qubits_of, to_matrix
-from qiskit_bayes_tomo._measurement.spectrum import from_spectrum
 from qiskit_bayes_tomo._options import check_integer, check_real
+from qiskit_bayes_tomo._states.pauli import qubits_of, to_matrix
+from qiskit_bayes_tomo._states.spectrum import from_spectrum
 
 # From ascending eigenvalues, the noise level nu and the tuned number to the new eigenvalues.
 Rule = Callable[[np.ndarray, float, float], np.ndarray]

@@ -9,14 +9,14 @@ from qiskit_experiments.library.tomography import TomographyAnalysis, Tomography
 
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._experiments import hooks
-from qiskit_bayes_tomo._experiments.basis import (
+from qiskit_bayes_tomo._experiments.adapters import hooks
+from qiskit_bayes_tomo._experiments.adapters.basis import (
     check_same_measurements,
     mitigating_basis,
     routed_readout,
 )
-from qiskit_bayes_tomo._experiments.records import Tomography
-from qiskit_bayes_tomo._experiments.subject import (
+from qiskit_bayes_tomo._experiments.adapters.records import Tomography
+from qiskit_bayes_tomo._experiments.adapters.subject import (
     Subject,
     asks_for_default_target,
     subject_cautions,

@@ -8,7 +8,7 @@ from uncertainties import Variable
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
-from qiskit_bayes_tomo._results.estimate import Estimate, clipping_of
+from qiskit_bayes_tomo._intervals.estimate import Estimate, clipping_of
 
 
 def add_bootstrap(

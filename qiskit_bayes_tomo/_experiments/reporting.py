@@ -7,8 +7,8 @@ from typing import Any
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData
 from uncertainties import Variable
 
+from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.base import Result
-from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.result import record_of
 
 ARTIFACT_NAME = "tomography_result"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
@@ -14,7 +15,6 @@ from qiskit_bayes_tomo._io.preparations import no_preparation
 from qiskit_bayes_tomo._io.processes import is_process, process_counts
 from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
 from qiskit_bayes_tomo._options import check_choice
-from qiskit_bayes_tomo._results.diagnostics import repeat_warnings
 
 _SHOWN_KEYS = 3
 

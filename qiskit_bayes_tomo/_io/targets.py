@@ -13,9 +13,9 @@ from qiskit.quantum_info import DensityMatrix, Statevector
 from qiskit_bayes_tomo._errors import DataError, naming_file, recorded_warnings
 from qiskit_bayes_tomo._io.formats.delimited import csv_rows
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
-from qiskit_bayes_tomo._results.channel_targets import as_choi_state
-from qiskit_bayes_tomo._results.final_measurements import final_measurements
-from qiskit_bayes_tomo._results.operands import as_state
+from qiskit_bayes_tomo._targets.final_measurements import final_measurements
+from qiskit_bayes_tomo._targets.operands import as_state
+from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 _MOST_DECLARED_BITS = 10_000
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}

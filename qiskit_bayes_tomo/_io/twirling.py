@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._checks.contingency import chi_squares, simes
 from qiskit_bayes_tomo._data.randomisations import (
     MOST_RANDOMISATIONS,
     Randomisations,
@@ -13,7 +14,6 @@ from qiskit_bayes_tomo._data.randomisations import (
 from qiskit_bayes_tomo._data.run import Twirling
 from qiskit_bayes_tomo._data.tally import Entries, tally_entries
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._results.contingency import chi_squares, simes
 
 # IBM's sampler by default takes at least 64 shots of each of at most 32 randomisations.
 _DEFAULT_SHOTS, _DEFAULT_RANDOMISATIONS = 64, 32

@@ -1,1 +1,1 @@
-"""States to outcome probabilities and back, without a design matrix."""
+"""What was measured: the map from a state to the probabilities of its outcomes."""

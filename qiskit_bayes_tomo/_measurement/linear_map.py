@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import hadamard
 
-from qiskit_bayes_tomo._measurement.pauli import qubits_of
+from qiskit_bayes_tomo._states.pauli import qubits_of
 
 _CHUNK_ENTRIES = 2**22
 _KEEP_INDEX_ENTRIES = 2**24

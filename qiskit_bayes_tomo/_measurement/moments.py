@@ -8,9 +8,9 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
-from qiskit_bayes_tomo._measurement.pauli import apply_local
-from qiskit_bayes_tomo._measurement.response import readout_transfer
 from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._states.pauli import apply_local
+from qiskit_bayes_tomo._states.response import readout_transfer
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from qiskit_bayes_tomo._data.preparations import input_means
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
-from qiskit_bayes_tomo._measurement.pauli import apply_local
-from qiskit_bayes_tomo._measurement.response import readout_transfer
+from qiskit_bayes_tomo._states.pauli import apply_local
+from qiskit_bayes_tomo._states.response import readout_transfer
 
 # A direction with less than this share of its column's largest information was not measured.
 _ROUNDING = 1e-12

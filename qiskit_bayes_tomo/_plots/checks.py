@@ -7,19 +7,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
+from qiskit_bayes_tomo._checks.residuals import setting_residuals
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._intervals.estimate import Estimate, draws_of
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
-from qiskit_bayes_tomo._results.estimate import Estimate, draws_of
-from qiskit_bayes_tomo._results.operands import as_observable, pauli_terms
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
-from qiskit_bayes_tomo._results.residuals import setting_residuals
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, record_of
+from qiskit_bayes_tomo._states.ensemble import Ensemble
+from qiskit_bayes_tomo._states.pauli import to_coefficients
+from qiskit_bayes_tomo._targets.operands import as_observable, pauli_terms
 
 _STATE_QUANTITIES, _PROCESS_QUANTITIES = ("purity", "entropy", "concurrence"), ("unitarity",)
 _MOST_LABELS = 27
@@ -131,7 +131,7 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     """
     require_result(result, "plot_residuals")
     record, ax = record_of(result), axes_or_new(ax)
-    scores, data = setting_residuals(record), record.data
+    scores, data = setting_residuals(record.data, record.readout, record.fit), record.data
     if isinstance(data, ProcessCounts):
         name, labels = (
             "preparation | setting",

@@ -12,8 +12,8 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import CONTRAST, basis_ticks, figure_of, new_figure
-from qiskit_bayes_tomo._results.operands import as_state
 from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._targets.operands import as_state
 
 _MOST_QUBITS, _MOST_TICKS = 6, 8
 _POSITIVE = "#5b9bdc"

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.spatial import KDTree
 
-from qiskit_bayes_tomo._data.subsystems import Subsystem, edges_of
+from qiskit_bayes_tomo._data.design.subsystems import Subsystem, edges_of
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._plots.canvas import CONTRAST, figure_of, new_figure
 from qiskit_bayes_tomo._plots.graph_layout import graph_positions

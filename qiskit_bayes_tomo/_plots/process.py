@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._intervals.linear.transfer import as_ptm
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import new_figure
-from qiskit_bayes_tomo._results.channel_targets import as_choi_state
 from qiskit_bayes_tomo._results.process import ProcessResult
-from qiskit_bayes_tomo._results.transfer import as_ptm
+from qiskit_bayes_tomo._states.pauli import to_coefficients
+from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 _LEVEL = 0.95
 _MOST_TICKS = 16

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from qiskit_bayes_tomo._data.subsystems import Subsystem
+from qiskit_bayes_tomo._data.design.subsystems import Subsystem
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import PROCESS_PLOTS
-from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import TomographyResult
 

@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 from qiskit.quantum_info import Pauli
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import (
@@ -21,6 +20,7 @@ from qiskit_bayes_tomo._plots.canvas import (
     new_figure,
 )
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 
 _ANNOTATED_DIM, _LEGIBLE_DIM, _MOST_TICKS = 4, 16, 16
 # An element is a peak above this share of the colour scale. Up to so many are enlarged.

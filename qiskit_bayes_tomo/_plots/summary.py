@@ -4,12 +4,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import new_figure
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals
 from qiskit_bayes_tomo._plots.state import plot_eigenvalues, plot_state
 from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
 
 def plot_summary(

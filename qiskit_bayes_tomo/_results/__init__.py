@@ -1,1 +1,1 @@
-"""The fitted state with its error bars, diagnostics and file format."""
+"""The result classes, and how they are shown, tabulated and saved."""

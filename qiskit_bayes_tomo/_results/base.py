@@ -9,21 +9,21 @@ from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 
+from qiskit_bayes_tomo._checks.diagnostics import Diagnostics, variance_inflation
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, warn
+from qiskit_bayes_tomo._intervals.clipping import clipping_warning
+from qiskit_bayes_tomo._intervals.estimate import (
+    Estimate,
+)
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer
-from qiskit_bayes_tomo._results.clipping import clipping_warning
-from qiskit_bayes_tomo._results.diagnostics import Diagnostics, variance_inflation
 from qiskit_bayes_tomo._results.display import (
     Rows,
     as_html,
     as_text,
-)
-from qiskit_bayes_tomo._results.estimate import (
-    Estimate,
 )
 from qiskit_bayes_tomo._results.record import Record
 from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record

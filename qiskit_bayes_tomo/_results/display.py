@@ -2,7 +2,7 @@
 
 from html import escape
 
-from qiskit_bayes_tomo._results.estimate import Estimate, printed_digits
+from qiskit_bayes_tomo._intervals.estimate import Estimate, printed_digits
 from qiskit_bayes_tomo._results.record import Record
 
 Rows = list[tuple[str, str]]

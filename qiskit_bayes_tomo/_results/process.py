@@ -10,16 +10,9 @@ from qiskit.quantum_info import Choi
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._measurement.channels import nearest_channel, trace_preserving
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
-from qiskit_bayes_tomo._results import functionals, transfer
-from qiskit_bayes_tomo._results.base import Result, as_real
-from qiskit_bayes_tomo._results.channel_evidence import ChannelEvidence
-from qiskit_bayes_tomo._results.channel_targets import as_choi_state
-from qiskit_bayes_tomo._results.clipping import clipping_warning
-from qiskit_bayes_tomo._results.conventions import target_warning
-from qiskit_bayes_tomo._results.display import Rows, summary_rows
-from qiskit_bayes_tomo._results.estimate import (
+from qiskit_bayes_tomo._intervals.channel_evidence import ChannelEvidence
+from qiskit_bayes_tomo._intervals.clipping import clipping_warning
+from qiskit_bayes_tomo._intervals.estimate import (
     PROBABILITY,
     Bounds,
     Estimate,
@@ -28,8 +21,16 @@ from qiskit_bayes_tomo._results.estimate import (
     from_span,
     without_error_bar,
 )
-from qiskit_bayes_tomo._results.quantities import Quantities
+from qiskit_bayes_tomo._intervals.linear import transfer
+from qiskit_bayes_tomo._intervals.quantities import Quantities
+from qiskit_bayes_tomo._results.base import Result, as_real
+from qiskit_bayes_tomo._results.display import Rows, summary_rows
 from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._states import functionals
+from qiskit_bayes_tomo._states.choi import nearest_channel, trace_preserving
+from qiskit_bayes_tomo._states.pauli import to_matrix
+from qiskit_bayes_tomo._targets.conventions import target_warning
+from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 
 class ProcessResult(Result[ProcessCounts]):

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 
 _Data = TypeVar("_Data", bound=Data | ProcessCounts)
 

@@ -13,30 +13,30 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.labels import check_qubits
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._options import check_choice, check_integer
-from qiskit_bayes_tomo._results import functionals
-from qiskit_bayes_tomo._results.base import Result, as_real
-from qiskit_bayes_tomo._results.clipping import clipping_warning
-from qiskit_bayes_tomo._results.conventions import target_warning
-from qiskit_bayes_tomo._results.dense import DenseQuantities
-from qiskit_bayes_tomo._results.display import (
-    SHOWN_EIGENVALUES,
-    Rows,
-    summary_rows,
-)
-from qiskit_bayes_tomo._results.estimate import (
+from qiskit_bayes_tomo._intervals.clipping import clipping_warning
+from qiskit_bayes_tomo._intervals.estimate import (
     PROBABILITY,
     Estimate,
     at_most,
     check_bounds,
     renyi_entropy,
 )
-from qiskit_bayes_tomo._results.evidence import Evidence
-from qiskit_bayes_tomo._results.factored import FactoredQuantities
-from qiskit_bayes_tomo._results.operands import as_observable, as_state
-from qiskit_bayes_tomo._results.phases import best_phases, rotated
+from qiskit_bayes_tomo._intervals.evidence import Evidence
+from qiskit_bayes_tomo._intervals.factored import FactoredQuantities
+from qiskit_bayes_tomo._intervals.states import DenseQuantities
+from qiskit_bayes_tomo._options import check_choice, check_integer
+from qiskit_bayes_tomo._results.base import Result, as_real
+from qiskit_bayes_tomo._results.display import (
+    SHOWN_EIGENVALUES,
+    Rows,
+    summary_rows,
+)
 from qiskit_bayes_tomo._results.record import Record
-from qiskit_bayes_tomo._results.subsystem import reduced_record
+from qiskit_bayes_tomo._results.reduced import reduced_record
+from qiskit_bayes_tomo._states import functionals
+from qiskit_bayes_tomo._targets.conventions import target_warning
+from qiskit_bayes_tomo._targets.operands import as_observable, as_state
+from qiskit_bayes_tomo._targets.phases import best_phases, rotated
 
 
 class TomographyResult(Result[Data]):

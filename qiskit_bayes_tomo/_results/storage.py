@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, counts_of_run, run_of
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_run
@@ -18,10 +19,9 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Entries, as_integers, pack_integers, tally_entries
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._memory import require_memory
-from qiskit_bayes_tomo._results.diagnostics import Diagnostics
 from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._writer import refuse_other_data, replacing
 
 FORMAT_VERSION = 4

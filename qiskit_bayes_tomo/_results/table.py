@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import Caution, DataError, recorded_warnings, warn
+from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.base import Result
-from qiskit_bayes_tomo._results.channel_targets import as_choi_state
-from qiskit_bayes_tomo._results.estimate import Estimate
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 if TYPE_CHECKING:
     import pandas

@@ -17,8 +17,8 @@ from qiskit.quantum_info import (
 )
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.pauli import PAULI_MATRICES
 from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._states.pauli import PAULI_MATRICES
 
 _GATE_TIME, _T1, _T2 = 0.4, 100.0, 70.0
 _MAX_QUBITS = 12

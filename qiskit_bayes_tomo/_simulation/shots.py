@@ -15,10 +15,10 @@ from qiskit_bayes_tomo._data.tally import require_table_memory
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.kernels.per_setting import ket_probabilities
 from qiskit_bayes_tomo._measurement.linear_map import LinearMap
-from qiskit_bayes_tomo._measurement.pauli import apply_local, qubits_of, to_coefficients
-from qiskit_bayes_tomo._measurement.response import assignment_matrices, readout_response
 from qiskit_bayes_tomo._options import check_integer, check_real
-from qiskit_bayes_tomo._results.operands import as_state
+from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of, to_coefficients
+from qiskit_bayes_tomo._states.response import assignment_matrices, readout_response
+from qiskit_bayes_tomo._targets.operands import as_state
 
 _CHUNK_ENTRIES = 2**20
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._measurement.response import readout_response
+from qiskit_bayes_tomo._states.response import readout_response
 from tests import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")

@@ -8,7 +8,7 @@ import pytest
 from qiskit.quantum_info import DensityMatrix, Pauli, random_statevector, state_fidelity
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 from tests.reference import all_labels, squared_error
 
 BELL = np.array([1, 0, 0, 1]) / np.sqrt(2)

@@ -17,10 +17,10 @@ from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.linear import least_squares_state
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
-from qiskit_bayes_tomo._measurement.spectrum import project_to_simplex
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
+from qiskit_bayes_tomo._states.spectrum import project_to_simplex
 
 DEFAULT_BURN_IN, DEFAULT_AVERAGED = 2000, 8000
 # Neighbouring steps are all but equal, so every k-th is averaged, with k leaving at least these.

@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._compiled.jit import kernel, subroutine
 from qiskit_bayes_tomo._compiled.lanes import PADDING, WIDTH, load, splat, store, total
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import SquaredLoss
 from qiskit_bayes_tomo._measurement.kernels.transform import factor_to_coefficients
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients
+from qiskit_bayes_tomo._states.pauli import to_coefficients
 
 _WANTED_ACCEPTANCE = 0.25
 # The logarithm of a size jumps uniformly within an interval this long.

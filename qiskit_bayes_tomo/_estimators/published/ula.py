@@ -27,10 +27,10 @@ from qiskit_bayes_tomo._estimators.published.chain_mean import (
 from qiskit_bayes_tomo._estimators.published.ula_chain import published_start, run_steps
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss
 from qiskit_bayes_tomo._measurement.moments import pauli_moments
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._states.pauli import to_coefficients
 
 _FLAT_THETA, _LEAST_BETA = 100.0, 1000.0
 # The prior holds back eigenvalues up to this share of the edge of the noise's spectrum.

@@ -25,7 +25,7 @@ from qiskit_bayes_tomo._measurement.kernels.per_setting import (
     per_setting_likelihood,
 )
 from qiskit_bayes_tomo._measurement.kernels.rotation import lane_settings
-from qiskit_bayes_tomo._measurement.pauli import from_packed
+from qiskit_bayes_tomo._states.pauli import from_packed
 
 Workspace = AllSettings | PerSetting
 # Probabilities times d are held above their rounding error.

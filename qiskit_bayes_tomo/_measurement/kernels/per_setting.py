@@ -41,7 +41,7 @@ from qiskit_bayes_tomo._measurement.kernels.rotation import (
     rotate_lanes,
     rotate_lanes_back,
 )
-from qiskit_bayes_tomo._measurement.pauli import apply_local
+from qiskit_bayes_tomo._states.pauli import apply_local
 
 
 @bundle

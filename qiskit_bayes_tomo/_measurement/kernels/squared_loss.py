@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._measurement.kernels.transform import (
     make_transform,
     packed_to_gradient,
 )
-from qiskit_bayes_tomo._measurement.pauli import qubits_of
+from qiskit_bayes_tomo._states.pauli import qubits_of
 
 
 class SquaredLoss(NamedTuple):

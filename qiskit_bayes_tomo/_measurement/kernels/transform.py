@@ -27,7 +27,7 @@ from qiskit_bayes_tomo._compiled.lanes import (
     store_fours,
     total,
 )
-from qiskit_bayes_tomo._measurement.pauli import entry_order, phase_signs
+from qiskit_bayes_tomo._states.pauli import entry_order, phase_signs
 
 
 @bundle

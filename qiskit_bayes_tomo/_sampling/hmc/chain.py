@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._sampling.hmc.integrator import make_phase_point
 from qiskit_bayes_tomo._sampling.hmc.monitor import monitored
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps, run_sweeps
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.layout import Point
 from qiskit_bayes_tomo._sampling.model.specification import Model
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 
 
 class Chain(NamedTuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS, Ensemble
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS, Ensemble
 
 MONITORED = ("largest_eigenvalue", "purity")
 _POWER_STEPS, _POWER_RESIDUAL = 7, 1e-6

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._sampling.hmc.chain_group import Chunk
 from qiskit_bayes_tomo._sampling.hmc.monitor import alignment
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 
 
 class DrawStore:

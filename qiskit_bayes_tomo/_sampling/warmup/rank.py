@@ -9,9 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
-from qiskit_bayes_tomo._measurement.pauli import to_matrix
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup
 from qiskit_bayes_tomo._sampling.hmc.metric import Metric
@@ -19,6 +17,8 @@ from qiskit_bayes_tomo._sampling.model.layout import Point, kets_of
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor
 from qiskit_bayes_tomo._sampling.warmup.modes import gather
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
+from qiskit_bayes_tomo._states.pauli import to_matrix
 
 _FIRST_RANK, _FIRST_LARGE_RANK = 6, 2
 # The SNR below which the data have no use for a column, and above which they see its ket.

@@ -7,13 +7,13 @@ likelihood, and follow the valley as it narrows.
 import math
 from dataclasses import replace
 
-from qiskit_bayes_tomo._measurement.ensemble import DENSE_QUBITS
 from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_DURATION, block_shots, measure_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined, run_all
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.idle_columns import aim_idle_columns
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
 # The sweeps in a round, and how many of the last of them it is judged by.
 _ROUND, _MEASURED = 12, 8

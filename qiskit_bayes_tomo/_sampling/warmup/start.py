@@ -4,15 +4,15 @@ import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._measurement.moments import PauliMoments
-from qiskit_bayes_tomo._measurement.pauli import to_coefficients, to_matrix
-from qiskit_bayes_tomo._measurement.response import response_of_errors
-from qiskit_bayes_tomo._measurement.spectrum import nearest_factor
 from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_STEP_SIZE
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.model.constraint import constrain
 from qiskit_bayes_tomo._sampling.model.layout import Point, block_norms, kets_of, zero_point
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor, search
+from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
+from qiskit_bayes_tomo._states.response import response_of_errors
+from qiskit_bayes_tomo._states.spectrum import nearest_factor
 
 # The floor and depolarising noise start as on hardware; the finer kinds grow if the data ask.
 _LEAST_FLOOR = 1e-2

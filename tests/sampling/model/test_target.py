@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qiskit_bayes_tomo._measurement.ensemble import Ensemble
 from qiskit_bayes_tomo._sampling.hmc.metric import Metric, from_coordinate, to_coordinate
 from qiskit_bayes_tomo._sampling.model.layout import Point, zero_point
 from qiskit_bayes_tomo._sampling.model.prior import log_prior
 from qiskit_bayes_tomo._sampling.model.target import log_data, log_data_gradient, set_state
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 from tests import posterior
 
 

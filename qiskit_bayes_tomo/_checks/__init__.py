@@ -1,0 +1,1 @@
+"""Whether the counts, their run and the fit can be trusted."""

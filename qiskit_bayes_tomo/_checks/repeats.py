@@ -1,0 +1,68 @@
+"""Whether the repeats of each setting agree within shot noise."""
+
+import numpy as np
+
+from qiskit_bayes_tomo._checks.contingency import (
+    ChiSquare,
+    Scatter,
+    chi_squares,
+    conditional_tables,
+    simes,
+)
+from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, run_of
+from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.tally import Tally
+
+# Qubits are compared jointly in blocks, with no more outcomes than a few for each shot.
+_WIDEST_BLOCK = 10
+_OUTCOMES_PER_SHOT = 8
+_CHUNK_CELLS = 2**20
+
+
+def repeat_scatter(data: Data | ProcessCounts) -> Scatter:
+    if isinstance(data, PauliCounts | ProcessCounts):
+        blocks = _count_tables(data)
+    else:
+        groups = np.unique(pauli_indices(data), return_inverse=True)[1]
+        downs = data.shots * (1 - data.values) / 2
+        blocks = [chi_squares(groups, downs, data.shots.astype(float))[None]]
+    # A block's sum sees a diffuse change, and its single levels a change in one qubit or parity.
+    levels = np.concatenate(blocks)
+    tests = [*levels, *(block.sum(axis=0) for block in blocks if len(block) > 1)]
+    return Scatter(simes(tests), ChiSquare(*levels.sum(axis=0)))
+
+
+def _count_tables(data: PauliCounts | ProcessCounts) -> list[np.ndarray]:
+    """For each block of qubits, its `conditional_tables` of outcome against repeat."""
+    settings, tally = circuit_settings(data), run_of(data).tally
+    repeated = np.flatnonzero(np.bincount(settings)[settings] > 1)
+    if not len(repeated):
+        return [np.zeros((1, 5))]
+    settings, n = settings[repeated], data.num_qubits
+    outcomes = _OUTCOMES_PER_SHOT * tally.totals()[repeated].mean()
+    width = min(n, _WIDEST_BLOCK, int(np.log2(outcomes)))
+    blocks = [range(start, min(start + width, n)) for start in range(0, n, width)]
+    sums = [np.zeros((len(block), 5)) for block in blocks]
+    parity = np.zeros((1, 5))
+    for rows in _chunks(settings, _CHUNK_CELLS >> width):
+        part, groups = tally.take(repeated[rows]), settings[rows] - settings[rows[0]]
+        for block, summed in zip(blocks, sums, strict=True):
+            table = part.marginal(block).table().astype(float)
+            summed += conditional_tables(table, np.tile(groups[:, None], len(block)))
+        if len(blocks) > 1:
+            parity += chi_squares(groups, _odd_shots(part), part.totals())
+    # The parity of all qubits tells apart states that agree on every block, such as GHZ states.
+    return [*sums, parity] if len(blocks) > 1 else sums
+
+
+def _chunks(settings: np.ndarray, size: int) -> list[np.ndarray]:
+    """Positions in chunks of about `size`, which keep each setting's runs together."""
+    starts = np.unique(np.searchsorted(settings, settings[::size]))
+    return np.split(np.arange(len(settings)), starts[1:])
+
+
+def _odd_shots(tally: Tally) -> np.ndarray:
+    runs, outcomes, counts = tally.entries()
+    odd = np.bitwise_count(np.bitwise_xor.reduce(outcomes, axis=1)) & 1
+    return np.bincount(runs, counts * odd, len(tally))

@@ -1,0 +1,254 @@
+"""The analysis class for processes."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.quantum_info import Choi, DensityMatrix, Operator
+from qiskit_experiments.exceptions import AnalysisError
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from qiskit_experiments.library.tomography import ProcessTomographyAnalysis, TomographyExperiment
+from qiskit_experiments.library.tomography.fitters import postprocess_fitter
+
+from qiskit_bayes_tomo._data.preparations import check_process_qubits
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS
+from qiskit_bayes_tomo._experiments.adapters.basis import EXACT_READOUT, readout_of
+from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography, tomography_of
+from qiskit_bayes_tomo._experiments.adapters.stock import Outputs, run_stock_analysis
+from qiskit_bayes_tomo._experiments.adapters.subject import choi_state_on_indices, subject_cautions
+from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
+from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
+from qiskit_bayes_tomo._experiments.process.scope import obstacle, prepared_states
+from qiskit_bayes_tomo._experiments.reporting import (
+    fit_fields,
+    labelled_artifact,
+    reported,
+    reported_estimate,
+)
+from qiskit_bayes_tomo._experiments.run_options import split_options
+from qiskit_bayes_tomo._fitting.process import fit_process_quietly
+from qiskit_bayes_tomo._intervals.estimate import Estimate
+from qiskit_bayes_tomo._io.processes import with_states
+from qiskit_bayes_tomo._plots.process import plot_ptm
+from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
+from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._targets.conventions import target_warning
+from qiskit_bayes_tomo._targets.processes import as_choi_state
+
+_NO_STATES = "this is state tomography, with no preparations; use BayesianTomographyAnalysis"
+
+
+class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomographyAnalysis):
+    """`ProcessTomographyAnalysis` with this package's fitters and error bars.
+
+    It keeps Qiskit's options and its results `state`, `process_fidelity`, `completely_positive`
+    and `trace_preserving`. The `ProcessResult` is attached as the artifact "tomography_result".
+
+    Custom bases, conditional channels and unequal input and output sizes go to Qiskit's linear
+    inversion, with a warning. They are refused if you name a fitter that only this package has.
+
+    Args:
+        **options: Any analysis option. New or changed are `fitter` ("bm_langevin", "mle",
+            "projected", or a name or callable of Qiskit's), `seed`, `plot` (attach the transfer
+            matrix), `calibration_shots` (behind a mitigator that you supply) and `target` (which
+            may be a circuit or a gate).
+
+    >>> from qiskit.circuit.library import XGate
+    >>> from qiskit_experiments.library import ProcessTomography
+    >>> analysis = BayesianProcessTomographyAnalysis(seed=1)
+    >>> ProcessTomography(XGate(), analysis=analysis).analysis.options.fitter
+    'bm_langevin'
+    """
+
+    _our_fitters = PROCESS_FITTERS
+
+    def _default_target(self, experiment: TomographyExperiment) -> Any:
+        return experiment._target_quantum_channel()
+
+    def _take_from(self, experiment: TomographyExperiment, fields: dict[str, Any]) -> list[Caution]:
+        if experiment._prep_circ_basis is None:
+            raise DataError(_NO_STATES)
+        cautions = super()._take_from(experiment, fields)
+        return cautions + (self._route(self.options)[1] if "preparation_basis" in fields else [])
+
+    def _store(self, fields: Mapping[str, Any], *, by_experiment: bool) -> None:
+        super()._store(fields, by_experiment=by_experiment)
+        if self._subject is not None and not by_experiment:
+            self._route(self.options)
+
+    def _route(self, options: Options) -> tuple[bool, list[Caution]]:
+        """Whether a fitter of ours runs, and the warning if it has to give way to Qiskit's."""
+        if not isinstance(options.fitter, str) or options.fitter not in PROCESS_FITTERS:
+            return False, []
+        cause = obstacle(options)
+        # The one name that both packages have. Qiskit's takes anything, and has `atol`.
+        if options.fitter == "linear_inversion" and (cause or "atol" in options.fitter_options):
+            return False, []
+        if cause is None:
+            check_process_qubits(len(options.measurement_qubits or ()))
+            return True, []
+        if self._set_by_user("fitter") or options.fitter_options:
+            raise DataError(
+                f"{options.fitter} does not support {cause}; Qiskit's fitters, such as "
+                "'linear_inversion' and 'cvxpy_gaussian_lstsq', do"
+            )
+        text = (
+            f"{options.fitter} does not support {cause}, so Qiskit's linear_inversion is used. "
+            "Its fidelity is biased, and has no error bar."
+        )
+        return False, [Caution(text, "input")]
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
+        try:
+            tomography = tomography_of(experiment_data)
+            if not tomography.first_metadata.get("p_idx"):
+                raise DataError(_NO_STATES)
+            analysis, doubts = self._with_readout(tomography)
+            cautions = subject_cautions(self._subject) + doubts
+            analysis = analysis._for_circuits(tomography.metadata, tomography.first_metadata)
+            ours, doubts = analysis._route(analysis.options)
+            if ours:
+                return analysis._run_ours(tomography, cautions)
+            return analysis._run_qiskits(tomography.records, cautions + doubts)
+        except DataError as error:
+            raise AnalysisError(str(error)) from error
+
+    def _for_circuits(
+        self, experiment: Mapping[str, Any], circuit: Mapping[str, Any]
+    ) -> "BayesianProcessTomographyAnalysis":
+        """A copy whose options say what only the metadata did."""
+        analysis: BayesianProcessTomographyAnalysis = self.copy()
+        fields = {"conditional_circuit_clbits": circuit.get("cond_clbits")}
+        for name, letter in (("measurement_qubits", "m"), ("preparation_qubits", "p")):
+            width = len(circuit.get(f"{letter}_idx", ()))
+            fields[name] = list(experiment.get(f"{letter}_qubits") or range(width))
+        unset = {name: value for name, value in fields.items() if not getattr(self.options, name)}
+        analysis._store(unset, by_experiment=True)
+        return analysis
+
+    def _target(self) -> Any:
+        """In a form that Qiskit's analysis takes too, to which a wide array is a Choi state."""
+        target, n = self.options.target, len(self.options.measurement_qubits)
+        if isinstance(target, np.ndarray | list) and len(target) == 4**n:
+            return DensityMatrix(target)
+        if not isinstance(target, QuantumCircuit | Instruction | str | np.ndarray | list):
+            return target
+        if (state := choi_state_on_indices(self._subject, target)) is None:
+            state = as_choi_state(target, n)
+        outputs, inputs = 2**n, len(state) // 2**n
+        if state.ndim == 1 and inputs == outputs:
+            return Operator(math.sqrt(inputs) * state.reshape(inputs, outputs).T)
+        return Choi(inputs * DensityMatrix(state).data, input_dims=inputs, output_dims=outputs)
+
+    def _run_qiskits(self, records: list[Record], cautions: list[Caution]) -> Outputs:
+        given, target = self.options.target, self._target()
+        self.options.target = target
+        if self.options.fitter in list(PROCESS_FITTERS):
+            self.options.fitter = "linear_inversion"
+        return run_stock_analysis(
+            self, records, {}, cautions, partial(_target_cautions, target, given)
+        )
+
+    def _run_ours(self, tomography: Tomography, cautions: list[Caution]) -> Outputs:
+        options, started = self.options, time.perf_counter()
+        # Whether to use the calibration has been decided already.
+        data_set = replace(tomography.data_set, calibrations=[])
+        counts = with_states(data_set, prepared_states(data_set.circuits, options))
+        readout = readout_of(
+            options.measurement_basis, options.measurement_qubits, options.calibration_shots
+        )
+        if readout is not None and readout.shots is None:
+            cautions = [*cautions, EXACT_READOUT]
+        target, result = self._target(), self._fit(counts, readout)
+        cautions = [*record_of(result).warnings, *cautions]
+        state = self._state_result(result, cautions, time.perf_counter() - started)
+        artifact = labelled_artifact(result, {})
+        state.extra["artifact_id"] = artifact.artifact_id
+
+        results = [state]
+        if target is not None:
+            fidelity, cautions = self._fidelity(result, state, target, cautions)
+            results.append(fidelity)
+        results += self._positivity_result([state], qpt=True)
+        results += self._tp_result([state], 2**counts.num_qubits)
+        del state.extra["eigvecs"]
+        for row in results:
+            row.extra.update(options.extra or {})
+        for caution in cautions:
+            warn(caution)
+        figures = [plot_ptm(result, target, figure=Figure())] if options.plot else []
+        return [*results, artifact], figures
+
+    def _fit(self, counts: ProcessCounts, readout: Any) -> ProcessResult:
+        options, run = split_options(self.options.fitter_options, self.options.seed)
+        return fit_process_quietly(
+            counts, self.options.fitter, options, run.seed, readout, run.progress, run.executor
+        )
+
+    def _state_result(
+        self, result: ProcessResult, cautions: list[Caution], seconds: float
+    ) -> AnalysisResultData:
+        dims = dict.fromkeys(("input_dims", "output_dims"), (2,) * result.num_qubits)
+        (channel,), (extra,) = postprocess_fitter(
+            result.channel.data,
+            {"fitter": result.fitter, "fitter_time": seconds, **dims},
+            make_positive=self.options.rescale_positive,
+            trace="auto" if self.options.rescale_trace else None,
+            qpt=True,
+        )
+        extra.update(fit_fields(result, extra["fitter_metadata"]))
+        return reported("state", channel, cautions, usable=result.diagnostics.converged, **extra)
+
+    def _fidelity(
+        self, result: ProcessResult, state: AnalysisResultData, target: Any, cautions: list[Caution]
+    ) -> tuple[AnalysisResultData, list[Caution]]:
+        """The row `process_fidelity`, and its warnings."""
+        _, estimate, caution = checked_process_fidelity(result, target, source=self.options.target)
+        cautions = [*cautions, caution] if caution else cautions
+        row = reported_estimate(
+            "process_fidelity",
+            estimate,
+            cautions,
+            usable=result.diagnostics.converged,
+            fitted_process_fidelity=float(self._compute_fidelity(state, target, qpt=True)),
+        )
+
+        def refit(table: np.ndarray) -> Estimate:
+            counts = ProcessCounts(result.data.preparations, result.data.bases, table)
+            return checked_process_fidelity(self._fit(counts, result.readout), target)[1]
+
+        add_bootstrap(row, result.data, refit, self.options)
+        return row, cautions
+
+    @staticmethod
+    def _tp_result(state_results: list[Any], output_dim: int = 1) -> list[AnalysisResultData]:
+        """Qiskit's traces out the input, and so tests unitality. It is given the halves swapped."""
+        swapped = []
+        for result in state_results:
+            kets = result.extra["eigvecs"]
+            kets = kets.reshape(-1, output_dim, len(kets)).swapaxes(0, 1).reshape(kets.shape)
+            swapped.append(SimpleNamespace(extra={**result.extra, "eigvecs": kets}))
+        return list(ProcessTomographyAnalysis._tp_result(swapped, output_dim))
+
+
+def _target_cautions(target: Any, given: Any, channel: Choi, shots: int) -> list[Caution]:
+    if not channel.num_qubits:
+        return []
+    try:
+        state = as_choi_state(target, channel.num_qubits)
+    except DataError:  # Qiskit takes targets that do not preserve the trace.
+        return []
+    fit = Fit(channel.data / 2**channel.num_qubits)
+    caution = target_warning(fit, state, given, shots=shots, choi=True)
+    return [] if caution is None else [caution]

@@ -1,0 +1,163 @@
+"""One fitted state for each outcome that an experiment conditions on."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
+from qiskit_bayes_tomo._data.labels import decode_labels
+from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
+from qiskit_bayes_tomo._data.run import Run, report_empty
+from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._measurement.kernels.per_setting import SCALED_GATES
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of
+
+Fitter = Callable[[PauliCounts, ReadoutModel | None], TomographyResult]
+
+
+@dataclass(frozen=True)
+class Branch:
+    """The state given one outcome.
+
+    Attributes:
+        state: Maximally mixed if the outcome never occurred.
+        result: The fit behind the state, if there is one.
+        warnings: The result's warnings that bear on this state.
+    """
+
+    state: np.ndarray
+    probability: float
+    result: TomographyResult | None = None
+    warnings: tuple[Caution, ...] = ()
+    circuit_outcome: int = 0
+    basis: tuple[int, ...] = ()
+    outcome: int = 0
+
+
+def fit_branches(
+    run: Run,
+    axes: np.ndarray,
+    conditioned: Sequence[int],
+    readout: ReadoutModel | None,
+    fitter: Fitter,
+) -> list[Branch]:
+    """From each circuit's outcomes, and its `m_idx` in `axes`.
+
+    Any bits of `run` beyond the qubits' are classical ones that the experiment conditions on.
+    `conditioned` lists the qubits whose measured outcome is a condition too.
+    """
+    if len(set(conditioned)) < len(conditioned) or not set(conditioned) <= set(
+        range(axes.shape[1])
+    ):
+        raise DataError(
+            f"conditional_measurement_indices must be distinct and below {axes.shape[1]}, got "
+            f"{list(conditioned)}"
+        )
+    branches, shots = [], run.tally.totals()
+    if not shots.all():
+        report_empty(decode_labels(axes[shots == 0]), others=shots.any())
+    qubits, classical = range(axes.shape[1]), range(axes.shape[1], run.tally.num_bits)
+    for circuit_outcome in range(2 ** len(classical)):
+        own = run.postselected(classical, circuit_outcome).marginal(qubits) if classical else run
+        split = _Split(own, shots, axes, list(conditioned))
+        misread = readout is not None and readout.errors[split.conditioned].any()
+        if readout is not None and misread and own.tally.totals().any():
+            parts = split.from_joint_fit(readout, fitter)
+        else:
+            parts = split.from_own_fits(readout, fitter)
+        for (basis, outcome), part in zip(split.conditions(), parts, strict=True):
+            branches.append(Branch(*part, circuit_outcome, basis, outcome))
+    return branches
+
+
+def stock_form(branches: Sequence[Branch], name: str) -> tuple[list[np.ndarray], dict[str, Any]]:
+    """What Qiskit's fitters return: matrices whose traces are probabilities, and metadata."""
+    num_qubits = qubits_of(len(branches[0].state))
+    metadata: dict[str, Any] = {
+        "fitter": name,
+        "input_dims": (1,),
+        "output_dims": (2,) * num_qubits or (1,),
+    }
+    if branches[-1].circuit_outcome:
+        metadata["conditional_circuit_outcome"] = [branch.circuit_outcome for branch in branches]
+    if branches[0].basis:
+        metadata["conditional_measurement_index"] = [branch.basis for branch in branches]
+        metadata["conditional_measurement_outcome"] = [branch.outcome for branch in branches]
+    return [branch.probability * branch.state for branch in branches], metadata
+
+
+_Part = tuple[np.ndarray, float, TomographyResult | None, tuple[Caution, ...]]
+
+
+@dataclass(frozen=True)
+class _Split:
+    """The counts of one circuit outcome, divided by the conditioned qubits' bases and outcomes."""
+
+    run: Run
+    shots: np.ndarray
+    axes: np.ndarray
+    conditioned: list[int]
+
+    @property
+    def free(self) -> list[int]:
+        return [qubit for qubit in range(self.axes.shape[1]) if qubit not in self.conditioned]
+
+    def conditions(self) -> Iterator[tuple[tuple[int, ...], int]]:
+        bases = dict.fromkeys(map(tuple, self.axes[:, self.conditioned].tolist()))
+        return itertools.product(bases, range(2 ** len(self.conditioned)))
+
+    def from_own_fits(self, readout: ReadoutModel | None, fitter: Fitter) -> Iterator[_Part]:
+        if readout is not None and self.free:
+            readout = readout_on(readout, self.free)
+        for basis, outcome in self.conditions():
+            rows = self._rows(basis)
+            run = self.run.take(np.flatnonzero(rows)).postselected(self.conditioned, outcome)
+            probability = float(run.tally.totals().sum() / self.shots[rows].sum())
+            if probability and self.free:
+                run = run.marginal(self.free) if self.conditioned else run
+                result = fitter(_as_counts(run, self.axes[rows][:, self.free]), readout)
+                yield result.state.data, probability, result, record_of(result).warnings
+            else:
+                yield self._without_data(probability)
+
+    def from_joint_fit(self, readout: ReadoutModel, fitter: Fitter) -> Iterator[_Part]:
+        """A misread condition mixes the branches, so fit all qubits together and then project."""
+        result, shots = fitter(_as_counts(self.run, self.axes), readout), self.run.tally.totals()
+        share, joint = shots.sum() / self.shots.sum(), result.state.data
+        for basis, outcome in self.conditions():
+            gates = np.array([np.eye(2, dtype=complex)] * self.axes.shape[1])
+            gates[self.conditioned] = SCALED_GATES[list(basis)] / np.sqrt(2)
+            rotated = apply_local(gates, apply_local(gates.conj(), joint).T).T
+            block = rotated[np.ix_(*[self._columns(outcome)] * 2)]
+            seen = self.axes[self._rows(basis) & (shots > 0)]
+            determined = len(np.unique(seen, axis=0)) == 3 ** len(self.free)
+            cautions = record_of(result).warnings
+            cautions = tuple(c for c in cautions if not (determined and c.kind == "incomplete"))
+            if (weight := np.trace(block).real) > 1e-12:
+                yield block / weight, float(share * weight), result, cautions
+            else:
+                yield self._without_data(0.0)
+
+    def _without_data(self, probability: float) -> _Part:
+        dim = 2 ** len(self.free)
+        unknown = Caution(
+            "This outcome never occurred, so its state is unknown and shown as maximally mixed.",
+            "incomplete",
+        )
+        return np.eye(dim) / dim, probability, None, (unknown,) if self.free else ()
+
+    def _rows(self, basis: tuple[int, ...]) -> np.ndarray:
+        return np.asarray((self.axes[:, self.conditioned] == basis).all(axis=1))
+
+    def _columns(self, outcome: int) -> np.ndarray:
+        bits = (np.arange(2 ** self.axes.shape[1])[:, None] >> np.array(self.conditioned, int)) & 1
+        return np.flatnonzero(bits @ 2 ** np.arange(len(self.conditioned)) == outcome)
+
+
+def _as_counts(run: Run, axes: np.ndarray) -> PauliCounts:
+    seen = np.flatnonzero(run.tally.totals())
+    return counts_of_run(axes[seen], run.take(seen))

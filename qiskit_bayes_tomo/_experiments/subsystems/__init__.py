@@ -1,0 +1,1 @@
+"""The experiment on many small parts of a device."""

@@ -1,0 +1,172 @@
+"""The analysis of `SubsystemTomography`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+from qiskit import QuantumCircuit
+from qiskit_experiments.database_service.device_component import Qubit
+from qiskit_experiments.exceptions import AnalysisError
+from qiskit_experiments.framework import (
+    AnalysisResultData,
+    ArtifactData,
+    BaseAnalysis,
+    ExperimentData,
+    Options,
+)
+
+from qiskit_bayes_tomo._data.design.subsystems import Subsystem
+from qiskit_bayes_tomo._errors import Caution, DataError, warn, warn_caller
+from qiskit_bayes_tomo._estimators.table import find_fitter
+from qiskit_bayes_tomo._experiments.adapters.hooks import NeedsRunNotes
+from qiskit_bayes_tomo._experiments.adapters.records import Tomography, tomography_of
+from qiskit_bayes_tomo._experiments.base import check_option_names
+from qiskit_bayes_tomo._experiments.reporting import (
+    fit_fields,
+    labelled_artifact,
+    reported,
+    reported_estimate,
+)
+from qiskit_bayes_tomo._experiments.run_options import split_options
+from qiskit_bayes_tomo._fitting.subsystems import beyond_chance, fit_marginals, summarised
+from qiskit_bayes_tomo._intervals.clipping import clipping_warning
+from qiskit_bayes_tomo._io.calibration import Calibration
+from qiskit_bayes_tomo._plots.device import plot_device
+from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, negativity_of
+from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
+from qiskit_bayes_tomo._targets.dropped_gates import lost_gates_caution
+from qiskit_bayes_tomo._targets.layouts import logical_wires, matching_wires
+
+# For each subsystem's target: a fraction of a second.
+_MOST_WORK = 2**24
+
+
+class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
+    """Fits each subsystem's marginal, and compares it with the state that its circuit should give.
+
+    Its experiment sets `subsystems`, as the user numbers them; `subsystem_wires`, the same as
+    wires of the experiment's circuit; and `logical_wires`, where that circuit leaves the qubits
+    that it had before any transpiling.
+    """
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(fitter="bm_langevin", fitter_options={}, seed=None, plot=False)
+        options.update_options(target=None, subsystems=(), subsystem_wires=(), logical_wires=())
+        return options
+
+    def set_options(self, **fields: Any) -> None:
+        """Set analysis options. Mistakes that can be seen now fail now, before any job is run."""
+        fields.pop("broadcast", None)
+        check_option_names(fields, self._default_options())
+        find_fitter(fields.get("fitter", self.options.fitter), ())
+        if not isinstance(fields.get("target"), QuantumCircuit | None):
+            raise DataError("the target of subsystems must be a circuit of the whole, or None")
+        # A subsystem cannot show whether it has lost a gate that it shared with other qubits.
+        if caution := lost_gates_caution(fields.get("target")):
+            warn_caller(caution)
+        super().set_options(**fields)
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
+        try:
+            outputs, cautions = self._analyse(tomography_of(experiment_data))
+        except DataError as error:
+            raise AnalysisError(str(error)) from error
+        for caution in summarised(cautions):
+            warn(caution)
+        if not self.options.plot:
+            return outputs, []
+        artifacts = [output for output in outputs if isinstance(output, ArtifactData)]
+        fits = {tuple(a.data.details["device_qubits"]): a.data for a in artifacts}
+        drawn = {qubits: result for qubits, result in fits.items() if len(qubits) <= 2}
+        quantity = "negativity" if any(len(qubits) == 2 for qubits in drawn) else "purity"
+        axes = Figure((10, 8), layout="constrained").add_subplot()
+        return outputs, [plot_device(drawn, quantity, ax=axes)] if drawn else []
+
+    def _analyse(self, tomography: Tomography) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
+        if "wires" not in (about := tomography.first_metadata):
+            raise DataError("the data are not those of a SubsystemTomography")
+        place = {wire: bit for bit, wire in enumerate(about["wires"])}
+        wires = [tuple(own) for own in self.options.subsystem_wires]
+        if missing := sorted({wire for own in wires for wire in own} - set(place)):
+            raise DataError(f"these data did not measure the circuit's qubits {missing}")
+        bits = [tuple(place[wire] for wire in own) for own in wires]
+
+        options, run = split_options(self.options.fitter_options, self.options.seed)
+        data_set, fitter = tomography.data_set, self.options.fitter
+        counts, readout_of = data_set.counts(), None
+        if data_set.calibrations:
+            # Each subsystem's model is made alone, so that a dead qubit spoils only its own.
+            readout_of = Calibration(data_set.calibrations).of_bits
+        fits = fit_marginals(
+            counts, bits, fitter, options, run.seed, readout_of, run.progress, run.executor
+        )
+
+        ideal_state, standing = self._ideal_states(), beyond_chance(fits)
+        outputs: list[Any] = []
+        cautions = {}
+        for qubits, own_wires, own_bits in zip(self.options.subsystems, wires, bits, strict=True):
+            device_qubits = tuple(about["m_qubits"][bit] for bit in own_bits)
+            labels: dict[str, Any] = {"qubits": tuple(qubits), "device_qubits": device_qubits}
+            result, found = fits[own_bits], standing[own_bits]
+            if isinstance(result, Exception):
+                rows, artifacts = [reported("state", None, found, usable=False)], []
+            else:
+                rows, found = _rows(result, found, ideal_state, own_wires)
+                artifacts = [labelled_artifact(result, {k: list(v) for k, v in labels.items()})]
+                labels["artifact_id"] = artifacts[0].artifact_id
+            for row in rows:
+                row.extra.update(labels, mitigated=readout_of is not None)
+            for output in [*rows, *artifacts]:
+                output.device_components = [Qubit(qubit) for qubit in device_qubits]
+                outputs.append(output)
+            cautions[tuple(qubits)] = found
+        return outputs, cautions
+
+    def _ideal_states(self) -> Callable[[Subsystem], Any] | None:
+        """From wires of the experiment's circuit to their state under `target`."""
+        if (target := self.options.target) is None:
+            return None
+        states, logical = CircuitStates(target, most_work=_MOST_WORK), self.options.logical_wires
+        if (wire_in_target := matching_wires(logical, target)) is None:
+            width = len(logical_wires(target))
+            raise DataError(f"the target has {width} qubits, and the circuit {len(logical)}")
+
+        def ideal_state(wires: Subsystem) -> Any:
+            if not set(wires) <= set(wire_in_target):
+                raise DataError("the target circuit has no such qubits")
+            return states.of([wire_in_target[wire] for wire in wires])
+
+        return ideal_state
+
+
+def _rows(
+    result: TomographyResult,
+    cautions: list[Caution],
+    ideal_state: Callable[[Subsystem], Any] | None,
+    wires: Subsystem,
+) -> tuple[list[AnalysisResultData], list[Caution]]:
+    """One subsystem's rows, and all of their warnings."""
+    usable = result.diagnostics.converged
+    fields: Mapping[str, Any] = fit_fields(result, {"fitter": result.fitter})
+    rows, doubts = [reported("state", result.state, cautions, usable=usable, **fields)], []
+    if ideal_state is not None:
+        try:
+            target = ideal_state(wires)
+        except DataError as error:
+            doubts = [Caution(f"There is no fidelity: {error}.", "target")]
+            rows[0].extra["warnings"].append(str(doubts[0]))
+        else:
+            _, fidelity, caution = checked_fidelity(result, target)
+            doubts = [caution] if caution else []
+            rows.append(
+                reported_estimate("state_fidelity", fidelity, cautions + doubts, usable=usable)
+            )
+    if result.num_qubits == 2:
+        negativity = negativity_of(result, [0])
+        caution = clipping_warning("negativity", negativity, result.readout)
+        own = [caution] if caution else []
+        rows.append(reported_estimate("negativity", negativity, cautions + own, usable=usable))
+        doubts += own
+    return rows, cautions + doubts

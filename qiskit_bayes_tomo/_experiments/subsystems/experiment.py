@@ -1,0 +1,205 @@
+"""The experiment that reconstructs many small parts of a wide circuit at once."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.circuit.exceptions import CircuitError
+from qiskit.providers import Backend
+from qiskit.quantum_info import Statevector
+from qiskit.quantum_info.operators.base_operator import BaseOperator
+from qiskit.transpiler import CouplingMap
+from qiskit_experiments.framework import BaseExperiment
+
+from qiskit_bayes_tomo._data.design.covering import covering_axes
+from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems, edges_of
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._experiments.subsystems.analysis import SubsystemAnalysis
+from qiskit_bayes_tomo._experiments.transpiling import routed, translated
+from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
+from qiskit_bayes_tomo._targets.dropped_gates import DROPPED_GATES
+from qiskit_bayes_tomo._targets.final_measurements import (
+    final_measurements,
+    without_final_measurements,
+)
+from qiskit_bayes_tomo._targets.layouts import logical_wires
+
+# Gates before the measurement of Z, X and Y, as in Qiskit's `PauliMeasurementBasis`.
+_ROTATIONS = ((), ("h",), ("sdg", "h"))
+
+
+class SubsystemTomography(BaseExperiment):
+    """State tomography of many subsystems of one circuit, from the settings of `covering_bases`.
+
+    Each subsystem gets a `state`, a `state_fidelity` where its ideal state can be worked out, and
+    for a pair its `negativity`. The analysis takes `fitter`, `fitter_options`, `seed`, `plot` and
+    `target`, which is a circuit and by default this one.
+
+    Args:
+        circuit: A logical circuit, or one that is already transpiled and is then run as it is. As
+            for `StateTomography`, it may also be an instruction, an operator or a `Statevector`.
+        subsystems: Lists of the circuit's qubits, whose first becomes qubit 0. Those of a
+            transpiled circuit are numbered as before it was transpiled. Or a `CouplingMap`, for
+            its edges: the device's own means the device's qubits.
+        backend: Where to run.
+        physical_qubits: Where a logical circuit's qubits start; by default on 0, 1, 2, ...
+        mitigate: Add two circuits that calibrate the readout of every measured qubit.
+
+    >>> from qiskit import QuantumCircuit
+    >>> line = [(q, q + 1) for q in range(99)]
+    >>> len(SubsystemTomography(QuantumCircuit(100), line, mitigate=True).circuits())
+    11
+    """
+
+    def __init__(
+        self,
+        circuit: QuantumCircuit | Instruction | BaseOperator | Statevector,
+        subsystems: Subsystems,
+        *,
+        backend: Backend | None = None,
+        physical_qubits: Sequence[int] | None = None,
+        mitigate: bool = False,
+    ) -> None:
+        circuit = _checked_circuit(circuit)
+        self._is_transpiled = circuit.layout is not None
+        physical = _physical_qubits(circuit, physical_qubits)
+        if isinstance(subsystems, Mapping) and list(subsystems) == ["coupling_map"]:
+            subsystems = CouplingMap(subsystems["coupling_map"])
+        wires = _wires_of_subsystems(circuit, subsystems, physical)
+        # What is saved of the arguments must be JSON, which a map or a generator is not.
+        self.__init_args__["subsystems"] = (
+            {"coupling_map": [list(edge) for edge in edges_of(subsystems)]}
+            if isinstance(subsystems, CouplingMap)
+            else [list(qubits) for qubits in wires]
+        )
+        self.__init_args__["circuit"] = circuit
+        self.__init_kwargs__["physical_qubits"] = None if physical_qubits is None else physical
+        self._circuit, self._mitigate = _state_preparation(circuit), mitigate
+        self._measured = sorted({wire for own in wires.values() for wire in own})
+        place = {wire: k for k, wire in enumerate(self._measured)}
+        bits = [tuple(place[wire] for wire in own) for own in wires.values()]
+        self._axes = covering_axes(len(self._measured), bits).tolist()
+        analysis = SubsystemAnalysis()
+        analysis.set_options(
+            subsystems=[list(qubits) for qubits in wires],
+            subsystem_wires=[list(own) for own in wires.values()],
+            logical_wires=logical_wires(circuit),
+            target=self._circuit,
+        )
+        super().__init__(physical, analysis=analysis, backend=backend)
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """The circuits before any transpiling.
+
+        Returns:
+            One for each setting, and with `mitigate` two more. Bit k of the register "c_tomo" is
+            the k-th lowest of the measured qubits.
+
+        >>> from qiskit import QuantumCircuit
+        >>> SubsystemTomography(QuantumCircuit(5), [[3]]).circuits()[1].metadata["m_idx"]
+        [1]
+        """
+        device_qubits = [self.physical_qubits[wire] for wire in self._measured]
+        return self._measuring(self._circuit, self._measured, device_qubits)
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        # Routing once leaves each qubit in one place for all settings and for the calibration.
+        options = vars(self.transpile_options)
+        prepared, places = self._circuit, self._measured
+        if not self._is_transpiled:
+            prepared = routed(prepared, self.physical_qubits, self.backend, options)
+            ends = logical_wires(prepared)
+            places = [ends[wire] for wire in places]
+        circuits = self._measuring(prepared, places, places)
+        return translated(circuits, self.backend, options, keep_timing=self._is_transpiled)
+
+    def _measuring(
+        self, prepared: QuantumCircuit, places: list[int], device_qubits: list[int]
+    ) -> list[QuantumCircuit]:
+        """The circuits that read the measured qubits, which `prepared` leaves at `places`."""
+        register = ClassicalRegister(len(places), "c_tomo")
+        shared = {
+            "clbits": list(range(prepared.num_clbits, prepared.num_clbits + len(places))),
+            "wires": self._measured,
+            "m_qubits": device_qubits,
+        }
+        circuits = []
+        for axes in self._axes:
+            circuit = prepared.copy()
+            circuit.barrier(places)
+            for place, axis in zip(places, axes, strict=True):
+                for gate in _ROTATIONS[axis]:
+                    getattr(circuit, gate)(place)
+            circuit.metadata = {**prepared.metadata, **shared, "m_idx": axes}
+            circuits.append(circuit)
+        for bit in "01" if self._mitigate else "":
+            circuit = prepared.copy_empty_like(vars_mode="drop")
+            if bit == "1":
+                circuit.x(places)
+            circuit.metadata = {**shared, "state_label": bit * len(places)}
+            circuits.append(circuit)
+        for index, circuit in enumerate(circuits):
+            circuit.name = f"{self.experiment_type}_{index}"
+            circuit.add_register(register)
+            circuit.barrier(places)
+            circuit.measure(places, register)
+        return circuits
+
+
+def _checked_circuit(given: Any) -> QuantumCircuit:
+    try:
+        circuit = as_circuit(given)
+    except (AttributeError, CircuitError, TypeError) as error:
+        raise DataError(
+            "circuit must be a QuantumCircuit, an instruction, an operator or a Statevector, got "
+            f"{type(given).__name__}"
+        ) from error
+    if circuit.num_parameters:
+        raise DataError("the circuit has unbound parameters; use assign_parameters")
+    return circuit
+
+
+def _physical_qubits(circuit: QuantumCircuit, given: Sequence[int] | None) -> list[int]:
+    """The device qubit on which each of the circuit's wires starts."""
+    if given is None:
+        return list(range(circuit.num_qubits))
+    if circuit.layout is not None and list(given) != list(range(circuit.num_qubits)):
+        raise DataError("the circuit is transpiled and has its layout; leave out physical_qubits")
+    if len(given) != circuit.num_qubits:
+        raise DataError(f"got {len(given)} physical_qubits for {circuit.num_qubits} qubits")
+    return [int(qubit) for qubit in given]
+
+
+def _wires_of_subsystems(
+    circuit: QuantumCircuit, given: Any, physical: list[int]
+) -> dict[Subsystem, Subsystem]:
+    """For each subsystem, as the user numbers it, the wires of `circuit` that hold it."""
+    logical = dict(enumerate(logical_wires(circuit)))
+    on_device = {qubit: wire for wire, qubit in enumerate(physical)}
+    if isinstance(given, CouplingMap):
+        whole_device = circuit.layout is not None and given.size() == circuit.num_qubits
+        wires = on_device if whole_device or given.size() > len(logical) else logical
+        edges = [edge for edge in edges_of(given) if set(edge) <= set(wires)]
+        subsystems = as_subsystems(edges, max(wires) + 1)
+    else:
+        subsystems, wires = as_subsystems(given, circuit.num_qubits), logical
+        if (highest := max(map(max, subsystems))) not in logical:
+            text = (
+                f"The circuit had {len(logical)} qubits before it was transpiled, and no qubit "
+                f"{highest}, so all the subsystems are taken to be device qubits."
+            )
+            warn_caller(Caution(text, "circuit"))
+            wires = on_device
+    return {qubits: tuple(wires[qubit] for qubit in qubits) for qubits in subsystems}
+
+
+def _state_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
+    """The circuit without its final measurements, with a warning if it had any."""
+    if final_measurements(circuit):
+        text = (
+            "The circuit's final measurements were left out, since they would collapse its state. "
+            f"If it was transpiled with them, it may have lost gates. {DROPPED_GATES}"
+        )
+        warn_caller(Caution(text, "circuit"))
+    return without_final_measurements(circuit)

@@ -1,0 +1,1 @@
+"""The public functions that fit counts, and the steps that they share."""

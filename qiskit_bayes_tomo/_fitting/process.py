@@ -1,0 +1,104 @@
+"""`fit_process`."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._checks.run import checked_readout
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._estimators.channels import ProcessProblem
+from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS, find_fitter
+from qiskit_bayes_tomo._fitting.steps import (
+    Announce,
+    Seed,
+    WarnOnce,
+    as_seed,
+    fitted_record,
+)
+from qiskit_bayes_tomo._intervals.linear.channel_goodness import channel_goodness
+from qiskit_bayes_tomo._results.process import ProcessResult
+
+ProcessLike = ProcessCounts | Mapping[str, Mapping[str, int]]
+
+
+def fit_process(
+    data: ProcessLike,
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: ReadoutModel | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> ProcessResult:
+    """Estimate the channel behind process tomography on up to four qubits.
+
+    The channel includes the errors of the preparations and, beyond `readout`, of the measurements.
+
+    Args:
+        data: Counts, or a mapping `{"ZpXm|XZ": {"01": 12, ...}, ...}`.
+        fitter: "bm_langevin", "mle", "projected" or "linear_inversion".
+        seed: The same seed gives the same result.
+        readout: Assignment errors. The result is then the channel before readout.
+        progress: Show a progress bar; by default, for long fits in terminals and notebooks.
+        executor: Where the default sampler's chains run; by default, on threads.
+        **options: The fitter's options, as for states. `rank` counts Kraus operators.
+
+    Returns:
+        The channel, with its error bars and checks.
+
+    >>> even = {"0": 50, "1": 50}
+    >>> counts = {f"{p}|{m}": even for p in ("Zp", "Zm", "Xp", "Yp") for m in "ZXY"}
+    >>> round(fit_process(counts, "linear_inversion").process_fidelity("X").value, 6)
+    0.25
+    """
+    warn = WarnOnce()
+    result = fit_process_quietly(data, fitter, options, seed, readout, progress, executor, warn)
+    warn(*result._record.warnings)
+    return result
+
+
+def fit_process_quietly(
+    data: ProcessLike,
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    readout: ReadoutModel | None,
+    progress: bool | None = False,
+    executor: Executor | None = None,
+    announce: Announce = None,
+) -> ProcessResult:
+    """`fit_process`, with the warnings only recorded in the result; see `fit_quietly`."""
+    estimator, data = find_fitter(fitter, options, PROCESS_FITTERS), _as_process(data)
+    (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
+    problem = ProcessProblem(data, readout, np.random.default_rng(seed), progress, executor)
+    return ProcessResult(
+        fitted_record(
+            problem,
+            estimator,
+            channel_goodness,
+            fitter=fitter,
+            options=options,
+            seed=seed,
+            doubts=doubts,
+            announce=announce,
+        )
+    )
+
+
+def _as_process(data: Any) -> ProcessCounts:
+    if isinstance(data, Mapping):
+        return ProcessCounts.from_dict(data)
+    if isinstance(data, ProcessCounts):
+        return data
+    if isinstance(data, Data):
+        raise DataError("these data have no preparations, so they are of a state; use fit")
+    raise DataError(
+        "data must be a ProcessCounts or a mapping of circuits to counts, got "
+        f"{type(data).__name__}; load_process_counts reads files and Qiskit results"
+    )

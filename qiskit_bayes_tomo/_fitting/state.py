@@ -1,0 +1,116 @@
+"""`fit`."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from qiskit_bayes_tomo._checks.fit_test import goodness_of_fit
+from qiskit_bayes_tomo._checks.run import checked_readout
+from qiskit_bayes_tomo._checks.too_few_settings import underdetermined_warning
+from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._estimators.problem import Problem
+from qiskit_bayes_tomo._estimators.table import find_fitter
+from qiskit_bayes_tomo._fitting.steps import (
+    Announce,
+    Seed,
+    WarnOnce,
+    announce_early,
+    as_seed,
+    fitted_record,
+)
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+
+DataLike = Data | Mapping[str, Mapping[str, int]]
+
+
+def fit(
+    data: DataLike,
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: ReadoutModel | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> TomographyResult:
+    """Estimate the state behind Pauli measurements.
+
+    Args:
+        data: Counts, expectations, or a mapping `{"XZ": {"01": 12, ...}, ...}`.
+        fitter: The estimator's name.
+        seed: The same seed gives the same result.
+        readout: Assignment errors. The result is then the state before readout. They are
+            symmetrised, with a warning, for counts loaded from a job with measurement twirling.
+        progress: Show a progress bar. By default a long fit shows one in terminals and notebooks,
+            and elsewhere says on standard error how long it expects to take.
+        executor: Where the default sampler's chains run; by default, on threads.
+        **options: The fitter's options.
+
+    Returns:
+        The state, with its error bars and checks.
+
+    >>> counts = {"X": {"0": 50, "1": 50}, "Y": {"0": 50, "1": 50}, "Z": {"0": 90, "1": 10}}
+    >>> round(fit(counts, "linear_inversion").expectation("Z").value, 6)
+    0.8
+    """
+    warn = WarnOnce()
+    result = fit_quietly(data, fitter, options, seed, readout, progress, executor, warn)
+    warn(*record_of(result).warnings)
+    return result
+
+
+def fit_quietly(
+    data: DataLike,
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    readout: ReadoutModel | None,
+    progress: bool | None = False,
+    executor: Executor | None = None,
+    announce: Announce = None,
+) -> TomographyResult:
+    """`fit`, with the warnings only recorded in the result.
+
+    One that should not wait for the fit goes to `announce` too, or else is shown as progress is.
+    """
+    estimator = find_fitter(fitter, options)
+    data = _as_data(data)
+    readout, doubts = checked_readout(readout, data)
+    seed = as_seed(seed)
+    if too_few := underdetermined_warning(data):
+        doubts.append(too_few)
+        announce_early(too_few, announce, progress)
+    problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
+    return TomographyResult(
+        fitted_record(
+            problem,
+            estimator,
+            goodness_of_fit,
+            fitter=fitter,
+            options=options,
+            seed=seed,
+            doubts=doubts,
+            announce=announce,
+        )
+    )
+
+
+def _as_data(data: DataLike) -> Data:
+    if isinstance(data, Mapping):
+        data = PauliCounts.from_dict(data)
+    if isinstance(data, PauliCounts):
+        require_narrow(data, job="a fit")
+    if isinstance(data, Data):
+        return data
+    if isinstance(data, ProcessCounts):
+        raise DataError("these counts have preparations, so they are of a process; use fit_process")
+    raise DataError(
+        "data must be a PauliCounts, a PauliExpectations or a mapping of settings to counts, got "
+        f"{type(data).__name__}; load_counts reads files and Qiskit results"
+    )

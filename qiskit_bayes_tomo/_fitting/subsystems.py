@@ -1,0 +1,151 @@
+"""`fit_subsystems`."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import partial
+from typing import Any
+
+from scipy.special import bdtrc
+
+from qiskit_bayes_tomo._checks.diagnostics import UNDERDISPERSION_LEVEL
+from qiskit_bayes_tomo._checks.fit_test import MISFIT_LEVEL
+from qiskit_bayes_tomo._compiled.threads import cores
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS
+from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._fitting.many import fit_each
+from qiskit_bayes_tomo._fitting.steps import Seed
+from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+
+Outcomes = dict[Subsystem, TomographyResult | Exception]
+_FIT_TESTS = ("misfit", "repeats")
+_NAMED = 5
+
+
+def fit_subsystems(
+    counts: PauliCounts | Mapping[str, Mapping[str, int]],
+    subsystems: Subsystems,
+    fitter: str = "bm_langevin",
+    *,
+    seed: Seed = None,
+    readout: ReadoutModel | None = None,
+    progress: bool | None = None,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Outcomes:
+    """Fit the state of each of many small subsystems of one register.
+
+    One warning of each kind sums up all the subsystems, and leaves out the failed fit tests that
+    so many would give by chance. Each result keeps its own `warnings`.
+
+    Args:
+        counts: The counts of the whole register, of any width.
+        subsystems: Lists of qubits, whose first becomes qubit 0; or a `CouplingMap` for its edges,
+            each with its lower qubit first.
+        fitter: The estimator's name.
+        seed: The same seed gives the same results, on any executor.
+        readout: The assignment errors of the whole register.
+        progress: Show a progress bar; by default, for long runs in terminals and notebooks.
+        executor: Where the fits run; by default, on threads. Each is sent only its marginal.
+        **options: The fitter's options.
+
+    Returns:
+        The result for each tuple of qubits, or the exception if it could not be fitted.
+
+    >>> counts = {"XXX": {"000": 50, "101": 50}, "YYY": {"000": 50, "101": 50}, "ZZZ": {"001": 99}}
+    >>> results = fit_subsystems(counts, [[0], [2]], "projected")
+    >>> [round(result.expectation("Z").value) for result in results.values()]
+    [-1, 1]
+    """
+    if isinstance(counts, Mapping):
+        counts = PauliCounts.from_dict(counts)
+    if not isinstance(counts, PauliCounts):
+        raise DataError(
+            f"counts must be a PauliCounts, got {type(counts).__name__}; load_counts reads files "
+            "and Qiskit results"
+        )
+    if readout is not None and getattr(readout, "num_qubits", None) != counts.num_qubits:
+        raise DataError(
+            f"readout must be one ReadoutModel for all {counts.num_qubits} qubits of the counts, "
+            f"got {readout!r:.60}"
+        )
+    listed = as_subsystems(subsystems, counts.num_qubits)
+    readout_of = None if readout is None else partial(readout_on, readout)
+    outcomes = fit_marginals(counts, listed, fitter, options, seed, readout_of, progress, executor)
+    for caution in summarised(beyond_chance(outcomes)):
+        warn(caution, stacklevel=2)
+    return outcomes
+
+
+def fit_marginals(
+    counts: PauliCounts,
+    subsystems: Sequence[Subsystem],
+    fitter: str,
+    options: Mapping[str, Any],
+    seed: Seed,
+    readout_of: Callable[[Subsystem], ReadoutModel] | None,
+    progress: bool | None,
+    executor: Executor | None,
+) -> Outcomes:
+    """`fit_subsystems`, without its checks and warnings."""
+    if len(largest := max(subsystems, key=len)) > MAX_QUBITS:
+        raise DataError(f"subsystem {largest} has {len(largest)} qubits; the limit is {MAX_QUBITS}")
+    outcomes: Outcomes = {}
+    readouts = {}
+    for qubits in subsystems:
+        try:
+            readouts[qubits] = readout_of(qubits) if readout_of else None
+        except DataError as error:
+            outcomes[qubits] = error
+    marginals = [counts.marginal(qubits) for qubits in readouts]
+    with nullcontext(executor) if executor else ThreadPoolExecutor(cores()) as pool:
+        fits = fit_each(marginals, list(readouts.values()), fitter, options, seed, progress, pool)
+    outcomes.update(zip(readouts, fits, strict=True))
+    return {qubits: outcomes[qubits] for qubits in subsystems}
+
+
+def beyond_chance(outcomes: Outcomes) -> dict[Subsystem, list[Caution]]:
+    """Each subsystem's warnings, less the failed tests that so many subsystems give by chance."""
+    results = {q: result for q, result in outcomes.items() if isinstance(result, TomographyResult)}
+    # Benjamini and Hochberg's rule, which holds the share of false alarms to the single level.
+    pvalues = sorted(result.diagnostics.fit_pvalue for result in results.values())
+    significant = [p for k, p in enumerate(pvalues, 1) if p * len(pvalues) < k * MISFIT_LEVEL]
+    too_even = sum(
+        caution.kind == "underdispersed"
+        for result in results.values()
+        for caution in record_of(result).warnings
+    )
+    too_many = bdtrc(too_even - 1, len(results), UNDERDISPERSION_LEVEL) < MISFIT_LEVEL
+
+    def stands(caution: Caution, result: TomographyResult) -> bool:
+        if caution.kind in _FIT_TESTS:
+            return bool(significant) and result.diagnostics.fit_pvalue <= significant[-1]
+        return caution.kind != "underdispersed" or bool(too_many)
+
+    return {
+        qubits: [c for c in record_of(outcome).warnings if stands(c, outcome)]
+        if isinstance(outcome, TomographyResult)
+        else [Caution(f"Not fitted: {outcome}", "failed")]
+        for qubits, outcome in outcomes.items()
+    }
+
+
+def summarised(cautions: Mapping[Subsystem, Sequence[Caution]]) -> list[Caution]:
+    """One warning of each kind, which names its subsystems and quotes the first."""
+    by_kind: dict[str, dict[Subsystem, Caution]] = defaultdict(dict)
+    for qubits, own in cautions.items():
+        for caution in own:
+            by_kind[caution.kind].setdefault(qubits, caution)
+    summaries = []
+    for found in by_kind.values():
+        first, *others = found
+        prefix = f"Subsystem {first}"
+        if others:
+            named = ", ".join(map(str, others[: _NAMED - 1])) + ", ..." * (len(found) > _NAMED)
+            prefix += f", and likewise {len(others)} more of {len(cautions)} ({named})"
+        summaries.append(found[first].prefixed(f"{prefix}: "))
+    return summaries

@@ -1,0 +1,1 @@
+"""Error bars. docs/method.md derives them."""

@@ -1,0 +1,218 @@
+"""A number with its error bar."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtri
+
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._intervals.quantiles import quantile_interval
+from qiskit_bayes_tomo._options import check_real
+
+if TYPE_CHECKING:
+    from uncertainties.core import Variable
+
+Bounds = tuple[float, float]
+UNBOUNDED = (-math.inf, math.inf)
+PROBABILITY = (0.0, 1.0)
+_Z_95 = float(ndtri(0.975))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A quantity estimated from the data.
+
+    Attributes:
+        value: The estimate, within the quantity's physical range.
+        stderr: Its standard error, or NaN where there is no honest one. It includes any bias that
+            cannot be removed, so that value +/- 1.96 stderr is about the 95% interval.
+        kind: How the error bar was obtained. "debiased": from the counts, by an estimate that no
+            prior enters. "posterior": from the posterior draws, with the prior's bias taken out.
+            "none": the fitter has no honest error bar for this quantity.
+        phases: For a fidelity with `up_to="local_z"`, the angle of the RZ on each qubit of the
+            target, qubit 0 first; otherwise None.
+
+    >>> estimate = Estimate(0.95123, 0.0104, "debiased")
+    >>> print(estimate)
+    0.951 +/- 0.010 (debiased)
+    >>> f"{estimate:.2f}"
+    '0.95 +/- 0.01'
+    """
+
+    # Pickles hold these fields by name. They stay plain values, and a new one has a default.
+    value: float
+    stderr: float
+    kind: str
+    _bounds: Bounds = field(default=UNBOUNDED, repr=False)
+    _variance_slope: float = field(default=0.0, repr=False)
+    # Only estimates pickled by version 0.1 have these two.
+    _draws: np.ndarray | None = field(default=None, repr=False)
+    _reach: float = field(default=0.0, repr=False)
+    # How far the truth may lie below and above the value, before shot noise is added.
+    _allowance: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    # For a Renyi entropy, the estimate whose logarithm it is.
+    _purity: "Estimate | None" = field(default=None, repr=False)
+    _posterior: np.ndarray | None = field(default=None, repr=False)
+    # The value before clipping, and by how many standard errors it lay outside the bounds.
+    _clipped: tuple[float, float] | None = field(default=None, repr=False)
+    phases: tuple[float, ...] | None = field(default=None, repr=False)
+
+    def interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The two-sided confidence interval, within the physical range.
+
+        Args:
+            level: The share of runs in which it should hold the truth.
+
+        Returns:
+            Its two ends; NaNs if `kind` is "none".
+
+        >>> [round(end, 3) for end in Estimate(0.5, 0.1, "debiased").interval()]
+        [0.304, 0.696]
+        """
+        level = check_real("level", level, high=1.0)
+        if self.kind == "none":
+            return math.nan, math.nan
+        if self._purity is not None:
+            high, low = (math.log2(1 / end) for end in self._purity.interval(level))
+        elif self._draws is not None:
+            low, high = quantile_interval(self._draws, self._reach, self._bounds, level)
+        else:
+            below, above = self._allowance
+            # Wilson's construction: the variance is taken at the interval's end, not its middle.
+            z = ndtri((1 + level) / 2)
+            shift = z**2 * self._variance_slope / 2
+            half_width = math.hypot(shift, z * (self.stderr - max(below, above) / _Z_95))
+            low = self.value - below + shift - half_width
+            high = self.value + above + shift + half_width
+        least, most = self._bounds
+        return float(max(min(low, self.value), least)), float(min(max(high, self.value), most))
+
+    def to_ufloat(self) -> "Variable":
+        """The value and its error, for arithmetic with the `uncertainties` package.
+
+        Each call makes an independent variable, though estimates from one fit are correlated.
+
+        Returns:
+            A `ufloat`, whose error is NaN if `kind` is "none".
+
+        >>> 2 * Estimate(0.5, 0.1, "debiased").to_ufloat()
+        1.0+/-0.2
+        """
+        from uncertainties.core import Variable
+
+        return Variable(self.value, self.stderr)
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __format__(self, spec: str) -> str:
+        """The value and its error, each as `spec` formats a float."""
+        if not spec:
+            return str(self)
+        if self.kind == "none":
+            return format(self.value, spec)
+        return f"{self.value:{spec}} +/- {format(self.stderr, spec).replace('+', '', '+' in spec)}"
+
+    def __str__(self) -> str:
+        if self.kind == "none":
+            text = f"{self.value:.4f} (no error bar)"
+        else:
+            digits = printed_digits(self)
+            text = f"{self.value:z.{digits}f} +/- {self.stderr:.{digits}f} ({self.kind})"
+        if self.phases is None:
+            return text
+        return f"{text} at phases {', '.join(f'{phase:z.3f}' for phase in self.phases)}"
+
+
+def printed_digits(estimate: Estimate) -> int:
+    """Enough decimals for two digits of the error."""
+    stderr = estimate.stderr
+    return min(12, max(0, 1 - math.floor(math.log10(stderr)))) if stderr > 0 else 4
+
+
+def check_bounds(bounds: object) -> Bounds:
+    """A user's (least, most), in which None is no bound."""
+    if bounds is None:
+        return UNBOUNDED
+    try:
+        pairs = zip(bounds, UNBOUNDED, strict=True)  # type: ignore[call-overload]
+        least, most = (default if end is None else float(end) for end, default in pairs)
+    except (TypeError, ValueError):
+        least = most = math.nan
+    if isinstance(bounds, str) or not least < most:
+        raise DataError(f"bounds must be (least, most) with least < most, got {bounds!r:.60}")
+    return least, most
+
+
+def without_error_bar(value: float, bounds: Bounds = UNBOUNDED) -> Estimate:
+    return Estimate(float(np.clip(value, *bounds)), math.nan, "none")
+
+
+def from_span(
+    span: Bounds,
+    noise: float,
+    bounds: Bounds,
+    *,
+    slope: float = 0.0,
+    value: float | None = None,
+    posterior: np.ndarray | None = None,
+) -> Estimate:
+    """An estimate that, but for its `noise`, would put the truth within `span`.
+
+    Args:
+        span: Two equal ends for an unbiased estimate.
+        noise: The standard deviation of the ends.
+        bounds: The physical range.
+        slope: How the variance grows with the truth.
+        value: By default, the middle of the physical part of the span.
+        posterior: The quantity's draws, if the estimate used any.
+    """
+    low, high = (float(np.clip(end, *bounds)) for end in span)
+    value = (low + high) / 2 if value is None else float(np.clip(value, low, high))
+    allowance = value - low, high - value
+    nearest = float(np.clip(value, *span))
+    outside = abs(nearest - value) / noise if noise else 0.0
+    return Estimate(
+        value,
+        float(noise + max(allowance) / _Z_95),
+        "debiased" if posterior is None else "posterior",
+        bounds,
+        float(slope),
+        _allowance=allowance,
+        _posterior=posterior,
+        _clipped=(nearest, outside) if outside else None,
+    )
+
+
+def at_most(estimate: Estimate, ceiling: float) -> Estimate:
+    """The estimate with its value, but not its interval, held to `ceiling`."""
+    if (excess := estimate.value - ceiling) <= 0:
+        return estimate
+    below, above = estimate._allowance
+    allowance = max(below - excess, 0.0), above + excess
+    stderr = estimate.stderr + (max(allowance) - max(below, above)) / _Z_95
+    return replace(estimate, value=ceiling, stderr=stderr, _allowance=allowance)
+
+
+def renyi_entropy(purity: Estimate) -> Estimate:
+    """-log2 of the purity, whose interval maps end to end."""
+    value, draws = math.log2(1 / purity.value), purity._posterior
+    return Estimate(
+        value,
+        purity.stderr / purity.value / math.log(2),
+        purity.kind,
+        _purity=purity,
+        _posterior=None if draws is None else -np.log2(draws),
+    )
+
+
+def draws_of(estimate: Estimate) -> np.ndarray | None:
+    """The plain posterior of the quantity, which the estimate corrects."""
+    return estimate._posterior
+
+
+def clipping_of(estimate: Estimate) -> tuple[float, float] | None:
+    """If it was clipped: the value before, and by how many standard errors."""
+    return estimate._clipped

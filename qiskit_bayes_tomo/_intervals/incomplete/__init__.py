@@ -1,0 +1,1 @@
+"""What can be said of the part that incomplete settings do not measure."""

@@ -1,0 +1,1 @@
+"""Estimates from the counts alone, which no prior can bias."""

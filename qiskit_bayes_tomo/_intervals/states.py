@@ -1,0 +1,90 @@
+"""Quantities with their error bars, from d x d matrices."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_bayes_tomo._intervals.estimate import (
+    PROBABILITY,
+    Bounds,
+    Estimate,
+    without_error_bar,
+)
+from qiskit_bayes_tomo._intervals.evidence import Evidence
+from qiskit_bayes_tomo._intervals.incomplete.feasible_set import (
+    FeasibleSet,
+)
+from qiskit_bayes_tomo._intervals.linear.purity import purity_from_counts
+from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
+from qiskit_bayes_tomo._intervals.quantities import Quantities
+from qiskit_bayes_tomo._states import functionals
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
+from qiskit_bayes_tomo._targets.phases import fidelity_up_to_phases, rotated
+
+# Later eigenvalues take linear inversion's weights, which need no solve each.
+_WEIGHTED_EIGENVALUES = 8
+
+
+class DenseQuantities(Quantities):
+    """Those that a state has by name."""
+
+    _evidence: Evidence
+
+    def fidelity(self, ket: np.ndarray) -> Estimate:
+        return self.linear(np.outer(ket, ket.conj()), PROBABILITY)
+
+    def fidelity_up_to_phases(self, given: np.ndarray, phases: np.ndarray) -> Estimate:
+        """`phases` are the fitted state's best. Choosing them favours it, which is removed."""
+        ket = rotated(given, phases)
+        functional, evidence = fidelity_up_to_phases(ket), self._evidence
+        if self._num_qubits > DENSE_QUBITS or not (self._has_draws or evidence.data.complete):
+            return self.fidelity(ket)
+        if self._has_draws:
+            return self.nonlinear(functional, PROBABILITY, peak=np.outer(given, given.conj()))
+        # The function needs no positive matrix, so the posterior of a flat prior serves.
+        unbiased, errors = evidence.replicates()
+        draws = unbiased + np.concatenate([errors, -errors]) / math.sqrt(evidence.inflation)
+        estimate = Tangents(draws, evidence).estimate(functional, PROBABILITY)
+        return replace(estimate, kind="debiased", _posterior=None)
+
+    def expectation(self, observable: SparsePauliOp | np.ndarray) -> Estimate:
+        matrix = observable.to_matrix() if isinstance(observable, SparsePauliOp) else observable
+        spectrum = np.linalg.eigvalsh(matrix)
+        return self.linear(matrix, (float(spectrum[0]), float(spectrum[-1])))
+
+    def purity(self) -> Estimate:
+        if not self._has_draws:
+            return purity_from_counts(self._evidence)
+        return self.nonlinear(functionals.purity, (0.5**self._num_qubits, 1.0))
+
+    def eigenvalues(self) -> Iterator[Estimate]:
+        """Largest first."""
+        if not self._has_draws:
+            yield from map(without_error_bar, np.linalg.eigvalsh(self._fit.matrix)[::-1])
+            return
+        tangents, evidence = self._tangents, self._evidence
+        count = len(tangents.draws)
+        values, vectors = (part[..., ::-1] for part in np.linalg.eigh(tangents.states))
+        for place in range(values.shape[1]):
+            kets = vectors[:count, :, place]
+            projectors, own = kets[:, :, None] * kets.conj()[:, None, :], values[:, place]
+            gradient, remainder = tangents.split_at(own, tangents.draws, own[:count], projectors)
+            # Larger eigenvalues push this one down, and smaller ones up. The bracket sees only
+            # the difference, though either push can be the one that the draws misjudge.
+            mixing = np.mean(np.abs(kets.conj() @ vectors[count]) ** 2, axis=0)
+            pushes = mixing * np.abs(values[count] - values[count, place])
+            cancelled = min(pushes[:place].sum(), pushes[place:].sum())
+            remainder = remainder.widened(cancelled)
+            linear = evidence.debias(gradient, quick=place >= _WEIGHTED_EIGENVALUES)
+            bounds = (0.0 if place else 0.5**self._num_qubits), 1 / (place + 1)
+            if self._is_open(gradient):
+                yield self._open(linear, remainder, bounds, _eigenvalue_span(place))
+            else:
+                yield self._closed(linear, remainder, bounds)
+
+
+def _eigenvalue_span(place: int) -> Callable[[FeasibleSet], Bounds]:
+    return lambda states: states.span_at_extreme_purity(lambda s: np.linalg.eigvalsh(s)[-1 - place])

@@ -1,0 +1,64 @@
+"""The record of a subsystem, from that of the whole."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.readout import readout_on
+from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._states.ensemble import Ensemble
+from qiskit_bayes_tomo._states.pauli import qubits_of
+
+
+def reduced_record(record: Record, qubits: list[int]) -> Record:
+    """The checks stay those of the whole fit, but the subsystem's data may well be complete."""
+    data = _marginal(record.data, qubits)
+    return replace(
+        record,
+        data=data,
+        readout=None if record.readout is None else readout_on(record.readout, qubits),
+        fit=_reduced_fit(record.fit, qubits),
+        diagnostics=replace(record.diagnostics, complete=bool(data.complete)),
+        warnings=tuple(w for w in record.warnings if w.kind != "incomplete" or not data.complete),
+    )
+
+
+def _marginal(data: Data, qubits: list[int]) -> Data:
+    if isinstance(data, PauliCounts):
+        return data.marginal(qubits)
+    letters = np.array([list(label[::-1]) for label in data.labels])
+    rows = (np.delete(letters, qubits, axis=1) == "I").all(axis=1)
+    if (letters[rows] == "I").all():
+        raise DataError(f"none of the measured Paulis acts on qubits {qubits} alone")
+    labels = ["".join(row) for row in letters[rows][:, qubits[::-1]]]
+    return PauliExpectations(labels, data.values[rows], data.shots[rows])
+
+
+def _reduced_fit(fit: Fit, qubits: list[int]) -> Fit:
+    whole = fit.details.get("qubits")
+    details = {**fit.details, "qubits": qubits if whole is None else [whole[q] for q in qubits]}
+    if not isinstance(fit.state, Ensemble):
+        return replace(fit, state=_partial_trace(fit.state, qubits), traces={}, details=details)
+    draws = fit.state.reduced(qubits)
+    return replace(fit, state=draws, traces=_traces(fit, draws), details=details)
+
+
+def _partial_trace(matrix: np.ndarray, qubits: list[int]) -> np.ndarray:
+    num_qubits = qubits_of(len(matrix))
+    rows = list(reversed(range(num_qubits)))
+    columns = [qubit + num_qubits * (qubit in qubits) for qubit in rows]
+    kept = [qubit + offset for offset in (0, num_qubits) for qubit in reversed(qubits)]
+    traced = np.einsum(matrix.reshape([2] * 2 * num_qubits), rows + columns, kept)
+    return np.ascontiguousarray(traced).reshape(2 ** len(qubits), -1)
+
+
+def _traces(fit: Fit, draws: Ensemble) -> dict[str, np.ndarray]:
+    """The subsystem's purity along each chain. The whole's traces are of other quantities."""
+    if not fit.posterior or not fit.traces:
+        return {}
+    chains = len(next(iter(fit.traces.values())))
+    return {} if len(draws) % chains else {"purity": draws.purities().reshape(chains, -1)}

@@ -1,0 +1,1 @@
+"""Circuits and operators as targets, and the checks on their conventions."""

@@ -1,0 +1,64 @@
+"""The mechanism alone, on a model with no qubits: a 3 x 3 state seen through Gaussian noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from qiskit_bayes_tomo._intervals.estimate import UNBOUNDED
+from qiskit_bayes_tomo._intervals.nonlinear.tangents import Debiased, Tangents
+from qiskit_bayes_tomo._states.functionals import inner
+
+TRUTH, DEVIATION = np.eye(3) / 3, 0.01
+
+
+def noise(rng, count):
+    """Traceless, with a deviation of DEVIATION along every unit observable."""
+    entries = rng.normal(size=(count, 3, 3)) + 1j * rng.normal(size=(count, 3, 3))
+    matrices = DEVIATION * (entries + entries.conj().swapaxes(1, 2)) / 2
+    return matrices - np.einsum("kii->k", matrices)[:, None, None] * TRUTH
+
+
+@dataclass
+class Gaussian:
+    seen: np.ndarray
+    inflation: float
+
+    def debias(self, observable):
+        traceless = observable - np.trace(observable) * TRUTH
+        variance = self.inflation * DEVIATION**2 * inner(traceless, traceless)
+        return Debiased(inner(observable, self.seen), variance)
+
+    def replicates(self):
+        return self.seen, np.sqrt(self.inflation) * noise(np.random.default_rng(1), 48)
+
+
+def largest_eigenvalue(states):
+    values, vectors = np.linalg.eigh(states)
+    return values[:, -1], vectors[:, :, -1:] @ vectors[:, :, -1:].conj().swapaxes(1, 2)
+
+
+def one_run(rng, weight, inflation):
+    """A Gaussian prior about another state, with `weight` on the data."""
+    seen = TRUTH + np.sqrt(inflation) * noise(rng, 1)[0]
+    centre = weight * seen + (1 - weight) * np.diag([0.35, 0.33, 0.32])
+    return Tangents(centre + np.sqrt(weight) * noise(rng, 96), Gaussian(seen, inflation)), seen
+
+
+@pytest.mark.parametrize(("weight", "inflation"), [(1.0, 1.0), (0.5, 1.0), (0.8, 3.0)])
+def test_at_a_kink_the_lower_end_is_unbiased_whatever_the_prior(weight, inflation):
+    rng, lower, plain = np.random.default_rng(0), [], []
+    for _ in range(200):
+        tangents, seen = one_run(rng, weight, inflation)
+        gradient, remainder = tangents.split(largest_eigenvalue)
+        lower.append(inner(gradient, seen) + remainder.ends[0])
+        plain.append(remainder.draws.mean())
+    assert abs(np.mean(lower) - 1 / 3) < 3 * np.std(lower) / np.sqrt(len(lower)) < 0.5 * DEVIATION
+    assert np.mean(plain) > 1 / 3 + 1.5 * DEVIATION
+
+
+def test_values_alone_give_the_same_interval():
+    tangents, _ = one_run(np.random.default_rng(0), 0.7, 1.0)
+    known = tangents.estimate(largest_eigenvalue, UNBOUNDED)
+    probed = tangents.estimate_by_values(lambda state: np.linalg.eigvalsh(state)[-1], UNBOUNDED)
+    assert probed.interval() == pytest.approx(known.interval(), abs=0.2 * known.stderr)
