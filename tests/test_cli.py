@@ -1,17 +1,20 @@
 import csv
 import json
+import re
 import subprocess
 import sys
 
 import numpy as np
 import pytest
-from qiskit import qasm2, qasm3
+from qiskit import qasm2, qasm3, transpile
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._cli.main import main
 from tests import channels
 from tests.circuits import lopsided
+from tests.io.tables import long_frame
 
 KET = Statevector(lopsided(2)).data
 COUNTS = qbt.simulate.sample_counts(KET, 500, white_noise=0.1, seed=1)
@@ -56,6 +59,33 @@ def test_target_files(folder, capsys, content):
         "projected",
         result.purity().stderr,
     )
+
+
+def test_a_transpiled_circuit_in_openqasm_3_is_a_target(folder, capsys):
+    circuit = lopsided(3)
+    circuit.cx(0, 2)
+    circuit.cx(2, 1)
+    ket = Statevector(circuit)
+    counts = qbt.simulate.sample_counts(ket, 500, white_noise=0.1, seed=1)
+    (folder / "three.json").write_text(json.dumps(counts.to_dict()))
+    line = GenericBackendV2(5, coupling_map=[[q, q + 1] for q in range(4)], seed=1)
+    measured = circuit.measure_all(inplace=False)
+    routed = transpile(measured, line, initial_layout=[3, 0, 1], seed_transpiler=1)
+    (folder / "routed.qasm").write_text(qasm3.dumps(routed))
+    report = as_json(capsys, "three.json", "--fitter", "projected", "--target", "routed.qasm")
+    expected = qbt.fit(counts, "projected").fidelity(ket).value
+    assert "$3" in qasm3.dumps(routed) and report["fidelity"]["value"] == pytest.approx(expected)
+
+
+def test_columns_in_words_or_as_the_refusal_prints_them(folder, capsys):
+    frame = long_frame(COUNTS).rename(columns={"count": "good hits"})
+    frame = frame.assign(A=frame["basis"].str[0], B=frame["basis"].str[1]).drop(columns="basis")
+    frame.to_csv("table.csv", index=False)
+    assert main(["fit", "table.csv"]) == 1
+    printed = re.search(r"columns=(\{.*?\})", capsys.readouterr().err)[1]
+    for words in ([printed], ["basis=A,B", "count=good hits"], ["count=good hits,basis=A,B"]):
+        as_json(capsys, "table.csv", "--fitter=projected", "--output=out.npz", "--columns", *words)
+        assert qbt.load_result("out.npz").data == COUNTS
 
 
 def test_summary_output_and_plot(folder, capsys):

@@ -13,9 +13,13 @@ from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.hints import Hints
 from qiskit_bayes_tomo._io.load import counts_of
 from qiskit_bayes_tomo._io.notation import outcome_text
+from qiskit_bayes_tomo._io.printed import parse_printed
 from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
+from qiskit_bayes_tomo._io.sheets.hint import ROLES
 from qiskit_bayes_tomo._io.targets import load_gate, load_target
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
+
+_Given = ReadoutModel | dict[str, ReadoutModel | None] | None
 
 
 class Task(NamedTuple):
@@ -37,7 +41,7 @@ def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
     for data_set in data_sets:
         with recorded_warnings() as notes:
             with naming_file(arguments.file):
-                readout = given or _own_readout(data_set, arguments.measurement_indices)
+                readout = _readout_of(data_set, given, arguments.measurement_indices)
                 counts, readout = _to_fit(counts_of(data_set, hints), readout, arguments.qubits)
             load = load_gate if isinstance(counts, ProcessCounts) else load_target
             target = load(arguments.target, counts.num_qubits) if arguments.target else None
@@ -72,8 +76,32 @@ def _hints(arguments: argparse.Namespace) -> Hints:
         bit_order=arguments.bit_order,
         outcomes=arguments.outcomes,
         axes=arguments.axes,
+        columns=arguments.columns and _columns(arguments.columns),
         preparation_basis=arguments.preparation_basis,
     )
+
+
+def _columns(words: list[str]) -> Any:
+    """From words such as basis=b1,b0, or from the mapping that a refusal prints."""
+    text = " ".join(words).removeprefix("columns=")
+    if looks_like_json(text):
+        try:
+            return parse_printed(text)
+        except SyntaxError as error:
+            raise DataError(
+                f"--columns {text:.80} is no mapping; put it in single quotes"
+            ) from error
+    columns: dict[str, list[str]] = {}
+    for word in words:
+        role = None
+        for part in word.split(","):
+            name, equals, heading = part.partition("=")
+            if equals and (role is None or name.strip() in ROLES):
+                role, part = name.strip(), heading
+            if role is None:
+                raise DataError(f"--columns takes ROLE=HEADING, got {word!r:.60}")
+            columns.setdefault(role, []).append(part)
+    return columns
 
 
 def _bases(words: list[str]) -> Any:
@@ -84,7 +112,7 @@ def _bases(words: list[str]) -> Any:
     return parse_json(text) if looks_like_json(text) else re.findall(r"[^\s,;]+", text)
 
 
-def _given_readout(arguments: argparse.Namespace) -> ReadoutModel:
+def _given_readout(arguments: argparse.Namespace) -> _Given:
     """From counts by prepared bitstring, or from a saved job with calibration circuits."""
     with naming_file(arguments.readout):
         saved = parse_json(decode(read_bytes(arguments.readout)))
@@ -96,7 +124,16 @@ def _given_readout(arguments: argparse.Namespace) -> ReadoutModel:
         return ReadoutModel.from_experiment(saved, measurement_indices=indices)
 
 
-def _own_readout(data_set: DataSet, indices: list[int] | None) -> ReadoutModel | None:
+def _readout_of(data_set: DataSet, given: _Given, indices: list[int] | None) -> ReadoutModel | None:
+    """From `--readout` if there is one, and else from the data set's own calibration."""
+    if isinstance(given, dict):
+        if data_set.key not in given:
+            raise DataError(
+                f"--readout has several calibrations, and none for {data_set.key!r:.60}"
+            )
+        return given[data_set.key]
+    if given is not None:
+        return given
     if not data_set.calibrations and indices is None:
         return None
     try:

@@ -104,6 +104,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--label-order", default="qiskit", choices=ORDERS, help="qiskit has qubit 0 rightmost")
     add("--bit-order", default="qiskit", choices=ORDERS, help="the same for outcomes")
     add("--outcomes", choices=NOTATIONS, help="what an outcome such as 10 means")
+    add(
+        "--columns",
+        nargs="+",
+        action="extend",
+        metavar="ROLE=HEADING",
+        help="which column of a table is which, as count=hits basis=b1,b0; or the same in JSON",
+    )
     add("--preparation-basis", choices=BASES, help="what a process's p_idx counts through")
     add("--axes", default=AXES, help="what 0, 1, 2 stand for in a basis (default ZXY)")
     add(

@@ -16,9 +16,9 @@ from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._writer import refuse_other_data, refuse_read_only, replacing, would_lose
 
 STANDARD_OUTPUT = "-"
-# How our own table starts, and a figure in each of the usual formats.
+# How a table of results starts, and a figure in each of the usual formats.
 _OWN_OUTPUT = re.compile(
-    rb'(\xef\xbb\xbf)?"?data_set"?,"?(\w*fidelity|purity|unitarity|num_qubits)"?,'
+    rb".*\bfit_pvalue\b"
     rb"|\x89PNG|%PDF|%!PS|%% Creator|<\?xml|<svg|\xff\xd8\xff|II\*|MM\0|RIFF|GIF8|\x1f\x8b"
 )
 
@@ -136,4 +136,4 @@ def _holds_counts(path: str) -> bool:
         with recorded_warnings():
             return bool(circuits_of(Path(path)))
     except DataError as error:
-        return not isinstance(error, NoCountsError)
+        return type(error) is not NoCountsError

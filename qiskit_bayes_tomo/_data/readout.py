@@ -147,19 +147,20 @@ class ReadoutModel:
     @classmethod
     def from_experiment(
         cls, source: Any, *, measurement_indices: Sequence[int] | None = None
-    ) -> "ReadoutModel":
+    ) -> "ReadoutModel | Any":
         """From the calibration circuits of a mitigated experiment, with their shots.
 
         Args:
-            source: The `ExperimentData`, job, result or saved file of a `MitigatedStateTomography`
-                or of a `LocalReadoutError`.
+            source: The `ExperimentData`, job, result or saved file of a mitigated tomography of
+                a state or a process, of a batch or sweep of them, or of a `LocalReadoutError`.
             measurement_indices: For each bit, the place of its qubit in `physical_qubits`. Unless
                 the circuit was routed, that is the experiment's option of this name. It is used
                 only if the source does not record where its bits came from.
 
         Returns:
             The model in the order of the tomography's bits, symmetrised if the job shows that its
-            measurements were twirled.
+            measurements were twirled. If the source has data sets whose calibrations differ, a dict
+            of models under the keys of `load_many`, which `fit_many` takes; None for one without.
 
         >>> zeros = {"counts": {"0": 98, "1": 2}, "metadata": {"state_label": "0"}}
         >>> ones = {"counts": {"0": 5, "1": 95}, "metadata": {"state_label": "1"}}

@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._data.labels import MAX_SHOTS, check_qubits
-from qiskit_bayes_tomo._data.readout import ReadoutModel, of_device_qubits
+from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of, of_device_qubits
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Tally
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.bases import Setting
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.formats.paths import as_paths
 from qiskit_bayes_tomo._io.hints import Hints
-from qiskit_bayes_tomo._io.load import naming_source, several_data_sets
+from qiskit_bayes_tomo._io.load import naming_source
 from qiskit_bayes_tomo._io.reading import DataSet, data_sets_of
-from qiskit_bayes_tomo._io.sources import circuits_of
+from qiskit_bayes_tomo._io.sources import read_circuits
 from qiskit_bayes_tomo._io.tables import Tallier
 
 _HINT = "measurement_indices= (--measurement-indices on the command line)"
@@ -32,10 +31,12 @@ class QubitErrors(NamedTuple):
     shots: np.ndarray
 
 
-def experiment_readout(source: Any, measurement_indices: Sequence[int] | None) -> ReadoutModel:
+def experiment_readout(
+    source: Any, measurement_indices: Sequence[int] | None
+) -> ReadoutModel | dict[str, ReadoutModel | None]:
     """`ReadoutModel.from_experiment`."""
     with naming_source(source):
-        circuits = circuits_of(as_paths(source))
+        circuits = read_circuits(source)
         calibrations = [circuit for circuit in circuits if circuit.prepared is not None]
         if not calibrations:
             raise DataError(
@@ -44,17 +45,27 @@ def experiment_readout(source: Any, measurement_indices: Sequence[int] | None) -
             )
         if len(calibrations) == len(circuits):
             return Calibration(calibrations).of_bits(measurement_indices)
-        data_sets = data_sets_of(circuits, Hints(), by_delivery=False)
-        models, doubts = zip(
-            *(data_set_readout(each, measurement_indices) for each in data_sets), strict=True
-        )
-        if any(model != models[0] for model in models):
-            raise several_data_sets(
-                data_sets, "their calibrations differ, so pass one's child data"
-            )
-    for caution in doubts[0]:
+        models, doubts = _each_readout(circuits, measurement_indices, by_delivery=False)
+        distinct = {(own, own and device_qubits_of(own)) for own in models.values()}
+        if len(distinct) > 1:
+            # `load_many` tells jobs apart as well, and the keys must be the same as its own.
+            models, doubts = _each_readout(circuits, measurement_indices, by_delivery=True)
+    for caution in doubts:
         warn_caller(caution)
-    return models[0]
+    return models if len(distinct) > 1 else next(filter(None, models.values()))
+
+
+def _each_readout(
+    circuits: Sequence[Circuit], indices: Sequence[int] | None, *, by_delivery: bool
+) -> tuple[dict[str, ReadoutModel | None], list[Caution]]:
+    """Each data set's model, or None if it was run without a calibration; and each doubt once."""
+    models: dict[str, ReadoutModel | None] = {}
+    doubts: list[Caution] = []
+    for data_set in data_sets_of(circuits, Hints(), by_delivery=by_delivery):
+        model, own = data_set_readout(data_set, indices) if data_set.calibrations else (None, [])
+        models[data_set.key] = model
+        doubts += [caution for caution in own if caution not in doubts]
+    return models, doubts
 
 
 def data_set_readout(

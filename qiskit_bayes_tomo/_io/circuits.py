@@ -80,6 +80,10 @@ class NoCountsError(DataError):
     """The source is intact, but is no form of counts."""
 
 
+class UnknownHeadingsError(NoCountsError):
+    """A table's cells look like counts, but its headings do not say so."""
+
+
 def described(circuit: Circuit, metadata: Any) -> list[Circuit]:
     """`circuit` with what its metadata say, once for each experiment that it runs in parallel."""
     if not isinstance(metadata, Mapping):

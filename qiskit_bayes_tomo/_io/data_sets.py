@@ -27,10 +27,13 @@ _Spread = dict[str | None, set[tuple[str, str]]]
 _DELIVERY = (PART, "job_id", BLOCK)
 
 
-def split(circuits: Sequence[Circuit], *, by_delivery: bool) -> dict[Key, list[int]]:
+def split(
+    circuits: Sequence[Circuit], *, by_delivery: bool, labels: Sequence[str] = ()
+) -> dict[Key, list[int]]:
     """The positions of each data set's circuits, whose bases are `Setting`s, in their order.
 
     With `by_delivery`, jobs, files joined in one and entries of a list count as data sets too.
+    The tags in `labels` separate data sets whatever their settings.
     """
     tags = [all_tags(circuit) for circuit in circuits]
     settings = [(c.basis.label, str(c.preparation)) for c in circuits]
@@ -44,9 +47,10 @@ def split(circuits: Sequence[Circuit], *, by_delivery: bool) -> dict[Key, list[i
 
     groups: dict[Key, list[int]] = {(): list(range(len(circuits)))}
     names = sorted(dict.fromkeys(name for own in tags for name in own), key=_precedence)
-    names = [name for name in names if by_delivery or name not in _DELIVERY]
-    for name in names:
-        if any(_separates(name, spread) for spread in spreads(name)):
+    names = [name for name in names if by_delivery or name in labels or name not in _DELIVERY]
+    incidental = _incidental(names, tags, settings)
+    for name in sorted(names, key=incidental.__contains__):
+        if any(name in labels or _separates(name, spread) for spread in spreads(name)):
             refined = defaultdict(list)
             for key, rows in groups.items():
                 for row in rows:
@@ -62,6 +66,30 @@ def split(circuits: Sequence[Circuit], *, by_delivery: bool) -> dict[Key, list[i
             )
             warn_caller(Caution(text, "input"))
     return groups
+
+
+def _incidental(
+    names: list[str], tags: list[dict[str, str]], settings: list[tuple[str, str]]
+) -> set[str]:
+    """Tags such as a temperature, which happen to differ within a sweep of something else.
+
+    A sweep runs every setting at each of its values. A tag that falls short of this is incidental
+    if the tags that come closer leave no setting twice.
+    """
+    distinct = len(set(settings))
+    if distinct == len(settings):
+        return set()
+    values = {name: [own.get(name) for own in tags] for name in names}
+    fill = {
+        name: len(set(zip(settings, own, strict=True))) / (distinct * len(set(own)))
+        for name, own in values.items()
+    }
+    found = set()
+    for name in (name for name in names if _precedence(name)[0] > 2 and fill[name] < 1):
+        closer = [values[other] for other in names if fill[other] > fill[name]]
+        if len(set(zip(settings, *closer, strict=True))) == len(settings):
+            found.add(name)
+    return found
 
 
 def all_tags(circuit: Circuit) -> dict[str, str]:

@@ -60,15 +60,20 @@ def decompressed(encoded: str, place: str, size: int | None = None) -> bytes:
 
 
 def npy_array(content: bytes, place: str) -> np.ndarray:
+    """A view of the content, so that a large array is not held twice."""
     file, npy = io.BytesIO(content), np.lib.format
     try:
         first = npy.read_magic(file) == (1, 0)
-        shape, _, kind = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
-        if not kind.hasobject and math.prod(shape) * max(kind.itemsize, 1) > len(content):
+        header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+        shape, by_column, kind = header(file)
+        if kind.hasobject:
+            raise ValueError("it holds Python objects, which only a pickle could give")
+        if math.prod(shape) * max(kind.itemsize, 1) > len(content) - file.tell():
             raise ValueError(f"it is too short for its shape {shape}")
-        return npy.read_array(io.BytesIO(content), allow_pickle=False)
+        array = np.frombuffer(content, kind, math.prod(shape), file.tell())
     except ValueError as error:
         raise DataError(f"{place}: the saved array cannot be read: {error}") from error
+    return array.reshape(shape, order="F" if by_column else "C")
 
 
 def zip_members(content: bytes) -> list[str]:

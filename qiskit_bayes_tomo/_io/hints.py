@@ -42,6 +42,11 @@ class Hints:
         check_axes(self.axes)
         check_choice("preparation_basis", self.preparation_basis, (None, *BASES))
 
+    @property
+    def labels(self) -> list[str]:
+        """The tags that the user has said tell data sets apart."""
+        return ColumnHint(self.columns).headings.get("label", [])
+
     def setting(self, basis: Any, place: str) -> Setting:
         first = self.label_order != "qiskit"
         return parse_setting(basis, place, axes=self.axes.upper(), qubit0_first=first)
@@ -65,7 +70,7 @@ def settled(circuits: Sequence[Circuit], hints: Hints) -> list[Circuit]:
     return with_tagged_preparations(
         circuits,
         expected=hints.processes or hints.preparation_basis is not None,
-        labels=ColumnHint(hints.columns).headings.get("label", ()),
+        labels=hints.labels,
     )
 
 

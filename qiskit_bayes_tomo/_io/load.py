@@ -1,7 +1,7 @@
 """`load_counts`, `load_process_counts` and `load_many`."""
 
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,6 +29,7 @@ def load_counts(
     bit_order: str = "qiskit",
     outcomes: str | None = None,
     axes: str = AXES,
+    columns: Mapping[str, Any] | None = None,
 ) -> PauliCounts:
     """Read one data set of Pauli-basis counts from a file, a Qiskit object or plain values.
 
@@ -46,6 +47,9 @@ def load_counts(
         bit_order: The same for outcomes.
         outcomes: "binary" or "decimal", where a file does not settle what 10 means.
         axes: What the integers 0, 1 and 2 stand for in a basis. PennyLane's order is "XYZ".
+        columns: Which column of a table is the "basis", "outcome", "preparation", "count" or
+            "exposure", and which are a "label" of data sets or are to "ignore". A list gives a
+            column for each qubit, with qubit 0 last; for "count", one for each outcome.
 
     Returns:
         The counts, of any width.
@@ -53,7 +57,7 @@ def load_counts(
     >>> load_counts([{"0x1": 7}], bases=["xz"], label_order="qubit0-first").to_dict()
     {'ZX': {'01': 7}}
     """
-    hints = Hints(bases, shots, register, label_order, bit_order, outcomes, axes)
+    hints = Hints(bases, shots, register, label_order, bit_order, outcomes, axes, columns)
     with naming_source(source):
         data_sets = read_data_sets(source, hints, by_delivery=False)
         _refuse_processes(data_sets)
@@ -70,7 +74,7 @@ def load_process_counts(
 
     Args:
         source: Anything that `load_counts` takes, in which each circuit has a `p_idx`, or names
-            its preparation in a column or a key, as "ZpXm|XZ" and "0-|XZ" do.
+            its preparation in a column or a key, as "ZpXm|XZ" and "HD|XZ" do.
         preparation_basis: What a `p_idx` counts through: "pauli4" for Qiskit's default Zp, Zm, Xp,
             Yp, or "pauli6" for Zp, Zm, Xp, Xm, Yp, Ym. By default the experiment's own, if the
             source has it, and otherwise "pauli6" only if an index is above 3.

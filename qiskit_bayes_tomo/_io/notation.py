@@ -13,6 +13,9 @@ from qiskit_bayes_tomo._io.polarisation import projector
 
 # What keeps zeros alive in a spreadsheet, ket brackets, and the ".0" of a column of floats.
 _OUTCOME = re.compile(r"""(?:=?["'|])?(0x[0-9a-f]+|0b[01]+|[0-9][0-9 _]*)(?:[.,]0+)?["'>\u27e9]?""")
+# The ground and the excited state, as bits 0 and 1.
+_LEVELS = re.compile(r"\|?([ge][ge ]*)[>\u27e9]?")
+_LEVEL_BITS = str.maketrans("ge", "01", " ")
 _SYMBOL = re.compile(r"([+-]?[01]|[+-])(?:\.0+)?")
 _SEPARATORS = re.compile(r"""[\s,;=|>'"()\[\]\u27e9]""")
 # Python converts no more than 4300.
@@ -36,8 +39,18 @@ def outcome_text(given: Any) -> str | None:
     """An outcome without its decoration, or None if it is not one."""
     if not isinstance(given, str) or len(given) > 2 * MAX_CLBITS:
         return None
+    if levels := _LEVELS.fullmatch(given):
+        return "0b" + levels[1].translate(_LEVEL_BITS)
     match = _OUTCOME.fullmatch(" ".join(given.lower().split()))
     return match and match[1].strip()
+
+
+def outcome_values(given: str) -> set[int]:
+    """The integers that an outcome of digits could be, whether it is binary or decimal."""
+    text = _joined(outcome_text(given) or "")[:_MOST_DIGITS]
+    if text[:2] in ("0x", "0b"):
+        return {int(text, 0)}
+    return {int(text, base) for base in (2, 10) if text and (base == 10 or not text.strip("01"))}
 
 
 class OutcomeReader:

@@ -32,10 +32,11 @@ def by_setting(circuit: Circuit, *, qubit0_first: bool) -> list[Circuit]:
     if not isinstance(circuit.counts, Mapping) or not projector(next(iter(circuit.counts), None)):
         return [circuit]
     settings: dict[str, dict[str, Any]] = {}
+    reverse = qubit0_first and not circuit.ordered
     for key, count in circuit.counts.items():
         if (letters := projector(key)) is None:
             raise DataError(f"{circuit.place}: {key!r:.60} is not made of H, V, D, A, R and L")
-        letters = letters[::-1] if qubit0_first else letters
+        letters = letters[::-1] if reverse else letters
         counts = settings.setdefault(axes_of(letters), {})
         if (bits := "0b" + letters.translate(_BITS)) in counts:
             raise DataError(f"{circuit.place} has the projector {key!r:.60} twice")

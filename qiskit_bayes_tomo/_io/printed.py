@@ -7,10 +7,9 @@ import warnings
 from typing import Any
 
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io.limits import MAX_PRINTED
 from qiskit_bayes_tomo._io.text import without_duplicates
 
-# A syntax tree takes some hundred times the memory of its text.
-MAX_PRINTED = 2**24
 # Calls that print around a plain value, which is their last argument.
 _WRAPPER = re.compile(
     r"(u?int|float)\d*|str_?|array|Counter|Counts|OrderedDict|defaultdict|dict|QuasiDistribution"

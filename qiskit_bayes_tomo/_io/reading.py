@@ -67,7 +67,8 @@ def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -
         only = ", only readout calibration circuits" if calibrations else ""
         raise DataError(f"no settings were given{only}")
     circuits = settled(circuits, hints)
-    groups, tallier = split(circuits, by_delivery=by_delivery), Tallier(circuits, hints)
+    groups = split(circuits, by_delivery=by_delivery, labels=hints.labels)
+    tallier = Tallier(circuits, hints)
     own = {key: [c for c in calibrations if _belongs(c, key)] for key in groups}
     data_sets: dict[str, DataSet] = {}
     for key, rows in groups.items():

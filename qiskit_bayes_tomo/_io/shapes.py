@@ -83,6 +83,8 @@ def _could_be_measured(key: Any, value: Any) -> bool:
 
 
 def _holds_bits(rows: Any) -> bool:
+    if isinstance(rows, np.ndarray) and rows.dtype.kind in "biu":
+        return bool(rows.min(initial=0) >= -1 and rows.max(initial=0) <= 1)
     try:
         return bool(np.isin(np.asarray(rows, dtype=float), (0, 1, -1)).all())
     except (TypeError, ValueError, OverflowError):

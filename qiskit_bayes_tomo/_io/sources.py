@@ -6,6 +6,7 @@ pools circuits or decides what is one data set.
 """
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from qiskit.exceptions import QiskitError
@@ -32,24 +33,30 @@ from qiskit_bayes_tomo._io.formats import (
 )
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 
-# The first that knows a source reads it, so the general ones come last.
-FORMATS: tuple[Callable[[Any, str, Reader], list[Circuit] | None], ...] = (
-    paths.read,
-    workbook.read,
-    arrays.read,
-    values.read,
-    delimited.read,
-    loaded.read,
-    frames.read,
-    experiment_data.read,
-    job.read,
-    executor.read,
-    results.read,
-    shadows.read,
-    records.read,
-    keyed.read,
-    listed.read,
-)
+Format = Callable[[Any, str, Reader], list[Circuit] | None]
+
+
+def _formats(hint: ColumnHint) -> tuple[Format, ...]:
+    """The first that knows a source reads it, so the general ones come last."""
+    return (
+        paths.read,
+        partial(workbook.read, hint=hint),
+        arrays.read,
+        values.read,
+        partial(delimited.read, hint=hint),
+        loaded.read,
+        partial(frames.read, hint=hint),
+        experiment_data.read,
+        job.read,
+        executor.read,
+        results.read,
+        shadows.read,
+        records.read,
+        keyed.read,
+        listed.read,
+    )
+
+
 _MISFITS = (
     OverflowError,
     AttributeError,
@@ -64,16 +71,22 @@ _MISFITS = (
 def read_circuits(source: Any, columns: Mapping[str, Any] | None = None) -> list[Circuit]:
     """The circuits of what the user passed, which alone may be a path."""
     hint = ColumnHint(columns)
-    circuits = circuits_of(paths.as_paths(source))
+    circuits = circuits_of(paths.as_paths(source), hint=hint)
+    # A label may be a key of records as well as a column.
+    hint.saw(
+        [name for name in hint.headings.get("label", ()) if any(name in c.tags for c in circuits)]
+    )
     hint.check_all_seen()
     return circuits
 
 
-def circuits_of(source: Any, place: str = "") -> list[Circuit]:
+def circuits_of(source: Any, place: str = "", *, hint: ColumnHint | None = None) -> list[Circuit]:
+    hint = hint or ColumnHint()
+    inner = partial(circuits_of, hint=hint)
     try:
         source = untagged(source)
-        for read in FORMATS:
-            if (circuits := read(source, place, circuits_of)) is not None:
+        for read in _formats(hint):
+            if (circuits := read(source, place, inner)) is not None:
                 return circuits
     except DataError:
         raise

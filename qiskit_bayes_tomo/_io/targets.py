@@ -1,23 +1,22 @@
 """A target state or gate from a file of amplitudes or of OpenQASM."""
 
-import io
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.exceptions import MissingOptionalLibraryError
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_bayes_tomo._errors import DataError, naming_file, recorded_warnings
+from qiskit_bayes_tomo._io.encoded import npy_array
 from qiskit_bayes_tomo._io.formats.delimited import csv_rows
+from qiskit_bayes_tomo._io.qasm import looks_like_qasm, parse_qasm
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 from qiskit_bayes_tomo._targets.final_measurements import final_measurements
 from qiskit_bayes_tomo._targets.operands import as_state
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 
-_MOST_DECLARED_BITS = 10_000
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 
 
@@ -52,10 +51,10 @@ def _read(path: str, from_json: Callable[[Any], Any], from_text: Callable[[str],
     content = read_bytes(path)
     try:
         if content.startswith(np.lib.format.MAGIC_PREFIX):
-            return np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+            return npy_array(content, "the target").copy()
         if looks_like_json(text := decode(content)):
             return from_json(parse_json(text))
-        return _circuit(text) if re.search(r"\b(OPENQASM|qreg|qubit\[)", text) else from_text(text)
+        return parse_qasm(text) if looks_like_qasm(text) else from_text(text)
     except DataError:
         raise
     except (TypeError, ValueError, OverflowError, MemoryError) as error:
@@ -117,23 +116,3 @@ def _amplitude(entry: Any) -> complex:
         raise
     except (TypeError, ValueError) as error:
         raise DataError(f"{entry!r:.60} is not an amplitude or a pair (re, im)") from error
-
-
-def _circuit(text: str) -> QuantumCircuit:
-    from qiskit import qasm2, qasm3  # Slow to import.
-
-    if any(float(size) > _MOST_DECLARED_BITS for size in re.findall(r"\[\s*(\d+)\s*\]", text)):
-        raise DataError(f"the circuit declares more than {_MOST_DECLARED_BITS} bits")
-    try:
-        if re.search(r"OPENQASM\s+3|\bqubit\[", text):
-            circuit = qasm3.loads(text)
-        else:
-            # An empty search path keeps `include` from reading other files.
-            circuit = qasm2.loads(
-                text, include_path=(), custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS
-            )
-    except MissingOptionalLibraryError as error:
-        raise DataError("reading OpenQASM 3 needs: pip install qiskit-qasm3-import") from error
-    except Exception as error:  # The two parsers share no exception class.
-        raise DataError(f"the OpenQASM is invalid: {error or type(error).__name__}") from error
-    return circuit

@@ -12,9 +12,14 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io.limits import (
+    MAX_BYTES,
+    MAX_CONTAINERS,
+    MAX_NESTING,
+    MAX_VALUES,
+    check_limit,
+)
 
-MAX_BYTES = 2**29
-MAX_NESTING = 64
 _CHUNK_BYTES = 2**16
 # UTF-32's mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -86,7 +91,9 @@ def looks_like_json(text: str) -> bool:
 
 def parse_json(text: str) -> Any:
     """Plain values only. Several documents, as in JSON Lines, give a list."""
+    check_limit(text.count(","), MAX_VALUES, "the JSON has", "values")
     brackets = _JSON_STRING.sub(b"", text.encode(errors="replace")).translate(None, _NOT_BRACKETS)
+    check_limit(len(brackets) / 2, MAX_CONTAINERS, "the JSON has", "lists and objects")
     opening = np.isin(np.frombuffer(brackets, dtype=np.uint8), list(b"[{"))
     if np.cumsum(2 * opening.astype(np.int32) - 1).max(initial=0) > MAX_NESTING:
         raise DataError(f"the JSON is nested deeper than the limit of {MAX_NESTING} levels")

@@ -16,7 +16,12 @@ from qiskit_experiments.framework import (
     ExperimentEncoder,
     ParallelExperiment,
 )
-from qiskit_experiments.library import LocalReadoutError, MitigatedStateTomography, StateTomography
+from qiskit_experiments.library import (
+    LocalReadoutError,
+    MitigatedProcessTomography,
+    MitigatedStateTomography,
+    StateTomography,
+)
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis
 from qiskit_ibm_runtime import RuntimeEncoder
 from qiskit_ibm_runtime.executor_sampler import Sampler
@@ -138,13 +143,31 @@ def test_a_saved_result_does_not_say_which_qubits_were_left_out():
 def test_each_of_several_experiments_keeps_its_own_calibration(written, capsys):
     parts = [MitigatedStateTomography(rotated(2), physical_qubits=[q]) for q in (3, 2)]
     data = run(ParallelExperiment(parts), misreading())
-    with pytest.raises(qbt.DataError, match="calibrations differ"):
-        qbt.ReadoutModel.from_experiment(data)
+    models = qbt.ReadoutModel.from_experiment(data)
     path = written(json.dumps(data.data()))
     assert main(["fit", str(path), "--fitter", "projected", "--output", f"{path}.npz"]) == 0
     for index, qubit in enumerate((3, 2)):
         readout = qbt.load_result(f"{path}.experiment={index}.npz").readout
         np.testing.assert_allclose(readout.errors, ERRORS[[qubit]], atol=0.025)
+        assert readout == models[f"experiment={index}"]
+    command = ["fit", str(path), "--fitter", "projected", "--readout", str(path)]
+    assert main([*command, "--output", f"{path}.npz"]) == 0
+    assert qbt.load_result(f"{path}.experiment=1.npz").readout == models["experiment=1"]
+
+
+def test_a_batch_of_states_and_processes_is_mitigated_by_key():
+    gate = rotated(2)
+    parts = [
+        MitigatedProcessTomography(gate, physical_qubits=[3]),
+        MitigatedStateTomography(gate, physical_qubits=[1]),
+        StateTomography(gate, physical_qubits=[0]),
+    ]
+    data = run(BatchExperiment(parts), misreading())
+    readout = qbt.ReadoutModel.from_experiment(data)
+    process, state, plain = qbt.fit_many(qbt.load_many(data), "projected", readout=readout).values()
+    # Unmitigated, these two are near 0.77 and 0.87.
+    assert process.process_fidelity(gate).value > 0.97 and state.fidelity(gate).value > 0.97
+    assert plain.readout is None and readout["experiment=2"] is None
 
 
 def test_a_twirled_job_gives_a_symmetric_calibration():

@@ -7,6 +7,7 @@ from typing import Any
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader
+from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 from qiskit_bayes_tomo._io.sheets.layouts import EXPECTED, sheet_circuits
 from qiskit_bayes_tomo._io.sheets.sheet import is_comment
 from qiskit_bayes_tomo._io.text import File
@@ -15,18 +16,21 @@ _DELIMITERS = "\t;,|"
 _SAMPLE_CHARACTERS = 2**16
 
 
-def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
+def read(source: Any, place: str, inner: Reader, *, hint: ColumnHint) -> list[Circuit] | None:
     if not isinstance(source, File):
         return None
     content = source.text.encode(errors="replace")
+    unknown, lines = None, max(content.count(b"\n"), content.count(b"\r"))
     for delimiter in _likeliest_first(source.text):
         reader = _reader(content, delimiter)
         try:
-            if (circuits := sheet_circuits(reader, noun="line")) is not None:
+            if (circuits := sheet_circuits(reader, hint, noun="line", most_rows=lines)) is not None:
                 return circuits
         except csv.Error as error:
             raise DataError(f"line {reader.line_num}: {error}") from error
-    raise NoCountsError(f"found neither JSON nor a CSV header: {EXPECTED}")
+        except NoCountsError as error:
+            unknown = unknown or error
+    raise unknown or NoCountsError(f"found neither JSON nor a CSV header: {EXPECTED}")
 
 
 def csv_rows(text: str, delimiter: str) -> Iterator[tuple[str, list[str]]]:

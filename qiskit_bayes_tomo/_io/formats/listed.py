@@ -9,6 +9,7 @@ import numpy as np
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.bases import is_setting
 from qiskit_bayes_tomo._io.circuits import PART, Circuit, Reader, within
+from qiskit_bayes_tomo._io.limits import MAX_CIRCUITS, check_limit
 from qiskit_bayes_tomo._io.shapes import is_one_circuit
 
 
@@ -17,6 +18,10 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
         return None
     if np.ma.is_masked(source):
         raise DataError("the array has masked entries; fill them or leave their settings out")
+    if isinstance(source, np.ndarray | list) and len(source) > MAX_CIRCUITS:
+        if not place and is_one_circuit(source):
+            return [Circuit("the counts", source)]
+        check_limit(len(source), MAX_CIRCUITS, f"{place or 'the list'} has", "circuits")
     entries = list(source)
     if len(entries) == 2 and not np.isscalar(entries[1]) and _is_basis(*entries):
         return inner({_hashable(entries[0]): entries[1]}, place)

@@ -1,13 +1,15 @@
 """Numbers as spreadsheets write them."""
 
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from qiskit_bayes_tomo._errors import DataError
 
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}(\1[0-9]{3})*")
 _SPACED = re.compile(r"[1-9][0-9]{0,2}([\s'\u2019][0-9]{3})+([.,]0+)?")
 _DECIMAL = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_WITH_UNIT = re.compile(rf"(?P<number>{_DECIMAL.pattern}) ?(%|[^\W\d]{{0,3}})")
 _FRACTION = re.compile(r"0?[.,][0-9]*[1-9].*|.*%")
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
 
@@ -47,3 +49,27 @@ class NumberReader:
         if number < 0:
             raise DataError(f"{place}: the count {text} is negative")
         return number
+
+
+def leading_number(text: str) -> float:
+    """The number in a cell such as 2.5, 2,5 or "2.5 s"; NaN for text, a date or a time of day."""
+    match = _WITH_UNIT.fullmatch(text)
+    number = float(match["number"].replace(",", ".")) if match else math.nan
+    return number if math.isfinite(number) else math.nan
+
+
+def read_times(cells: Collection[str], *, typed: bool) -> dict[str, float]:
+    """Each cell's positive number. Only their ratios matter, so any one unit will do."""
+    for text in cells:
+        if not leading_number(text) > 0:
+            raise DataError(f"the exposure {text!r:.60} is not a positive number")
+    if len({_DECIMAL.sub("", text).strip() for text in cells}) > 1:
+        raise DataError("the exposures have several units; write them all in one")
+    numbers = [match[0] for text in cells if (match := _DECIMAL.match(text))]
+    grouped = [text for text in numbers if _GROUPED.fullmatch(text)]
+    if grouped and not typed and any(map(_WHOLE.fullmatch, numbers)):
+        raise DataError(
+            f"the exposure {grouped[0]!r} is ambiguous, since the mark may separate thousands or "
+            "decimals; give every exposure the same number of decimals"
+        )
+    return {text: leading_number(text) for text in cells}

@@ -1,4 +1,4 @@
-"""Long tables column by column, so that each distinct cell is kept and parsed only once."""
+"""Tables column by column, so that each distinct cell is kept and parsed only once."""
 
 import itertools
 from collections import defaultdict
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._io.sheets.cells import leading_number
 from qiskit_bayes_tomo._io.sheets.sheet import Sheet, is_comment
 
 # Stands for the cells that a short row lacks. No text file holds it.
@@ -27,11 +28,42 @@ class Column(NamedTuple):
         values, codes = column_of(map(function, self.values))
         return Column(values, codes[self.codes])
 
-    def take(self, rows: np.ndarray) -> "Column":
+    def take(self, rows: np.ndarray | list[int]) -> "Column":
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
         renumbered = (np.cumsum(used) - 1).astype(np.int32)
         return Column(list(itertools.compress(self.values, used)), renumbered[codes])
+
+    def at(self, row: int) -> str:
+        return self.values[self.codes[row]]
+
+    def numbers(self) -> np.ndarray:
+        """Each row's number, or NaN."""
+        return np.array([leading_number(value) for value in self.values])[self.codes]
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether most of the cells that hold anything are numbers."""
+        return bool(2 * np.isfinite(self.numbers()).sum() > self.where(bool).sum())
+
+    @property
+    def could_count(self) -> bool:
+        """Whether it holds whole numbers from 0 up."""
+        numbers = np.nan_to_num(self.numbers())
+        return bool((numbers >= 0).all() and not (numbers % 1).any())
+
+    def filled_down(self) -> "Column":
+        """With each empty cell taken from the nearest above that holds anything."""
+        rows = np.arange(len(self.codes))
+        return self.take(np.maximum.accumulate(np.where(self.where(bool), rows, 0)))
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether it is written as merged cells are saved in a CSV: each value once, then gaps."""
+        if "" not in self.values or not self.at(0):
+            return False
+        filled = self.where(bool)
+        return bool(filled.mean() <= 0.5 and not (filled[1:] & (np.diff(self.codes) == 0)).any())
 
     def first_rows(self) -> np.ndarray:
         """Where each value first occurs."""
@@ -44,6 +76,16 @@ def column_of(cells: Iterable[str]) -> Column:
     coder = _coder()
     codes = np.fromiter(map(coder.__getitem__, cells), np.int32)
     return Column(list(coder), codes)
+
+
+def joined(columns: Sequence[Column], join: Callable[[list[str]], str]) -> Column:
+    """One column from a column for each qubit; `join` makes a cell of a row's."""
+    if len(columns) == 1:
+        return columns[0]
+    codes = combined(*(column.codes for column in columns))
+    _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
+    values, merged = column_of(join([column.at(row) for column in columns]) for row in first)
+    return Column(values, merged[inverse])
 
 
 def read_columns(sheet: Sheet) -> list[Column]:
@@ -67,7 +109,7 @@ def combined(*codes: np.ndarray) -> np.ndarray:
     for k, more in enumerate(codes[1:]):
         if k:  # Keeps the product within 64 bits.
             joint = np.unique(joint, return_inverse=True)[1]
-        joint = joint * (int(more.max()) + 1) + more
+        joint = joint * (int(more.max(initial=0)) + 1) + more
     return joint
 
 

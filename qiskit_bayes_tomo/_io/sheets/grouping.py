@@ -5,13 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.circuits import BLOCK, TITLE
-from qiskit_bayes_tomo._io.preparations import are_preparations
 from qiskit_bayes_tomo._io.sheets.columns import Column, combined, distinct
 
 # A table is written circuit by circuit if its basis changes in at most this share of the rows.
 _MOST_CHANGES = 0.8
+# Settings share their outcomes if more than this share of all pairs of the two has a row.
+_DENSE = 0.6
 
 
 @dataclass(frozen=True)
@@ -29,53 +28,63 @@ class Cells:
     photons: bool
 
     @cached_property
-    def _cells(self) -> np.ndarray:
+    def codes(self) -> np.ndarray:
+        """Equal for rows that agree in their basis and outcome."""
         return combined(self.bases.codes, self.outcomes.codes)
 
     @cached_property
     def repeated(self) -> bool:
         """Whether any basis has an outcome twice."""
-        return distinct(self._cells) < len(self._cells)
+        return distinct(self.codes) < len(self.codes)
 
-    def is_labelled_by(self, name: str, column: Column) -> bool:
-        """Whether a column describes whole circuits, as `theta` does, and not single counts."""
-        rows, settings, values = len(column.codes), len(self.bases.values), len(column.values)
-        if values == 1 or (pairs := distinct(self.bases.codes, column.codes)) == settings:
-            return True
-        if names.plain(name) == "pidx" or are_preparations(column.values):
-            return True
-        if names.is_derived(name):
-            return False
-        # Such as a wave plate's angle, which is the same whenever its projector comes again.
-        follows_cell = distinct(self._cells, column.codes) == distinct(self._cells)
-        if self.photons:
-            return not follows_cell and values < rows
+    def follow_the_outcome(self, column: Column) -> bool:
+        """Whether a column is the same whenever an outcome comes again, as most do."""
         outcomes = len(self.outcomes.values)
-        follows_outcome = distinct(self.outcomes.codes, column.codes) == outcomes <= rows / 2
-        if names.names_a_data_set(name):
-            return settings == 1 or (values < rows and not (follows_outcome and values > 2))
-        if self.repeated and not follows_cell:
-            # A label's values are each shared by many rows, of most settings.
-            shared = values < rows and pairs >= min(settings, 1.5) * values
-            return shared and self._in_runs(column, pairs)
-        # No outcome occurs under two values, which for different states is rare.
-        if name in (TITLE, BLOCK):
-            return pairs == settings * values and all(column.values)
-        if settings > 1:
-            return pairs == settings * values and not follows_outcome
-        is_text = not any(value[:1].isdigit() or not value for value in column.values)
-        return is_text and not names.is_bookkeeping(name)
+        return distinct(self.outcomes.codes, column.codes) == outcomes <= len(column.codes) / 2
 
-    def _in_runs(self, column: Column, pairs: int) -> bool:
+    def come_in_runs(self, column: Column) -> bool:
         """Whether each setting has about as many values as runs, or has them in stretches."""
-        _, first, times = np.unique(self._cells, return_index=True, return_counts=True)
+        _, first, times = np.unique(self.codes, return_index=True, return_counts=True)
         runs = np.zeros(len(self.bases.values), dtype=np.int64)
         np.maximum.at(runs, self.bases.codes[first], times)
+        pairs = distinct(self.bases.codes, column.codes)
         return bool(pairs <= 2 * runs.sum() or np.count_nonzero(np.diff(column.codes)) < pairs)
+
+    def are_split_by(self, column: Column, labels: list[Column]) -> bool:
+        """Whether a column varies among rows that agree in their basis and labels."""
+        if len(column.values) == 1:
+            return False
+        keys = self._keys(labels)
+        return distinct(keys, column.codes) > distinct(keys)
+
+    def are_divided_by(self, blocks: Column) -> bool:
+        """Whether titles or comments divide the table into runs, and not one run into parts."""
+        settings, values = len(self.bases.values), len(blocks.values)
+        if values == 1 or (pairs := distinct(self.bases.codes, blocks.codes)) == settings:
+            return True
+        if distinct(self.codes, blocks.codes) > distinct(self.codes):
+            return self.photons or pairs >= min(settings, 1.5) * values
+        return not self.photons and pairs == settings * values and all(blocks.values)
+
+    def are_nearly_alone(self, labels: list[Column]) -> bool:
+        """Whether fewer than three rows, on average, agree in their basis and labels."""
+        return 3 * distinct(self._keys(labels)) > len(self.codes)
+
+    def are_told_apart_by(self, labels: list[Column]) -> bool:
+        """Whether labels leave no count twice, in a table whose circuits share their outcomes."""
+        keys, rows = self._keys(labels), len(self.codes)
+        settings = len(self.bases.values)
+        dense = self.repeated or (
+            settings > 1 and rows > _DENSE * settings * len(self.outcomes.values)
+        )
+        return dense and distinct(keys, self.outcomes.codes) == rows
+
+    def _keys(self, labels: list[Column]) -> np.ndarray:
+        return combined(self.bases.codes, *(c.codes for c in labels if len(c.values) > 1))
 
     def groups(self, labels: list[Column]) -> list[np.ndarray]:
         """The rows that agree in their basis and labels, in the order of the table."""
-        keys = combined(self.bases.codes, *(c.codes for c in labels if len(c.values) > 1))
+        keys = self._keys(labels)
         order = np.argsort(keys, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
         return sorted(groups, key=lambda rows: rows[0])
@@ -86,7 +95,7 @@ class Cells:
         return (
             self.repeated
             and not self.single_shots
-            and distinct(self._cells, *varying) < len(self._cells)
+            and distinct(self.codes, *varying) < len(self.codes)
         )
 
     def runs(self, group: np.ndarray) -> list[np.ndarray]:

@@ -21,9 +21,7 @@ class ColumnHint:
 
     def __init__(self, given: Mapping[str, Any] | None = None) -> None:
         if not isinstance(given, Mapping | None):
-            raise DataError(
-                f'columns must be a mapping such as {{"count": "n"}}, got {given!r:.60}'
-            )
+            raise DataError(f"columns must map roles to headings, got {given!r:.60}")
         self.headings: dict[str, list[str]] = {}
         for role, own in (given or {}).items():
             check_choice("a role in columns", role, ROLES)
@@ -34,7 +32,7 @@ class ColumnHint:
         every = [name for own in self.headings.values() for name in own]
         if twice := [name for name in every if every.count(name) > 1]:
             raise DataError(f"columns names {twice[0]!r:.60} twice")
-        self.unseen = dict.fromkeys(every)
+        self.names = self._unseen = every
 
     def positions(self, header: Sequence[str]) -> dict[str, list[int]]:
         """The columns of each role that the hint settles in this header."""
@@ -46,22 +44,29 @@ class ColumnHint:
                 found[role] = [k for k in own if k is not None]
         return {role: own for role, own in found.items() if own}
 
+    def missing(self, header: Sequence[str]) -> list[str]:
+        """The names that neither this header nor an earlier one has."""
+        return [name for name in self._unseen if _position(name, header) is None]
+
     def saw(self, header: Sequence[str]) -> None:
-        self.unseen = {name: None for name in self.unseen if _position(name, header) is None}
+        self._unseen = self.missing(header)
 
     def check_all_seen(self) -> None:
-        if self.unseen:
-            name = next(iter(self.unseen))
+        if self._unseen:
+            name = self._unseen[0]
             raise DataError(f"columns names {name!r:.60}, but no table here has such a column")
 
     def extended(self, header: Sequence[str], more: Mapping[str, Sequence[int]]) -> str:
         """This hint with `more` columns, as text that is both JSON and Python."""
         moved = {k for own in more.values() for k in own}
+        missing = self.missing(header)
         merged = {
-            role: [name for name in own if _position(name, header) not in moved]
+            role: [
+                name for name in own if _position(name, header) not in moved and name not in missing
+            ]
             for role, own in self.headings.items()
         }
-        for role, own in more.items():
+        for role, own in (item for item in more.items() if item[1]):
             kept = merged.get(role, []) if role in ("label", "ignore") else []
             merged[role] = kept + [column_name(header, k) for k in own]
         shown = {role: own if len(own) > 1 else own[0] for role, own in merged.items() if own}

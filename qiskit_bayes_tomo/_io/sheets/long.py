@@ -1,19 +1,27 @@
 """A row for each count, or for each shot: columns of basis, outcome and count."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import Setting, find_setting, is_setting, parse_setting
+from qiskit_bayes_tomo._io.bases import Setting, find_setting, parse_setting
 from qiskit_bayes_tomo._io.circuits import BLOCK, TITLE, Circuit
 from qiskit_bayes_tomo._io.notation import is_outcome
 from qiskit_bayes_tomo._io.polarisation import axes_of, projector
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
-from qiskit_bayes_tomo._io.sheets.columns import MISSING, Column, column_of, distinct, read_columns
+from qiskit_bayes_tomo._io.sheets.columns import MISSING, Column, column_of, read_columns
+from qiskit_bayes_tomo._io.sheets.decision import Roles
+from qiskit_bayes_tomo._io.sheets.exposure import at_equal_exposure
 from qiskit_bayes_tomo._io.sheets.grouping import Cells
+from qiskit_bayes_tomo._io.sheets.roles import check_rest, circuit_labels
+from qiskit_bayes_tomo._io.sheets.rows import (
+    bases_of,
+    label_columns,
+    outcomes_of,
+    tagged,
+    with_shots,
+)
 from qiskit_bayes_tomo._io.sheets.sheet import (
     Blocks,
     Sheet,
@@ -21,20 +29,7 @@ from qiskit_bayes_tomo._io.sheets.sheet import (
     is_comment,
     is_total,
     not_an_outcome,
-    stated_shots,
-    tagged,
 )
-
-_SECOND_COUNT = re.compile(r"(counts?|coincidences?)([a-z]|(run)?\d+)")
-_EXPOSURE = re.compile(r".*(integration|exposure|duration|acquisition|dwell).*")
-
-
-class _Roles(NamedTuple):
-    """Which column is which. A file may lack the basis, and a list of shots the count."""
-
-    basis: int | None
-    outcome: int
-    amount: int | None
 
 
 class _Total(NamedTuple):
@@ -46,85 +41,87 @@ class _Total(NamedTuple):
     basis: str | None
 
 
-def read(sheet: Sheet) -> list[Circuit] | None:
-    if (roles := _roles(sheet)) is None:
-        return None
-    sheet = sheet.narrowed(needed=0)
-    columns = read_columns(sheet)
-    rows, extras, totals = _rows_of_counts(sheet, columns, roles)
-    columns = [column.take(rows).mapped(lambda text: text.strip(MISSING)) for column in columns]
-    stated = [columns[k] for k in sheet.totals() if k not in roles]
-    for k, column in enumerate(columns):
-        if k not in roles and k not in sheet.totals():
-            extras[sheet.tag_name(k)] = _filled_down(sheet.header[k], column)
-    outcomes = columns[roles.outcome]
-    photons = roles.basis is None and all(map(projector, outcomes.values))
-    if roles.basis is not None:
-        bases = _spelled_alike(columns[roles.basis])
+def read(roles: Roles) -> list[Circuit]:
+    sheet = roles.sheet = roles.sheet.narrowed(needed=len(roles["basis"] + roles["outcome"]))
+    columns = dict(enumerate(read_columns(sheet)))
+    rows, blocks, totals = _rows_of_counts(roles, columns)
+    columns = {k: c.take(rows).mapped(lambda text: text.strip(MISSING)) for k, c in columns.items()}
+    outcomes = outcomes_of(roles, columns)
+    photons = not roles["basis"] and all(map(projector, outcomes.values))
+    if roles["basis"]:
+        bases = _spelled_alike(bases_of(roles, columns))
     else:
         bases = outcomes.mapped(lambda text: axes_of(projector(text) or "") if photons else "")
-    amounts = _amounts(sheet, None if roles.amount is None else columns[roles.amount], rows)
+    amounts = _amounts(sheet, columns[roles["count"][0]] if roles["count"] else None, rows)
     _check_totals(sheet, totals, bases, amounts)
     cells = Cells(bases, outcomes, single_shots=bool((amounts == 1).all()), photons=photons)
-    labels = {name: column for name, column in extras.items() if cells.is_labelled_by(name, column)}
-    _check_other_columns(extras, labels, cells, counted=roles.amount is not None)
+    others = label_columns(roles, columns, cells.codes)
+    labels = {k: others[k] for k in circuit_labels(roles, others, cells)}
+    blocks = {name: column for name, column in blocks.items() if cells.are_divided_by(column)}
+    stated = {k: columns[k] for k in roles.totals()}
+    runs = _runs(roles, cells, [*labels.values(), *blocks.values()], [*stated.values()], amounts)
+
+    run_of_row = np.empty(len(rows), dtype=np.int64)
+    run_of_row[np.concatenate(runs)] = np.repeat(np.arange(len(runs)), list(map(len, runs)))
+    rest = {k: column for k, column in others.items() if k not in labels}
+    check_rest(roles, rest | stated, cells, run_of_row, amounts)
+    full = len(rows) == len(bases.values) * len(outcomes.values)
+    if roles.suggested.get("count"):
+        amounts = np.nan_to_num(columns[roles.suggested["count"][0]].numbers())
+        stated = {k: column for k, column in stated.items() if k not in roles.suggested["count"]}
+    elif not roles["count"] and not cells.repeated and full:
+        # Every outcome once in every setting is a table that has lost its counts.
+        raise roles.refusal("no column is named count, and no row comes twice as shots would")
 
     circuits, keys = [], np.array(outcomes.values, dtype=object)
-    repeats = cells.has_repeats(list(labels.values()))
-    for group in cells.groups(list(labels.values())):
-        basis = bases.values[bases.codes[group[0]]]
-        tags = {name: column.values[column.codes[group[0]]] for name, column in labels.items()}
-        said = {column.values[code] for column in stated for code in np.unique(column.codes[group])}
+    for run in runs:
+        basis = bases.at(run[0])
+        place = f"setting {basis!r:.60}" if basis else "the table"
+        place += f" from {sheet.place(rows[run[0]])}" * (cells.repeated or bool(labels))
+        counts = _counts(keys[outcomes.codes[run]].tolist(), amounts[run].tolist())
+        own = basis if roles["basis"] else None
+        circuit = Circuit(place, counts, own, ordered=len(roles["outcome"]) > 1)
+        said = {k: column.take(run).values for k, column in stated.items()}
+        circuit = with_shots(roles, circuit, said, sum(counts.values()))
+        block = {name: column.at(run[0]) for name, column in blocks.items()}
+        circuits.append(tagged(roles, circuit, {k: c.at(run[0]) for k, c in labels.items()}, block))
+    if not roles["exposure"] or roles.doubts:
+        return circuits
+    exposures = [[columns[roles["exposure"][0]].at(row) for row in run] for run in runs]
+    return at_equal_exposure(circuits, exposures, typed=sheet.typed)
+
+
+def _runs(
+    roles: Roles, cells: Cells, labels: list[Column], stated: list[Column], amounts: np.ndarray
+) -> list[np.ndarray]:
+    """The rows of each circuit."""
+    groups = cells.groups(labels)
+    if not cells.has_repeats(labels):
+        return groups
+    heading = roles.sheet.header[roles["count"][0]]
+    constant = all(np.ptp(amounts[group]) == 0 for group in groups)
+    if names.is_vague(heading) and "count" not in roles.hinted and constant:
+        problem = f"{heading!r} never varies within a setting, so each row may be one shot"
+        roles.doubt(problem, ignore=roles["count"])
+    runs = []
+    for group in groups:
         # Rows that together make up their stated shots are one run, however they are split.
-        whole = said == {f"{amounts[group].sum():.0f}"} if said else False
-        for run in cells.runs(group) if repeats and not whole else [group]:
-            place = f"setting {basis!r:.60}" if basis else "the table"
-            place += f" from {sheet.place(rows[run[0]])}" * (cells.repeated or len(labels) > 2)
-            counts = _counts(keys[outcomes.codes[run]].tolist(), amounts[run].tolist())
-            own = [
-                column.values[code] for column in stated for code in np.unique(column.codes[run])
-            ]
-            shots = stated_shots(place, own, sum(counts.values())) if own else ()
-            circuit = Circuit(place, counts, None if roles.basis is None else basis, shots=shots)
-            circuits.append(tagged(circuit, tags))
-    return circuits
-
-
-def _roles(sheet: Sheet) -> _Roles | None:
-    basis, outcome, count = map(sheet.column, (names.BASIS, names.OUTCOME, names.COUNT))
-    below = [*sheet.first, *[""] * len(sheet.header)]
-    if outcome is None and count is not None:
-        unnamed = [k for k in range(len(sheet.header)) if k != count and projector(below[k])]
-        if len(unnamed) > 1:
-            raise DataError("join the photons' columns into one column of projectors, such as HV")
-        if unnamed:
-            basis, outcome = None if basis == unnamed[0] else basis, unnamed[0]
-    if outcome is None or (basis is None and count is None):
-        return None
-    if basis is not None and count is not None and not any(map(is_outcome, sheet.header)):
-        return _Roles(basis, outcome, count)
-    # With `state` and `shots` beside its bases, a wide table has these names too.
-    wide = sum(map(is_outcome, sheet.header)) > 1 or (
-        basis is None and any(map(find_setting, sheet.header))
-    )
-    if wide or (None in (basis, count) and not is_outcome(below[outcome])):
-        return None
-    if basis is None:
-        basis = next((k for k in range(len(sheet.header)) if is_setting(below[k])), None)
-    return _Roles(basis, outcome, count)
+        said = {text for column in stated for text in column.take(group).values}
+        runs += [group] if said == {f"{amounts[group].sum():.0f}"} else cells.runs(group)
+    return runs
 
 
 def _rows_of_counts(
-    sheet: Sheet, columns: list[Column], roles: _Roles
+    roles: Roles, columns: dict[int, Column]
 ) -> tuple[np.ndarray, dict[str, Column], list[_Total]]:
     """The rows that hold counts, their blocks as two more columns, and the rows of totals."""
-    used = [k for k in roles if k is not None]
-    regular = columns[roles.outcome].where(is_outcome) & ~columns[0].where(is_comment)
-    regular &= columns[max(used)].where(lambda text: text != MISSING)
-    if roles.basis is not None:
-        regular &= columns[roles.basis].where(
-            lambda t: (s := find_setting(t)) and not s.unclear_sign
-        )
+    sheet, needed = roles.sheet, max(roles["basis"] + roles["outcome"] + roles["count"]) + 1
+    outcomes = outcomes_of(roles, columns)
+    regular = outcomes.where(is_outcome) & ~columns[0].where(is_comment)
+    regular &= columns[needed - 1].where(lambda text: text != MISSING)
+    if roles["basis"] and regular.any():
+        bases = bases_of(roles, {k: columns[k].take(regular) for k in roles["basis"]})
+        regular[regular] = bases.where(lambda t: (s := find_setting(t)) and not s.unclear_sign)
     rows, blocks, totals = np.flatnonzero(regular), Blocks(sheet), []
     spans: list[tuple[int, dict[str, str]]] = []
     covered = 0
@@ -133,9 +130,9 @@ def _rows_of_counts(
             spans.append((above - covered, blocks.tags()))
             covered = above
         place = sheet.place(row)
-        cells = [text for c in columns if (text := c.values[c.codes[row]]) != MISSING]
+        cells = [text for column in columns.values() if (text := column.at(row)) != MISSING]
         if not blocks.takes(place, cells):
-            totals.append(_total(place, sheet.padded(place, cells, max(used) + 1), roles, above))
+            totals.append(_total(place, sheet.padded(place, cells, needed), roles, above))
     if len(rows) > covered:
         spans.append((len(rows) - covered, blocks.tags()))
     blocks.finish(empty=not len(rows))
@@ -146,15 +143,17 @@ def _rows_of_counts(
     return rows, extras, totals
 
 
-def _total(place: str, cells: list[str], roles: _Roles, above: int) -> _Total:
+def _total(place: str, cells: list[str], roles: Roles, above: int) -> _Total:
     """A row without a basis and an outcome is a total, or a mistake."""
-    outcome = cells[roles.outcome]
-    basis = None if roles.basis is None else cells[roles.basis]
-    if roles.amount is not None and any(map(is_total, (cells[0], basis or "", outcome))):
-        return _Total(place, cells[roles.amount], above, basis if find_setting(basis) else None)
+    row = {k: column_of([cells[k]]) for k in roles["basis"] + roles["outcome"]}
+    basis = bases_of(roles, row).at(0) if roles["basis"] else None
+    if roles["count"] and any(is_total(cells[k]) for k in (0, *row)):
+        return _Total(
+            place, cells[roles["count"][0]], above, basis if find_setting(basis) else None
+        )
     if basis is not None:
         parse_setting(basis, place)
-    raise not_an_outcome(place, outcome)
+    raise not_an_outcome(place, outcomes_of(roles, row).at(0))
 
 
 def _spelled_alike(bases: Column) -> Column:
@@ -188,43 +187,6 @@ def _check_totals(sheet: Sheet, totals: list[_Total], bases: Column, amounts: np
         spans = [max(int(start), previous)] if basis else [0, previous]
         check_total(place, reader.read(place, text), *(sums[above] - sums[spans]))
         previous = above
-
-
-def _filled_down(name: str, column: Column) -> Column:
-    """A label such as `theta` may stand only in the first of its rows."""
-    if "" not in column.values or not names.names_a_data_set(name):
-        return column
-    rows = np.arange(len(column.codes))
-    return column.take(np.maximum.accumulate(np.where(column.where(bool), rows, 0)))
-
-
-def _check_other_columns(
-    extras: dict[str, Column], labels: dict[str, Column], cells: Cells, *, counted: bool
-) -> None:
-    """Refuse a column that cannot be left aside without changing the result."""
-    for name, column in extras.items():
-        known = names.is_bookkeeping(name) or names.names_a_data_set(name) or name in (TITLE, BLOCK)
-        numbers = all(value[:1].isdigit() for value in column.values)
-        if not counted and numbers and not known and (name not in labels or not cells.repeated):
-            raise DataError(
-                f"no column is named count; if {name!r:.60} holds the counts, rename it"
-            )
-        if numbers and _SECOND_COUNT.fullmatch(names.plain(name)):
-            raise DataError(
-                f"{name!r:.60} is a second column of counts; put them in rows of their own, with a "
-                "column such as run"
-            )
-        if cells.photons and _EXPOSURE.fullmatch(names.plain(name)):
-            groups = [cells.bases.codes, *(label.codes for label in labels.values())]
-            if distinct(*groups, column.codes) > distinct(*groups):
-                raise DataError(
-                    f"the projectors of a setting differ in {name!r:.60}, so their counts are not "
-                    "shots of one measurement"
-                )
-    # Every outcome once in every setting is a table that has lost its counts.
-    full = len(cells.bases.codes) == len(cells.bases.values) * len(cells.outcomes.values)
-    if not counted and not cells.repeated and full:
-        raise DataError("no column is named count, and no row comes twice as single shots would")
 
 
 def _counts(outcomes: list[str], amounts: list[float]) -> dict[str, float]:

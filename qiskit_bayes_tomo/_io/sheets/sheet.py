@@ -1,7 +1,7 @@
 """What the layouts share: a header with the rows below it, and the blocks that those form."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,8 +10,9 @@ import numpy as np
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.amounts import SUM_TOLERANCE
-from qiskit_bayes_tomo._io.circuits import BLOCK, NAME, TITLE, Circuit
+from qiskit_bayes_tomo._io.circuits import BLOCK, NAME, TITLE
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
+from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 
 # A spreadsheet's errors, such as #REF!, also start with #.
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]$|N/A$)|```)")
@@ -26,7 +27,7 @@ class Sheet:
     """A table whose header has been found.
 
     Attributes:
-        first: The first row below the header that holds anything.
+        sample: The first rows of counts, each as wide as the header.
         rows: All rows below the header, not yet stripped.
         start: The number of the first of `rows`.
         noun: What a row is called in messages.
@@ -35,30 +36,31 @@ class Sheet:
     """
 
     header: list[str]
-    first: list[str]
+    sample: list[list[str]]
     rows: Iterator[Sequence[str]]
     start: int
     noun: str
     title: str
     typed: bool
+    hint: ColumnHint
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.start + row}"
 
-    def column(self, known: Sequence[str]) -> int | None:
-        """The column with the first of the `known` names that the header has."""
-        plain = [names.plain(cell) for cell in self.header]
-        name = next((name for name in known if name in plain), None)
-        if name is not None and plain.count(name) > 1:
-            raise DataError(f"the header has the column {self.header[plain.index(name)]!r} twice")
-        return None if name is None else plain.index(name)
+    def cells(self, column: int) -> list[str]:
+        """Those of the sample that hold anything."""
+        return [row[column] for row in self.sample if row[column]]
 
-    def totals(self) -> list[int]:
-        return [k for k, cell in enumerate(self.header) if is_total(cell)]
+    def holds(self, column: int, test: Callable[[str], Any]) -> bool:
+        """Whether most of a column's first cells pass a test."""
+        cells = self.cells(column)
+        return bool(cells) and 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
 
     def tag_name(self, column: int) -> str:
         """A name of its own for each column."""
         name = self.header[column].strip(NAME)
+        if f"#{column + 1}" in self.hint.names:
+            return f"#{column + 1}"
         return (
             name if name and self.header.index(self.header[column]) == column else f"level{column}"
         )
@@ -132,13 +134,6 @@ class Blocks:
             )
         if empty:
             raise DataError("the file has a header but no counts")
-
-
-def tagged(circuit: Circuit, tags: dict[str, str]) -> Circuit:
-    """With a row's other cells, of which "p_idx" is a preparation."""
-    preparation = next((text for name, text in tags.items() if names.plain(name) == "pidx"), None)
-    kept = {name: text for name, text in tags.items() if text and names.plain(name) != "pidx"}
-    return replace(circuit, tags=kept, preparation=preparation or None)
 
 
 def is_comment(cell: str) -> bool:
