@@ -8,13 +8,13 @@ from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, recorded_warnings, warn
-from qiskit_bayes_tomo._io.bases import is_setting
+from qiskit_bayes_tomo._io.assembly.hints import Hints
+from qiskit_bayes_tomo._io.assembly.reading import DataSet, read_data_sets
 from qiskit_bayes_tomo._io.calibration import data_set_readout
-from qiskit_bayes_tomo._io.hints import Hints
 from qiskit_bayes_tomo._io.load import counts_of
-from qiskit_bayes_tomo._io.notation import outcome_text
-from qiskit_bayes_tomo._io.printed import parse_printed
-from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
+from qiskit_bayes_tomo._io.parsing.bases import is_setting
+from qiskit_bayes_tomo._io.parsing.notation import outcome_text
+from qiskit_bayes_tomo._io.parsing.printed import parse_printed
 from qiskit_bayes_tomo._io.sheets.hint import ROLES
 from qiskit_bayes_tomo._io.targets import load_gate, load_target
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes

@@ -13,8 +13,8 @@ from qiskit_bayes_tomo._cli.show import run_show
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
 from qiskit_bayes_tomo._estimators.table import FITTERS
-from qiskit_bayes_tomo._io.hints import NOTATIONS, ORDERS
-from qiskit_bayes_tomo._io.preparations import BASES
+from qiskit_bayes_tomo._io.assembly.hints import NOTATIONS, ORDERS
+from qiskit_bayes_tomo._io.assembly.preparations import BASES
 from qiskit_bayes_tomo._results.display import printable
 from qiskit_bayes_tomo._version import __version__
 

@@ -13,13 +13,13 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of, of_d
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Tally
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.bases import Setting
+from qiskit_bayes_tomo._io.assembly.hints import Hints
+from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of
+from qiskit_bayes_tomo._io.assembly.tables import Tallier
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.hints import Hints
 from qiskit_bayes_tomo._io.load import naming_source
-from qiskit_bayes_tomo._io.reading import DataSet, data_sets_of
+from qiskit_bayes_tomo._io.parsing.bases import Setting
 from qiskit_bayes_tomo._io.sources import read_circuits
-from qiskit_bayes_tomo._io.tables import Tallier
 
 _HINT = "measurement_indices= (--measurement-indices on the command line)"
 

@@ -10,9 +10,9 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import MAX_WIDTH
 from qiskit_bayes_tomo._data.run import Twirling
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import find_setting
-from qiskit_bayes_tomo._io.run_notes import NOTE, read_note
+from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, read_note
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.bases import find_setting
 
 MAX_CLBITS = 2 * MAX_WIDTH
 # Tags that readers make up. A file's or key's name has a NAME for each level of nesting.

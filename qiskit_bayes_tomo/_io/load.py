@@ -10,10 +10,10 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, warn_caller
-from qiskit_bayes_tomo._io.hints import Hints, Register
-from qiskit_bayes_tomo._io.preparations import no_preparation
-from qiskit_bayes_tomo._io.processes import is_process, process_counts
-from qiskit_bayes_tomo._io.reading import DataSet, read_data_sets
+from qiskit_bayes_tomo._io.assembly.hints import Hints, Register
+from qiskit_bayes_tomo._io.assembly.preparations import no_preparation
+from qiskit_bayes_tomo._io.assembly.processes import is_process, process_counts
+from qiskit_bayes_tomo._io.assembly.reading import DataSet, read_data_sets
 from qiskit_bayes_tomo._options import check_choice
 
 _SHOWN_KEYS = 3

@@ -13,7 +13,6 @@ from qiskit.exceptions import QiskitError
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader
-from qiskit_bayes_tomo._io.encoded import untagged
 from qiskit_bayes_tomo._io.formats import (
     arrays,
     delimited,
@@ -31,6 +30,7 @@ from qiskit_bayes_tomo._io.formats import (
     values,
     workbook,
 )
+from qiskit_bayes_tomo._io.parsing.encoded import untagged
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 
 Format = Callable[[Any, str, Reader], list[Circuit] | None]

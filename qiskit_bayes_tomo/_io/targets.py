@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import DensityMatrix, Statevector
 
 from qiskit_bayes_tomo._errors import DataError, naming_file, recorded_warnings
-from qiskit_bayes_tomo._io.encoded import npy_array
 from qiskit_bayes_tomo._io.formats.delimited import csv_rows
-from qiskit_bayes_tomo._io.qasm import looks_like_qasm, parse_qasm
+from qiskit_bayes_tomo._io.parsing.encoded import npy_array
+from qiskit_bayes_tomo._io.parsing.qasm import looks_like_qasm, parse_qasm
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 from qiskit_bayes_tomo._targets.final_measurements import final_measurements
 from qiskit_bayes_tomo._targets.operands import as_state

@@ -9,14 +9,14 @@ from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._io.assembly.hints import Hints
+from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of
+from qiskit_bayes_tomo._io.assembly.tables import Tallier
 from qiskit_bayes_tomo._io.circuits import Circuit, bit_positions
 from qiskit_bayes_tomo._io.formats.experiment_data import placed
-from qiskit_bayes_tomo._io.hints import Hints
+from qiskit_bayes_tomo._io.jobs.noting import noted_records
 from qiskit_bayes_tomo._io.load import several_data_sets
-from qiskit_bayes_tomo._io.noting import noted_records
-from qiskit_bayes_tomo._io.reading import DataSet, data_sets_of
 from qiskit_bayes_tomo._io.sources import circuits_of
-from qiskit_bayes_tomo._io.tables import Tallier
 
 Record = dict[str, Any]
 

@@ -39,7 +39,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
 from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._fitting.process import fit_process_quietly
 from qiskit_bayes_tomo._intervals.estimate import Estimate
-from qiskit_bayes_tomo._io.processes import with_states
+from qiskit_bayes_tomo._io.assembly.processes import with_states
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import record_of

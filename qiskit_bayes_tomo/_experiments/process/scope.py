@@ -9,8 +9,8 @@ from qiskit_experiments.library.tomography.basis import LocalPreparationBasis
 from qiskit_bayes_tomo._data.preparations import SIX_STATES
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._experiments.adapters.basis import pauli_errors
+from qiskit_bayes_tomo._io.assembly.preparations import eigenstate_of
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.preparations import eigenstate_of
 
 _CONDITIONS = ("circuit_clbits", "measurement_indices", "preparation_indices")
 

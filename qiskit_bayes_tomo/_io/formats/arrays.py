@@ -11,8 +11,8 @@ import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader
-from qiskit_bayes_tomo._io.encoded import npy_array, zip_members
 from qiskit_bayes_tomo._io.limits import MAX_CIRCUITS, MAX_LISTED, check_limit
+from qiskit_bayes_tomo._io.parsing.encoded import npy_array, zip_members
 from qiskit_bayes_tomo._io.text import File
 from qiskit_bayes_tomo._writer import RESULT_MARK
 

@@ -16,9 +16,9 @@ from qiskit.primitives import BitArray
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, within
-from qiskit_bayes_tomo._io.encoded import decompressed
-from qiskit_bayes_tomo._io.samples import sampled_circuits
-from qiskit_bayes_tomo._io.twirling import twirling_options
+from qiskit_bayes_tomo._io.jobs.samples import sampled_circuits
+from qiskit_bayes_tomo._io.jobs.twirling import twirling_options
+from qiskit_bayes_tomo._io.parsing.encoded import decompressed
 from qiskit_bayes_tomo._memory import require_memory
 
 _FLIPS = "measurement_flips."

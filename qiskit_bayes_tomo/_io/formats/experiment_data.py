@@ -11,12 +11,12 @@ from qiskit.quantum_info import Operator, Pauli
 
 from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.bases import Setting
+from qiskit_bayes_tomo._io.assembly.preparations import eigenstate_of
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
-from qiskit_bayes_tomo._io.encoded import untagged
-from qiskit_bayes_tomo._io.noting import noted_records
-from qiskit_bayes_tomo._io.preparations import eigenstate_of
-from qiskit_bayes_tomo._io.samples import warn_of_lost_shots
+from qiskit_bayes_tomo._io.jobs.noting import noted_records
+from qiskit_bayes_tomo._io.jobs.samples import warn_of_lost_shots
+from qiskit_bayes_tomo._io.parsing.bases import Setting
+from qiskit_bayes_tomo._io.parsing.encoded import untagged
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:

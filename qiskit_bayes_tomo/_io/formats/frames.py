@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
-from qiskit_bayes_tomo._io.shapes import COUNT_KEYS
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.shapes import COUNT_KEYS
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 from qiskit_bayes_tomo._io.sheets.layouts import EXPECTED, sheet_circuits
 from qiskit_bayes_tomo._io.sheets.sheet import cell_text

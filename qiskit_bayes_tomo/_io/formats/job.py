@@ -12,9 +12,9 @@ from qiskit_bayes_tomo._data.reported import is_instance_of
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader, within
 from qiskit_bayes_tomo._io.formats.results import entry_circuits, of_job
-from qiskit_bayes_tomo._io.run_notes import measured_qubits
-from qiskit_bayes_tomo._io.sent import sent_to
-from qiskit_bayes_tomo._io.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._io.jobs.run_notes import measured_qubits
+from qiskit_bayes_tomo._io.jobs.sent import sent_to
+from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import find_setting, is_setting, parse_setting
 from qiskit_bayes_tomo._io.circuits import (
     Circuit,
     NoCountsError,
@@ -17,8 +15,10 @@ from qiskit_bayes_tomo._io.circuits import (
     named,
     within,
 )
-from qiskit_bayes_tomo._io.notation import is_outcome
-from qiskit_bayes_tomo._io.shapes import holds_counts, is_flat, is_one_circuit
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting, parse_setting
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome
+from qiskit_bayes_tomo._io.parsing.shapes import holds_counts, is_flat, is_one_circuit
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.bases import is_setting
 from qiskit_bayes_tomo._io.circuits import PART, Circuit, Reader, within
 from qiskit_bayes_tomo._io.limits import MAX_CIRCUITS, check_limit
-from qiskit_bayes_tomo._io.shapes import is_one_circuit
+from qiskit_bayes_tomo._io.parsing.bases import is_setting
+from qiskit_bayes_tomo._io.parsing.shapes import is_one_circuit
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.bases import find_setting
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, named
-from qiskit_bayes_tomo._io.encoded import one_file
-from qiskit_bayes_tomo._io.notation import is_outcome
+from qiskit_bayes_tomo._io.parsing.bases import find_setting
+from qiskit_bayes_tomo._io.parsing.encoded import one_file
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome
 from qiskit_bayes_tomo._io.text import File, read_bytes
 
 _SUFFIXES = (".json", ".jsonl", ".csv", ".tsv", ".txt", ".dat", ".xlsx", ".npy", ".npz", "")

@@ -6,7 +6,7 @@ from typing import Any
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, labelled, preparation_in
-from qiskit_bayes_tomo._io.shapes import COUNT_KEYS, has_settings, is_one_circuit
+from qiskit_bayes_tomo._io.parsing.shapes import COUNT_KEYS, has_settings, is_one_circuit
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:

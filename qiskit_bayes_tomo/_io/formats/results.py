@@ -19,9 +19,9 @@ from qiskit_bayes_tomo._io.circuits import (
     register_ranges,
     within,
 )
-from qiskit_bayes_tomo._io.encoded import decompressed, npy_array, untagged
-from qiskit_bayes_tomo._io.samples import sampled_circuits, warn_of_lost_shots
-from qiskit_bayes_tomo._io.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._io.jobs.samples import sampled_circuits, warn_of_lost_shots
+from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._io.parsing.encoded import decompressed, npy_array, untagged
 
 # The keys of an entry that do not label its circuit.
 _ENTRY_KEYS = {"data", "header", "metadata", "status", "success", "time_taken", "seed_simulator"}

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader
-from qiskit_bayes_tomo._io.printed import parse_printed
+from qiskit_bayes_tomo._io.parsing.printed import parse_printed
 from qiskit_bayes_tomo._io.text import File, InvalidJSONError, looks_like_json, parse_json
 
 # Comments above the values, and the fence of a Markdown block around them.

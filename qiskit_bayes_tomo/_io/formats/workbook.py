@@ -12,8 +12,8 @@ from typing import Any
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io import limits
 from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, named
-from qiskit_bayes_tomo._io.encoded import zip_members
 from qiskit_bayes_tomo._io.limits import check_limit
+from qiskit_bayes_tomo._io.parsing.encoded import zip_members
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 from qiskit_bayes_tomo._io.sheets.layouts import EXPECTED, sheet_circuits
 from qiskit_bayes_tomo._io.sheets.sheet import cell_text

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.bases import find_setting, is_setting
 from qiskit_bayes_tomo._io.circuits import Circuit, UnknownHeadingsError
 from qiskit_bayes_tomo._io.limits import MAX_VALUES, check_limit
-from qiskit_bayes_tomo._io.polarisation import projector
+from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting
+from qiskit_bayes_tomo._io.parsing.polarisation import projector
 from qiskit_bayes_tomo._io.sheets import long, transposed, wide
 from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint

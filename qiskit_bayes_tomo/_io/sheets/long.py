@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import Setting, find_setting, parse_setting
 from qiskit_bayes_tomo._io.circuits import BLOCK, TITLE, Circuit
-from qiskit_bayes_tomo._io.notation import is_outcome
-from qiskit_bayes_tomo._io.polarisation import axes_of, projector
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.bases import Setting, find_setting, parse_setting
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome
+from qiskit_bayes_tomo._io.parsing.polarisation import axes_of, projector
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.columns import MISSING, Column, column_of, read_columns
 from qiskit_bayes_tomo._io.sheets.decision import Roles

@@ -1,4 +1,4 @@
-"""How the columns of a table are decided. The words that headings may use are in `names.py`.
+"""How the columns of a table are decided. The known headings are in `parsing/names.py`.
 
 1. A column that the `columns=` hint names has the role given there.
 2. `assign` finds the basis, the outcome and the count by their headings, which also settle whether
@@ -15,11 +15,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import find_setting, is_setting
-from qiskit_bayes_tomo._io.notation import is_outcome, outcome_values
-from qiskit_bayes_tomo._io.polarisation import projector
-from qiskit_bayes_tomo._io.preparations import are_preparations
+from qiskit_bayes_tomo._io.assembly.preparations import are_preparations
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome, outcome_values
+from qiskit_bayes_tomo._io.parsing.polarisation import projector
 from qiskit_bayes_tomo._io.sheets import suggestions
 from qiskit_bayes_tomo._io.sheets.columns import Column, distinct
 from qiskit_bayes_tomo._io.sheets.decision import Roles

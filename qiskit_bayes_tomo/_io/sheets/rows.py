@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_bayes_tomo._io import names
+from qiskit_bayes_tomo._io.assembly.preparations import Spelled
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.preparations import Spelled
+from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.sheets.columns import Column, distinct, joined
 from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.sheet import SHOTS, stated_shots

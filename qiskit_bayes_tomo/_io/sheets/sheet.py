@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.amounts import SUM_TOLERANCE
+from qiskit_bayes_tomo._io.assembly.amounts import SUM_TOLERANCE
 from qiskit_bayes_tomo._io.circuits import BLOCK, NAME, TITLE
+from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 

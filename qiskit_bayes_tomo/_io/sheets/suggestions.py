@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from qiskit_bayes_tomo._io import names
-from qiskit_bayes_tomo._io.bases import find_setting, is_setting
-from qiskit_bayes_tomo._io.notation import is_outcome, outcome_values
-from qiskit_bayes_tomo._io.polarisation import projector
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome, outcome_values
+from qiskit_bayes_tomo._io.parsing.polarisation import projector
 from qiskit_bayes_tomo._io.sheets.columns import Column, column_of
 from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.sheet import Sheet, is_total

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.bases import parse_setting
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.notation import is_outcome
+from qiskit_bayes_tomo._io.parsing.bases import parse_setting
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.columns import Column, column_of
 from qiskit_bayes_tomo._io.sheets.decision import Roles

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.bases import parse_setting
 from qiskit_bayes_tomo._io.circuits import Circuit
+from qiskit_bayes_tomo._io.parsing.bases import parse_setting
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.columns import column_of
 from qiskit_bayes_tomo._io.sheets.decision import Roles

@@ -29,7 +29,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._data.counts import run_of
 from qiskit_bayes_tomo._experiments.adapters import hooks
-from qiskit_bayes_tomo._io.run_notes import NOTE
+from qiskit_bayes_tomo._io.jobs.run_notes import NOTE
 from tests.circuits import aer, finished, lopsided, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")

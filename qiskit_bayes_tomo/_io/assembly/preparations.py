@@ -14,9 +14,9 @@ from qiskit.quantum_info import Statevector
 
 from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES, is_preparation
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io import names
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.eigenstates import SPELLINGS, States, readings, states_of
+from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.parsing.eigenstates import SPELLINGS, States, readings, states_of
 
 BASES = {"pauli4": FOUR_STATES, "pauli6": SIX_STATES}
 _QISKIT_LABELS = dict(zip(SIX_STATES, "01+-rl", strict=True))

@@ -7,11 +7,11 @@ from typing import Any
 
 from qiskit_bayes_tomo._data.labels import AXES, check_axes
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.bases import Setting, is_setting, parse_setting
+from qiskit_bayes_tomo._io.assembly.data_sets import all_tags
+from qiskit_bayes_tomo._io.assembly.preparations import BASES, with_tagged_preparations
 from qiskit_bayes_tomo._io.circuits import QUBITS, Circuit
-from qiskit_bayes_tomo._io.data_sets import all_tags
-from qiskit_bayes_tomo._io.polarisation import by_setting
-from qiskit_bayes_tomo._io.preparations import BASES, with_tagged_preparations
+from qiskit_bayes_tomo._io.parsing.bases import Setting, is_setting, parse_setting
+from qiskit_bayes_tomo._io.parsing.polarisation import by_setting
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 from qiskit_bayes_tomo._options import check_choice
 

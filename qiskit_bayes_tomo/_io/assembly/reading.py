@@ -11,11 +11,11 @@ from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io.assembly.data_sets import Key, all_tags, key_text, split
+from qiskit_bayes_tomo._io.assembly.hints import Hints, settled
+from qiskit_bayes_tomo._io.assembly.tables import Tallier
 from qiskit_bayes_tomo._io.circuits import Circuit
-from qiskit_bayes_tomo._io.data_sets import Key, all_tags, key_text, split
-from qiskit_bayes_tomo._io.hints import Hints, settled
 from qiskit_bayes_tomo._io.sources import read_circuits
-from qiskit_bayes_tomo._io.tables import Tallier
 
 _ONLY_KEY = "counts"
 

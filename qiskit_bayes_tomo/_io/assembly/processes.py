@@ -5,9 +5,9 @@ import numpy as np
 from qiskit_bayes_tomo._data.preparations import check_equal_sizes, check_process_qubits
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.hints import Hints
-from qiskit_bayes_tomo._io.preparations import prepared_states
-from qiskit_bayes_tomo._io.reading import DataSet
+from qiskit_bayes_tomo._io.assembly.hints import Hints
+from qiskit_bayes_tomo._io.assembly.preparations import prepared_states
+from qiskit_bayes_tomo._io.assembly.reading import DataSet
 
 
 def is_process(data_set: DataSet) -> bool:

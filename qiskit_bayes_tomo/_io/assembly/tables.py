@@ -11,11 +11,11 @@ import numpy as np
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import pack_integers, select_bits, tally_rows
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.amounts import by_outcome, whole_counts
+from qiskit_bayes_tomo._io.assembly.amounts import by_outcome, whole_counts
+from qiskit_bayes_tomo._io.assembly.hints import Hints, Register
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
-from qiskit_bayes_tomo._io.hints import Hints, Register
-from qiskit_bayes_tomo._io.notation import OutcomeReader, is_listed, outcome_text
-from qiskit_bayes_tomo._io.twirling import Shots, twirling_of
+from qiskit_bayes_tomo._io.jobs.twirling import Shots, twirling_of
+from qiskit_bayes_tomo._io.parsing.notation import OutcomeReader, is_listed, outcome_text
 
 _TOMOGRAPHY_REGISTER = "c_tomo"
 

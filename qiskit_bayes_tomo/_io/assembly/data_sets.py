@@ -18,7 +18,7 @@ from qiskit_bayes_tomo._io.circuits import (
     TITLE,
     Circuit,
 )
-from qiskit_bayes_tomo._io.names import is_bookkeeping, is_derived, names_a_data_set
+from qiskit_bayes_tomo._io.parsing.names import is_bookkeeping, is_derived, names_a_data_set
 
 Key = tuple[tuple[str, str], ...]
 # The settings, each with its preparation, that were run under each value of a tag.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._io.bases import find_setting, is_setting
-from qiskit_bayes_tomo._io.encoded import untagged
-from qiskit_bayes_tomo._io.notation import is_outcome
+from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting
+from qiskit_bayes_tomo._io.parsing.encoded import untagged
+from qiskit_bayes_tomo._io.parsing.notation import is_outcome
 
 COUNT_KEYS = ("counts", "probabilities", "probs", "memory")
 _SEQUENCE = list | tuple | np.ndarray

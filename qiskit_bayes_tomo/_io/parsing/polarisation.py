@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.bases import Setting, parse_setting
 from qiskit_bayes_tomo._io.circuits import Circuit
+from qiskit_bayes_tomo._io.parsing.bases import Setting, parse_setting
 
 _LETTERS = "HVDARL"
 _AXES = str.maketrans(_LETTERS, "ZZXXYY")

@@ -16,7 +16,7 @@ from qiskit_ibm_runtime.decoders.executor_sampler.decoder import ClientSideSampl
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._io import text
 
-CASES = Path(__file__).with_name("cases")
+CASES = Path(__file__).parents[1] / "cases"
 ASYMMETRIC = qbt.ReadoutModel([[0.01, 0.07], [0.0, 0.04]])
 pytestmark = pytest.mark.filterwarnings("error::qiskit_bayes_tomo.TomographyWarning")
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import MAX_CLBITS
-from qiskit_bayes_tomo._io.polarisation import projector
+from qiskit_bayes_tomo._io.parsing.polarisation import projector
 
 # What keeps zeros alive in a spreadsheet, ket brackets, and the ".0" of a column of floats.
 _OUTCOME = re.compile(r"""(?:=?["'|])?(0x[0-9a-f]+|0b[01]+|[0-9][0-9 _]*)(?:[.,]0+)?["'>\u27e9]?""")

@@ -8,9 +8,9 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from qiskit_bayes_tomo._io.circuits import components
-from qiskit_bayes_tomo._io.run_notes import NOTE, measured_qubits, note_on
-from qiskit_bayes_tomo._io.sent import sent_to
-from qiskit_bayes_tomo._io.twirling import TwirlingOptions
+from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, measured_qubits, note_on
+from qiskit_bayes_tomo._io.jobs.sent import sent_to
+from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions
 
 # The metadata that make a circuit one of a tomography or of a calibration, and tell it from others.
 _LABELS = ("m_idx", "p_idx", "state_label")

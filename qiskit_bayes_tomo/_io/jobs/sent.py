@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from qiskit import QuantumCircuit
 
 from qiskit_bayes_tomo._data.reported import is_instance_of
-from qiskit_bayes_tomo._io.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
 
 
 class Sent(NamedTuple):

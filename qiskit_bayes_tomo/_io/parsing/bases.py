@@ -9,7 +9,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH
 from qiskit_bayes_tomo._data.preparations import is_preparation
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.eigenstates import states_of
+from qiskit_bayes_tomo._io.parsing.eigenstates import states_of
 
 _PUNCTUATION = re.compile(r"""[\s,;_'"()\[\]\u2297]""")
 _INDEX_LIST = re.compile(r"(?:(.*)[_=])?\s*[(\[]([\d\s,]+)[)\]]")

@@ -8,7 +8,7 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.amounts import count_shots
+from qiskit_bayes_tomo._io.assembly.amounts import count_shots
 from qiskit_bayes_tomo._io.circuits import Circuit, register_ranges
 
 

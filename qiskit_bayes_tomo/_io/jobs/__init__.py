@@ -1,0 +1,1 @@
+"""What a job was sent, how it was run, and its registers of shots."""

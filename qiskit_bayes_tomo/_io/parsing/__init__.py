@@ -1,0 +1,1 @@
+"""Single values, in the notations that people use."""
