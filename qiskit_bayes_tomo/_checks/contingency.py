@@ -47,7 +47,7 @@ class Scatter(NamedTuple):
 
     pvalue: float
     total: ChiSquare
-    tests: Sequence[np.ndarray] = ()
+    tests: Sequence[np.ndarray]
 
 
 def simes(tests: Iterable[np.ndarray]) -> float:

@@ -90,7 +90,7 @@ class Positivity(NamedTuple):
 def goodness_of_fit(problem: Problem) -> Goodness:
     """The fit test of a state. Expectations have no tables, so only the other tests apply."""
     data = problem.data
-    settings = Scatter(1.0, ChiSquare(*np.zeros(5)))
+    settings = Scatter(1.0, ChiSquare(*np.zeros(5)), [])
     if isinstance(data, PauliCounts):
         settings = settings_scatter(data.counts, data.basis_indices, np.zeros_like(data.shots))
     positivity = Positivity(_bernstein_exponent(problem) if data.complete else 0.0, problem.dim)

@@ -30,7 +30,7 @@ def repeat_scatter(data: Data | ProcessCounts) -> Scatter:
     # A block's sum sees a diffuse change, and its single levels a change in one qubit or parity.
     levels = np.concatenate(blocks)
     tests = [*levels, *(block.sum(axis=0) for block in blocks if len(block) > 1)]
-    return Scatter(simes(tests), ChiSquare(*levels.sum(axis=0)))
+    return Scatter(simes(tests), ChiSquare(*levels.sum(axis=0)), tests)
 
 
 def _count_tables(data: PauliCounts | ProcessCounts) -> list[np.ndarray]:

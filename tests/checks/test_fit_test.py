@@ -81,6 +81,14 @@ def test_a_fault_of_one_qubit_is_not_diluted_by_the_other_tables():
     assert widening_in(result) ** 2 == pytest.approx(3, rel=0.25)
 
 
+def test_a_change_of_one_qubit_between_repeats_is_not_diluted():
+    rng, means = np.random.default_rng(1), (0.45, 0.55)
+    table = np.array([rng.multinomial(5000, np.tile([1 - p, p], 128) / 128) for p in means])
+    result = qbt.fit(qbt.PauliCounts(["Z" * 8] * 2, table), "linear_inversion")
+    lowest_qubit = chi2_contingency(table.reshape(2, -1, 2).sum(axis=1), correction=False)
+    assert widening_in(result) ** 2 == pytest.approx(lowest_qubit.statistic, rel=0.01)
+
+
 def test_repeated_expectations_that_disagree_are_caught():
     data = qbt.PauliExpectations(["X", "X", "Y", "Z"], [0.5, 0.1, 0, 0], 1000)
     assert qbt.fit(data, "projected").diagnostics.fit_pvalue < 1e-6
