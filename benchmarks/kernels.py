@@ -18,7 +18,7 @@ from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._estimators.published.ula_chain import run_steps
 from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate, make_likelihood
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss, squared_loss
-from qiskit_bayes_tomo._measurement.moments import pauli_moments
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor
 from qiskit_bayes_tomo._states.response import readout_response
 from qiskit_bayes_tomo.simulate import sample_counts
@@ -64,7 +64,7 @@ def compilation(_: argparse.Namespace) -> Tables:
 def _gradient_row(num_qubits: int) -> list[Any]:
     factor = random_factor(np.random.default_rng(0), 2, 2**num_qubits)
     counts = sample_counts(factor.T @ factor.conj(), 1000, seed=1)
-    moments, likelihood = pauli_moments(counts), make_likelihood(counts, per_setting=False)
+    moments, likelihood = measurement_of(counts).moments, make_likelihood(counts, per_setting=False)
     loss = make_squared_loss(moments.shots, moments.means, 2, np.float32)
     work, response = likelihood.workspace(2, single=True), readout_response(None, num_qubits)
     slopes, table_copy = (
@@ -124,7 +124,7 @@ def _ula_steps() -> tuple[float, float]:
     rng = np.random.default_rng(0)
     factor = random_factor(rng, 2, 32)
     counts = sample_counts(factor.T @ factor.conj(), 1000, seed=1)
-    moments, frequencies = pauli_moments(counts), counts.counts.ravel() / 1000
+    moments, frequencies = measurement_of(counts).moments, counts.counts.ravel() / 1000
     loss = make_squared_loss(moments.shots / 64, moments.means, 2, np.float32)
     operators = np.array([effects(label) for label in counts.bases]).reshape(-1, 32 * 32)
 

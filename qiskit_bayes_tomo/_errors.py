@@ -14,7 +14,8 @@ WarningKind = Literal[
     "misfit",  # No single state explains the data.
     "underdispersed",  # The counts scatter less than shot noise must.
     "calibration",  # The readout model is doubtful.
-    "twirling",  # The twirling randomisations are unknown, or limit the precision.
+    "twirling",  # The twirling randomisations are not known.
+    "advice",  # The result stands, but the experiment could be more precise.
     "clipped",  # A value lay well outside its physical range.
     "convention",  # The target fits far better under another convention.
     "target",  # Any other doubt about the target, or the lack of one.

@@ -5,7 +5,7 @@ import numpy as np
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.response import readout_response
 
@@ -22,4 +22,6 @@ def with_draws(data, ket, white_noise, readout=None):
     responses = np.repeat(readout_response(None, num_qubits)[None], len(kets), axis=0)
     fit = Fit(Ensemble(kets, responses), posterior=True)
     checks = Diagnostics(True, None, None, False, 1.0, 1.0)
-    return qbt.TomographyResult(Record(data, readout, "bm_langevin", {}, 0, fit, checks, (), "0"))
+    return qbt.TomographyResult(
+        FitRecord(data, readout, "bm_langevin", {}, 0, fit, checks, (), "0")
+    )

@@ -16,6 +16,7 @@ from benchmarks.reproductions.figures import (
 )
 from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.thresholds import cross_validate, shift_above_threshold
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo.simulate import sample_counts
 from tests.reference import squared_error
 
@@ -105,7 +106,7 @@ def _one_run(rank: int, shots: int, run: int) -> list[tuple[float, int]]:
 def _physical_variants(shots: int, run: int) -> list[tuple[float, int | None, float]]:
     """Shots times squared error, the rank and the constant, for each of VARIANTS."""
     state, counts, seed = _data(6, shots, run)
-    problem = Problem(counts, None, np.random.default_rng(seed))
+    problem = Problem(measurement_of(counts), np.random.default_rng(seed))
     coarse = cross_validate(problem, shift_above_threshold, COARSE_CONSTANTS, 5)
     results = [
         qbt.fit(counts, "physical_threshold", seed=seed, constant=constant)

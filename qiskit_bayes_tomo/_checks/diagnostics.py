@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, WarningKind
 from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._sampling.stopping.convergence import ess, rhat
 
 # Scatter is too low if it is this unlikely, and also this far below shot noise.
@@ -90,10 +91,10 @@ def repeat_warnings(data: Data | ProcessCounts) -> list[Caution]:
     return cautions
 
 
-def data_warnings(data: Data | ProcessCounts, goodness: Goodness) -> list[Caution]:
+def data_warnings(measurement: Measurement, goodness: Goodness) -> list[Caution]:
     """What the fit test says of the data. It needs no fit."""
-    cautions, is_process = [], isinstance(data, ProcessCounts)
-    subject, suspects = ("process", _PROCESS_CAUSES) if is_process else ("state", _CAUSES)
+    cautions, data, subject = [], measurement.data, measurement.subject
+    suspects = _PROCESS_CAUSES if subject == "process" else _CAUSES
     if not data.complete:
         text = (
             f"The data are incomplete and do not determine every {data.num_qubits}-qubit "
@@ -109,6 +110,9 @@ def data_warnings(data: Data | ProcessCounts, goodness: Goodness) -> list[Cautio
                 f"{widening:.2f}."
             )
             cautions.append(Caution(text, kind))
+    # Single shots from a sampler are raw, and the correction for twirling errs on the low side.
+    if measurement.frequencies.randomisations is not None:
+        return cautions
     return cautions + (
         _too_even(goodness.settings.total, "The settings")
         or _too_even(goodness.repeats.total, "Repeats of a setting")

@@ -1,10 +1,13 @@
-"""Whether the repeats of each setting agree within shot noise."""
+"""Whether the repeats of each setting agree within the noise of their counts."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from qiskit_bayes_tomo._checks.contingency import (
     ChiSquare,
     Scatter,
+    TwirledRows,
     chi_squares,
     conditional_tables,
     simes,
@@ -12,7 +15,8 @@ from qiskit_bayes_tomo._checks.contingency import (
 from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, run_of
 from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
-from qiskit_bayes_tomo._data.tally import Tally
+from qiskit_bayes_tomo._data.run import Run
+from qiskit_bayes_tomo._data.tally import DenseTally, Tally
 
 # Qubits are compared jointly in blocks, with no more outcomes than a few for each shot.
 _WIDEST_BLOCK = 10
@@ -35,23 +39,22 @@ def repeat_scatter(data: Data | ProcessCounts) -> Scatter:
 
 def _count_tables(data: PauliCounts | ProcessCounts) -> list[np.ndarray]:
     """For each block of qubits, its `conditional_tables` of outcome against repeat."""
-    settings, tally = circuit_settings(data), run_of(data).tally
+    settings, run = circuit_settings(data), run_of(data)
     repeated = np.flatnonzero(np.bincount(settings)[settings] > 1)
     if not len(repeated):
         return [np.zeros((1, 5))]
     settings, n = settings[repeated], data.num_qubits
-    outcomes = _OUTCOMES_PER_SHOT * tally.totals()[repeated].mean()
+    outcomes = _OUTCOMES_PER_SHOT * run.tally.totals()[repeated].mean()
     width = min(n, _WIDEST_BLOCK, int(np.log2(outcomes)))
     blocks = [range(start, min(start + width, n)) for start in range(0, n, width)]
     sums = [np.zeros((len(block), 5)) for block in blocks]
     parity = np.zeros((1, 5))
     for rows in _chunks(settings, _CHUNK_CELLS >> width):
-        part, groups = tally.take(repeated[rows]), settings[rows] - settings[rows[0]]
+        part, groups = run.take(repeated[rows]), settings[rows, None] - settings[rows[0]]
         for block, summed in zip(blocks, sums, strict=True):
-            table = part.marginal(block).table().astype(float)
-            summed += conditional_tables(table, np.tile(groups[:, None], len(block)))
+            summed += _against_repeats(part, block, groups)
         if len(blocks) > 1:
-            parity += chi_squares(groups, _odd_shots(part), part.totals())
+            parity += _against_repeats(part.with_tallies(_parity), [0], groups)
     # The parity of all qubits tells apart states that agree on every block, such as GHZ states.
     return [*sums, parity] if len(blocks) > 1 else sums
 
@@ -62,7 +65,14 @@ def _chunks(settings: np.ndarray, size: int) -> list[np.ndarray]:
     return np.split(np.arange(len(settings)), starts[1:])
 
 
-def _odd_shots(tally: Tally) -> np.ndarray:
-    runs, outcomes, counts = tally.entries()
+def _against_repeats(run: Run, bits: Sequence[int], settings: np.ndarray) -> np.ndarray:
+    table = run.tally.marginal(bits).table().astype(float)
+    twirled = TwirledRows.of(run.randomisations, np.arange(len(table)), bits)
+    return conditional_tables(table, np.tile(settings, len(bits)), twirled)
+
+
+def _parity(tally: Tally) -> Tally:
+    """The counts of one bit, which is the parity of all."""
+    rows, outcomes, counts = tally.entries()
     odd = np.bitwise_count(np.bitwise_xor.reduce(outcomes, axis=1)) & 1
-    return np.bincount(runs, counts * odd, len(tally))
+    return DenseTally(np.bincount(2 * rows + odd, counts, 2 * len(tally)).reshape(-1, 2))

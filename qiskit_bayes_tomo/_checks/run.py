@@ -8,6 +8,7 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of, readout_on
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._measurement.base import Measurement
 
 _ROUNDING = 1e-12
 
@@ -30,6 +31,18 @@ def checked_readout(
     readout, order_cautions = _in_the_order_read(readout, run)
     readout, symmetry_cautions = _as_twirled(readout, run)
     return readout, cautions + order_cautions + symmetry_cautions
+
+
+def randomisation_advice(measurement: Measurement) -> list[Caution]:
+    """Said once the scatter between randomisations is more than half of the counts' variance."""
+    if (effect := measurement.frequencies.design_effect) <= 2:
+        return []
+    text = (
+        f"The scatter between twirling randomisations makes the counts vary {effect:.1f} times as "
+        "much as shot noise alone. The error bars include that, but more randomisations would "
+        "help more than more shots: raise the sampler's options.twirling.num_randomizations."
+    )
+    return [Caution(text, "advice")]
 
 
 def _twirling_cautions(run: Run) -> list[Caution]:

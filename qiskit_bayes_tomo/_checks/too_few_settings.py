@@ -8,30 +8,27 @@ same axis, since the coherence across that axis is then never seen.
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._errors import Caution
+from qiskit_bayes_tomo._measurement.base import Measurement
 
 # Smaller fits are over before a warning could save any time.
 _FEWEST_QUBITS = 6
 _NUMBERS_PER_AMPLITUDE = 4
 
 
-def underdetermined_warning(data: Data) -> Caution | None:
+def underdetermined_warning(measurement: Measurement) -> Caution | None:
     """The warning with its cause, or None if the settings might determine a pure state."""
-    if data.num_qubits < _FEWEST_QUBITS or data.complete:
+    num_qubits, axes = measurement.readout.num_qubits, measurement.pauli_axes
+    if num_qubits < _FEWEST_QUBITS or measurement.complete:
         return None
-    dim = 2**data.num_qubits
-    if not isinstance(data, PauliCounts):
-        numbers = len(set(data.labels))
-    elif len(one_axis := np.flatnonzero(np.ptp(data.basis_indices, axis=0) == 0)):
+    if axes is not None and len(one_axis := np.flatnonzero(np.ptp(axes, axis=0) == 0)):
         return _caution(f"they measure qubit {one_axis[0]} along one axis only")
-    else:
-        numbers = int(np.minimum(data.shots, dim).sum())
+    dim, shots = 2**num_qubits, measurement.frequencies.shots
+    numbers = int(np.minimum(shots, measurement.paulis_per_shot).sum())
     if numbers >= _NUMBERS_PER_AMPLITUDE * dim:
         return None
     return _caution(
-        f"they give at most {numbers:,} numbers, and even a pure state of {data.num_qubits} qubits "
+        f"they give at most {numbers:,} numbers, and even a pure state of {num_qubits} qubits "
         f"takes about {_NUMBERS_PER_AMPLITUDE * dim:,}"
     )
 

@@ -10,20 +10,21 @@ sums of x_r and n_r. Then
 is an estimate with R - 1 degrees of freedom (Cochran, "Sampling techniques", on cluster samples).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from qiskit_bayes_tomo._data.tally import Tally
+from qiskit_bayes_tomo._data.tally import Entries, Tally
 
 # Beyond this many, neighbouring randomisations are merged. Their sums are independent too, and
 # more degrees of freedom would narrow an interval by less than 1%.
 MOST_RANDOMISATIONS = 128
 # Variances are widened for the usual 95% interval.
 _UPPER_QUANTILE = 0.975
+_CHUNK_CELLS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,15 @@ class Randomisations:
     def shots(self) -> np.ndarray:
         """n_r of each row."""
         return self.tally.totals()
+
+    @cached_property
+    def entries(self) -> Entries:
+        return self.tally.entries()
+
+    @property
+    def student_factor(self) -> float:
+        """The widening of a variance that rests on one circuit, that of fewest randomisations."""
+        return _student_factor(self.per_circuit.min() - 1)
 
     @cached_property
     def per_circuit(self) -> np.ndarray:
@@ -65,7 +75,7 @@ class Randomisations:
         if not (total := variances.sum()):
             return 0.0
         freedom = 1 / np.sum((variances[self.circuits] / total) ** 2 / self._freedom_shares)
-        return float(total * (stdtrit(freedom, _UPPER_QUANTILE) / ndtri(_UPPER_QUANTILE)) ** 2)
+        return float(total * _student_factor(freedom))
 
     def of_circuits(self, circuits: Sequence[int] | np.ndarray) -> "Randomisations | None":
         """Those of the given distinct circuits, which are numbered anew in their order."""
@@ -76,6 +86,13 @@ class Randomisations:
             return None
         return Randomisations(np.repeat(np.arange(len(sizes)), sizes), self.tally.take(rows))
 
+    def chunks(self) -> Iterator["Randomisations"]:
+        """Whole circuits at a time, few enough for a table of all their outcomes."""
+        size = max(1, _CHUNK_CELLS >> self.tally.num_bits)
+        starts = np.unique(np.searchsorted(self.circuits, self.circuits[::size]))
+        for rows in np.split(np.arange(len(self.circuits)), starts[1:]):
+            yield Randomisations(self.circuits[rows], self.tally.take(rows))
+
     def with_tally(self, change: Callable[[Tally], Tally]) -> "Randomisations | None":
         return usable_randomisations(self.circuits, change(self.tally))
 
@@ -83,6 +100,10 @@ class Randomisations:
     def _freedom_shares(self) -> np.ndarray:
         """R (R - 1), so that a sum over the rows counts each circuit's 1 / (R - 1) once."""
         return self.per_circuit * (self.per_circuit - 1)
+
+
+def _student_factor(freedom: float) -> float:
+    return float((stdtrit(freedom, _UPPER_QUANTILE) / ndtri(_UPPER_QUANTILE)) ** 2)
 
 
 def usable_randomisations(circuits: np.ndarray, tally: Tally) -> Randomisations | None:

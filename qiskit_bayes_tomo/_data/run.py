@@ -55,13 +55,13 @@ class Run:
         qubits = self.device_qubits
         # Classical bits that an experiment conditions on follow the qubits' bits.
         kept = tuple(qubits[bit] for bit in bits) if qubits and max(bits) < len(qubits) else None
-        return replace(self._with_tallies(lambda tally: tally.marginal(bits)), device_qubits=kept)
+        return replace(self.with_tallies(lambda tally: tally.marginal(bits)), device_qubits=kept)
 
     def postselected(self, bits: Sequence[int], outcome: int) -> "Run":
         """Only the shots in which bit `bits[k]` was bit k of `outcome`."""
         if not len(bits):
             return self
-        return self._with_tallies(lambda tally: postselected(tally, bits, outcome))
+        return self.with_tallies(lambda tally: postselected(tally, bits, outcome))
 
     def sorted_by(self, labels: np.ndarray) -> tuple["Run", np.ndarray, np.ndarray]:
         """In the order of the circuits' `labels`, rows of ASCII codes, and without empty circuits.
@@ -106,7 +106,7 @@ class Run:
             bool(facts.get("calibrated")),
         )
 
-    def _with_tallies(self, change: Callable[[Tally], Tally]) -> "Run":
+    def with_tallies(self, change: Callable[[Tally], Tally]) -> "Run":
         randomisations = self.randomisations and self.randomisations.with_tally(change)
         return replace(self, tally=change(self.tally), randomisations=randomisations)
 

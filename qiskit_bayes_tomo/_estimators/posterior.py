@@ -13,13 +13,13 @@ from qiskit_bayes_tomo._compiled.threads import cores
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
+from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     gradient_cost,
     likelihood_bytes,
     make_likelihood,
     prefers_per_setting,
 )
-from qiskit_bayes_tomo._measurement.moments import PauliMoments
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress

@@ -1,45 +1,51 @@
 """What every estimator is given, and what it gives back."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
-from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
+from qiskit_bayes_tomo._measurement.base import Measurement, PauliMoments
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS, Ensemble
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
 
-_Data = TypeVar("_Data")
-
 
 @dataclass(frozen=True)
-class Given(Generic[_Data]):
+class Problem:
     """`rejected` says that the fit test has found beyond doubt that nothing explains the data."""
 
-    data: _Data
-    readout: ReadoutModel | None
+    measurement: Measurement
     rng: np.random.Generator
     progress: bool | None = False
     executor: Executor | None = None
     rejected: bool = False
 
+    @property
+    def data(self) -> Any:
+        return self.measurement.data
 
-@dataclass(frozen=True)
-class Problem(Given[Data]):
-    """Of a state."""
+    @property
+    def readout(self) -> ReadoutModel | None:
+        return self.measurement.readout.model
 
     @property
     def dim(self) -> int:
-        return int(2**self.data.num_qubits)
+        """Of the state, or of the Choi state."""
+        return int(2**self.measurement.num_qubits)
 
-    @cached_property
+    @property
     def moments(self) -> PauliMoments:
-        return pauli_moments(self.data, self.readout)
+        return self.measurement.moments
+
+    def with_data(self, data: Data) -> "Problem":
+        """The same problem for other data, such as a part of these."""
+        return replace(self, measurement=measurement_of(data, self.readout))
 
     def require_complete(self, fitter: str) -> None:
         if not self.data.complete:

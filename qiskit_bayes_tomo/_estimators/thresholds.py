@@ -8,7 +8,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.folds import split_shots
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._measurement.moments import PauliMoments, pauli_moments
+from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._states.pauli import qubits_of, to_matrix
 from qiskit_bayes_tomo._states.spectrum import from_spectrum
@@ -87,9 +87,9 @@ def cross_validate(problem: Problem, rule: Rule, grid: list[float], folds: int) 
     """The choice whose estimates lie nearest to the linear estimates of the held-out shots."""
     scores = np.zeros(len(grid))
     for kept, held_out in split_shots(problem.data, folds, problem.rng):
-        training = pauli_moments(kept, problem.readout)
+        training = problem.with_data(kept).moments
         values, vectors = np.linalg.eigh(to_matrix(training.means))
-        test = to_matrix(pauli_moments(held_out, problem.readout).means)
+        test = to_matrix(problem.with_data(held_out).moments.means)
         diagonal, level = (
             np.sum(vectors.conj() * (test @ vectors), axis=0).real,
             _noise_level(training),

@@ -7,6 +7,7 @@ from typing import Any
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData
 from uncertainties import Variable
 
+from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.base import Result
 from qiskit_bayes_tomo._results.result import record_of
@@ -15,20 +16,21 @@ ARTIFACT_NAME = "tomography_result"
 
 
 def reported(
-    name: str, value: Any, cautions: Sequence[str], *, usable: bool = True, **extra: Any
+    name: str, value: Any, cautions: Sequence[Caution], *, usable: bool = True, **extra: Any
 ) -> AnalysisResultData:
-    """A row with its warnings, whose quality is good only if it has none."""
-    quality = "bad" if not usable else "unknown" if cautions else "good"
+    """A row with its warnings, whose quality is good only if it has none beyond advice."""
+    doubtful = any(caution.kind != "advice" for caution in cautions)
+    quality = "bad" if not usable else "unknown" if doubtful else "good"
     extra["warnings"] = [str(caution) for caution in cautions]
     return AnalysisResultData(name, value, quality=quality, extra=extra)
 
 
 def reported_estimate(
-    name: str, estimate: Estimate, cautions: Sequence[str], *, usable: bool, **extra: Any
+    name: str, estimate: Estimate, cautions: Sequence[Caution], *, usable: bool, **extra: Any
 ) -> AnalysisResultData:
     # `ufloat` would warn of a zero error.
     value = Variable(estimate.value, estimate.stderr)
-    extra.update(interval=estimate.interval(), kind=estimate.kind)
+    extra.update(interval=estimate.interval(), kind=estimate.kind, limited_by=estimate.limited_by)
     return reported(name, value, cautions, usable=usable, **extra)
 
 

@@ -4,23 +4,17 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
-from qiskit_bayes_tomo._checks.run import checked_readout
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._estimators.channels import ProcessProblem
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS, find_fitter
 from qiskit_bayes_tomo._fitting.steps import (
     Announce,
     Seed,
     WarnOnce,
-    as_seed,
     fitted_record,
 )
-from qiskit_bayes_tomo._intervals.linear.channel_goodness import channel_goodness
 from qiskit_bayes_tomo._results.process import ProcessResult
 
 ProcessLike = ProcessCounts | Mapping[str, Mapping[str, int]]
@@ -75,20 +69,8 @@ def fit_process_quietly(
 ) -> ProcessResult:
     """`fit_process`, with the warnings only recorded in the result; see `fit_quietly`."""
     estimator, data = find_fitter(fitter, options, PROCESS_FITTERS), _as_process(data)
-    (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
-    problem = ProcessProblem(data, readout, np.random.default_rng(seed), progress, executor)
-    return ProcessResult(
-        fitted_record(
-            problem,
-            estimator,
-            channel_goodness,
-            fitter=fitter,
-            options=options,
-            seed=seed,
-            doubts=doubts,
-            announce=announce,
-        )
-    )
+    arguments = fitter, options, seed, readout, progress, executor, announce
+    return ProcessResult(fitted_record(data, estimator, *arguments))
 
 
 def _as_process(data: Any) -> ProcessCounts:

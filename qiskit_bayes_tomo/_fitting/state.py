@@ -4,24 +4,16 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
-from qiskit_bayes_tomo._checks.fit_test import goodness_of_fit
-from qiskit_bayes_tomo._checks.run import checked_readout
-from qiskit_bayes_tomo._checks.too_few_settings import underdetermined_warning
 from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._fitting.steps import (
     Announce,
     Seed,
     WarnOnce,
-    announce_early,
-    as_seed,
     fitted_record,
 )
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
@@ -79,26 +71,9 @@ def fit_quietly(
 
     One that should not wait for the fit goes to `announce` too, or else is shown as progress is.
     """
-    estimator = find_fitter(fitter, options)
-    data = _as_data(data)
-    readout, doubts = checked_readout(readout, data)
-    seed = as_seed(seed)
-    if too_few := underdetermined_warning(data):
-        doubts.append(too_few)
-        announce_early(too_few, announce, progress)
-    problem = Problem(data, readout, np.random.default_rng(seed), progress, executor)
-    return TomographyResult(
-        fitted_record(
-            problem,
-            estimator,
-            goodness_of_fit,
-            fitter=fitter,
-            options=options,
-            seed=seed,
-            doubts=doubts,
-            announce=announce,
-        )
-    )
+    estimator, data = find_fitter(fitter, options), _as_data(data)
+    arguments = fitter, options, seed, readout, progress, executor, announce
+    return TomographyResult(fitted_record(data, estimator, *arguments))
 
 
 def _as_data(data: DataLike) -> Data:

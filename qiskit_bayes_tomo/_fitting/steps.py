@@ -1,64 +1,77 @@
 """The steps that every fit takes, of a state or of a process: check, estimate, diagnose."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 
 from qiskit_bayes_tomo._checks.diagnostics import data_warnings, diagnose
-from qiskit_bayes_tomo._checks.fit_test import Goodness
+from qiskit_bayes_tomo._checks.fit_test import goodness_of_fit
+from qiskit_bayes_tomo._checks.run import checked_readout, randomisation_advice
+from qiskit_bayes_tomo._checks.too_few_settings import underdetermined_warning
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
+from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, warn_caller
-from qiskit_bayes_tomo._estimators.problem import Fit, Given
+from qiskit_bayes_tomo._estimators.problem import Fit, Problem
+from qiskit_bayes_tomo._measurement.kinds import AnyData, measurement_of
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._progress import notify
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._version import __version__
 
 Seed = int | np.random.Generator | None
 Announce = Callable[[Caution], object] | None
-_Problem = TypeVar("_Problem", bound=Given[Any])
 # Sound data never fail the fit test at this level by chance.
 _REJECTION_LEVEL = 1e-6
 
 
 def fitted_record(
-    problem: _Problem,
+    data: AnyData,
     estimator: Callable[..., Fit],
-    fit_test: Callable[[_Problem], Goodness],
-    *,
     fitter: str,
     options: Mapping[str, Any],
-    seed: int,
-    doubts: Sequence[Caution],
+    seed: Seed,
+    readout: ReadoutModel | None,
+    progress: bool | None,
+    executor: Executor | None,
     announce: Announce,
-) -> Record[Any]:
-    """`doubts` are the warnings so far. The fit test comes first, since it needs no fit."""
+) -> FitRecord[Any]:
+    """Warnings are only recorded, but for those that should not wait for the fit: see `announce`.
+
+    The fit test comes first, since it needs no fit.
+    """
+    (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
+    measurement = measurement_of(data, readout)
+    if too_few := underdetermined_warning(measurement):
+        doubts.append(too_few)
+        _announce_early(too_few, announce, progress)
     with single_threaded_blas():
-        goodness = fit_test(problem)
-        cautions = data_warnings(problem.data, goodness)
-        if goodness.pvalue < _REJECTION_LEVEL:
-            problem = replace(problem, rejected=True)
+        goodness = goodness_of_fit(measurement)
+        cautions, rejected = (
+            data_warnings(measurement, goodness),
+            goodness.pvalue < _REJECTION_LEVEL,
+        )
         for caution in cautions:
-            if caution.kind in ("misfit", "repeats") and (announce or problem.rejected):
-                announce_early(caution, announce, problem.progress)
+            if caution.kind in ("misfit", "repeats") and (announce or rejected):
+                _announce_early(caution, announce, progress)
+        problem = Problem(measurement, np.random.default_rng(seed), progress, executor, rejected)
         fit = estimator(problem, **options)
-        diagnostics = diagnose(problem.data, fit, goodness)
-    return Record(
-        data=problem.data,
-        readout=problem.readout,
+        diagnostics = diagnose(data, fit, goodness)
+    return FitRecord(
+        data=data,
+        readout=readout,
         fitter=fitter,
         options={key: np.asarray(value).tolist() for key, value in options.items()},
         seed=seed,
         fit=fit,
         diagnostics=diagnostics,
-        warnings=(*fit.warnings, *cautions, *doubts),
+        warnings=(*fit.warnings, *cautions, *doubts, *randomisation_advice(measurement)),
         package_version=__version__,
     )
 
 
-def announce_early(caution: Caution, announce: Announce, progress: bool | None) -> None:
+def _announce_early(caution: Caution, announce: Announce, progress: bool | None) -> None:
     """Hand a warning that should not wait for the fit to `announce`, or show it as progress is."""
     if announce or progress is not False:
         (announce or notify)(caution)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._intervals.quantiles import quantile_interval
+from qiskit_bayes_tomo._intervals.pickled_quantiles import quantile_interval
+from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._options import check_real
 
 if TYPE_CHECKING:
@@ -18,6 +19,12 @@ Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
 PROBABILITY = (0.0, 1.0)
 _Z_95 = float(ndtri(0.975))
+# The fields of `LinearEstimate` that hold a part of its variance, and how each is printed.
+_LIMITS = {
+    "randomisations": ", limited by the number of twirling randomisations",
+    "calibration": ", limited by the readout calibration",
+    "settings": ", limited by the number of settings",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,8 @@ class Estimate:
             "none": the fitter has no honest error bar for this quantity.
         phases: For a fidelity with `up_to="local_z"`, the angle of the RZ on each qubit of the
             target, qubit 0 first; otherwise None.
+        limited_by: What gives most of the error's variance, and so what to buy more of: "shots",
+            twirling "randomisations", shots of the readout "calibration", or "settings".
 
     >>> estimate = Estimate(0.95123, 0.0104, "debiased")
     >>> print(estimate)
@@ -58,6 +67,7 @@ class Estimate:
     # The value before clipping, and by how many standard errors it lay outside the bounds.
     _clipped: tuple[float, float] | None = field(default=None, repr=False)
     phases: tuple[float, ...] | None = field(default=None, repr=False)
+    limited_by: str = field(default="shots", repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The two-sided confidence interval, within the physical range.
@@ -120,7 +130,8 @@ class Estimate:
             text = f"{self.value:.4f} (no error bar)"
         else:
             digits = printed_digits(self)
-            text = f"{self.value:z.{digits}f} +/- {self.stderr:.{digits}f} ({self.kind})"
+            remark = self.kind + _LIMITS.get(self.limited_by, "")
+            text = f"{self.value:z.{digits}f} +/- {self.stderr:.{digits}f} ({remark})"
         if self.phases is None:
             return text
         return f"{text} at phases {', '.join(f'{phase:z.3f}' for phase in self.phases)}"
@@ -150,6 +161,13 @@ def without_error_bar(value: float, bounds: Bounds = UNBOUNDED) -> Estimate:
     return Estimate(float(np.clip(value, *bounds)), math.nan, "none")
 
 
+def from_linear(linear: LinearEstimate, bounds: Bounds) -> Estimate:
+    """As in an exponential family, the variance grows with the truth by third / variance."""
+    slope = linear.third / linear.variance if linear.variance else 0.0
+    span = linear.value, linear.value
+    return from_span(span, math.sqrt(linear.variance), bounds, slope=slope, sources=linear)
+
+
 def from_span(
     span: Bounds,
     noise: float,
@@ -158,6 +176,7 @@ def from_span(
     slope: float = 0.0,
     value: float | None = None,
     posterior: np.ndarray | None = None,
+    sources: LinearEstimate | None = None,
 ) -> Estimate:
     """An estimate that, but for its `noise`, would put the truth within `span`.
 
@@ -168,6 +187,7 @@ def from_span(
         slope: How the variance grows with the truth.
         value: By default, the middle of the physical part of the span.
         posterior: The quantity's draws, if the estimate used any.
+        sources: The linear estimate whose parts of the variance are in `noise`.
     """
     low, high = (float(np.clip(end, *bounds)) for end in span)
     value = (low + high) / 2 if value is None else float(np.clip(value, low, high))
@@ -183,7 +203,14 @@ def from_span(
         _allowance=allowance,
         _posterior=posterior,
         _clipped=(nearest, outside) if outside else None,
+        limited_by=_largest_source(sources, noise**2),
     )
+
+
+def _largest_source(linear: LinearEstimate | None, variance: float) -> str:
+    parts = {} if linear is None else {name: getattr(linear, name) for name in _LIMITS}
+    parts = {"shots": variance - sum(parts.values()), **parts}
+    return max(parts, key=parts.__getitem__)
 
 
 def at_most(estimate: Estimate, ceiling: float) -> Estimate:
@@ -205,6 +232,7 @@ def renyi_entropy(purity: Estimate) -> Estimate:
         purity.kind,
         _purity=purity,
         _posterior=None if draws is None else -np.log2(draws),
+        limited_by=purity.limited_by,
     )
 
 

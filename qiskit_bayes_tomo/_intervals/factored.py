@@ -10,20 +10,29 @@ from functools import cached_property
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._intervals.estimate import PROBABILITY, Bounds, Estimate, without_error_bar
-from qiskit_bayes_tomo._intervals.evidence import Evidence
-from qiskit_bayes_tomo._intervals.incomplete.design import (
+from qiskit_bayes_tomo._intervals.estimate import (
+    PROBABILITY,
+    Bounds,
+    Estimate,
+    from_linear,
+    without_error_bar,
+)
+from qiskit_bayes_tomo._intervals.incomplete.feasible_set import undetermined_share
+from qiskit_bayes_tomo._intervals.incomplete.sample_checks import (
     LARGE_EIGENVALUE,
     are_varied,
     contradicts_fit,
     misses_a_combination,
 )
-from qiskit_bayes_tomo._intervals.incomplete.feasible_set import undetermined_share
 from qiskit_bayes_tomo._intervals.incomplete.shadows import Observable, Shadows
-from qiskit_bayes_tomo._intervals.linear.parities import estimate_paulis, measuring_settings
-from qiskit_bayes_tomo._intervals.nonlinear.tangents import Debiased, Remainder
-from qiskit_bayes_tomo._intervals.states import DenseQuantities
+from qiskit_bayes_tomo._intervals.linear.parities import (
+    estimate_parities,
+    measuring_settings,
+    pauli_weights,
+)
+from qiskit_bayes_tomo._intervals.nonlinear.tangents import Remainder
+from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
+from qiskit_bayes_tomo._intervals.states import StateQuantities
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import PAULI_MATRICES
 from qiskit_bayes_tomo._targets.operands import pauli_terms
@@ -36,13 +45,14 @@ _NEGLIGIBLE = 1e-9
 _PURITY_OF_NOISE = 0.06
 
 
-class FactoredQuantities(DenseQuantities):
+class FactoredQuantities(StateQuantities):
     """Replaces those quantities that can do without a matrix."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        super().__init__(evidence)
-        assert isinstance(evidence.data, PauliCounts) and self._fit.wide_factors
-        self._data, self._draws = evidence.data, self._fit.wide_factors.thinned(_DRAWS)
+    def __init__(self, estimator: ObservableEstimator) -> None:
+        super().__init__(estimator)
+        axes, wide = self._measurement.pauli_axes, self._fit.wide_factors
+        assert axes is not None and wide is not None
+        self._axes, self._draws = axes, wide.thinned(_DRAWS)
         count = len(self._draws)
         self._pairs = [(k, (k + count // 2) % count) for k in range(count)]
 
@@ -55,17 +65,18 @@ class FactoredQuantities(DenseQuantities):
     def expectation(self, observable: SparsePauliOp | np.ndarray) -> Estimate:
         if not isinstance(observable, SparsePauliOp):
             return super().expectation(observable)
-        (terms, coefficients), evidence = pauli_terms(observable), self._evidence
+        terms, coefficients = pauli_terms(observable)
         acting = terms.any(axis=1)
         centre, radius = coefficients[~acting].sum(), np.abs(coefficients[acting]).sum()
         bounds = centre - radius, centre + radius
-        seen = np.array([measuring_settings(self._data, letters).any() for letters in terms])
-        measured = estimate_paulis(self._data, evidence.readout, terms[seen], coefficients[seen])
-        linear = measured.debiased(evidence.inflation)
+        seen = np.array([measuring_settings(self._axes, letters).any() for letters in terms])
+        shots = self._measurement.frequencies.shots
+        weights = pauli_weights(self._axes, shots, terms[seen], coefficients[seen])
+        measured = estimate_parities(self._measurement, weights, self._estimator.dispersion)
         if seen.all():
-            return linear.estimate(bounds)
+            return from_linear(measured, bounds)
         rest = coefficients[~seen] @ [self._draws.pauli_means(term) for term in terms[~seen]]
-        linear = linear._replace(value=linear.value + rest.mean())
+        linear = measured.shifted(rest.mean())
         if not self._has_draws:
             return without_error_bar(linear.value, bounds)
         # No setting stands in for a single Pauli, however varied the settings.
@@ -102,8 +113,7 @@ class FactoredQuantities(DenseQuantities):
         overlaps, projector = self._draws.overlaps(ket), self._projector(ket[None])
         if linear and projector.measured_square > 1 - _NEGLIGIBLE:
             once = np.ones_like(projector.expansion.factors)
-            measured = self._shadows.estimate(projector.traces, once)
-            return measured.debiased(self._evidence.inflation).estimate(PROBABILITY)
+            return from_linear(self._shadows.estimate(projector.traces, once), PROBABILITY)
         if not self._has_draws:
             return without_error_bar(overlaps.mean(), PROBABILITY)
         remainder = Remainder(overlaps)
@@ -112,7 +122,7 @@ class FactoredQuantities(DenseQuantities):
     def _remainder(self, values: np.ndarray, own: float, crossed: float) -> Remainder:
         """From the mean of tr(gradient draw) at the same draw and at another; g is quadratic."""
         optimism = own - crossed
-        tangent = values.mean() - (1 + self._evidence.inflation) * optimism
+        tangent = values.mean() - (1 + self._estimator.inflation) * optimism
         at_mean = values.mean() - optimism / 2
         return Remainder.of(values, linear=crossed, tangent=tangent, at_mean=at_mean)
 
@@ -129,18 +139,19 @@ class FactoredQuantities(DenseQuantities):
 
         A `linear` quantity is not affected by a coherence that W itself does not contain.
         """
-        inflation, shadows, expansion = self._evidence.inflation, self._shadows, gradient.expansion
+        inflation, shadows, expansion = self._estimator.inflation, self._shadows, gradient.expansion
         expanded = expansion.sufficient and self._fit_is_tested
         expanded = expanded and (linear or not self._misses_coherence)
         error = shadows.fitted_error(gradient.traces, 1 + expanded * expansion.factors)
-        value, variance, third = error.debiased(inflation)
         if not expanded:
-            return self._undetermined(Debiased(fitted + value, variance, third), remainder, bounds)
-        sample = shadows.fitted_error(gradient.traces, expansion.sampling_factors)
-        variance += sample.excess_scatter(inflation) + inflation * remainder.draws.var(ddof=1)
+            return self._undetermined(error.shifted(fitted), remainder, bounds)
+        variance = shadows.excess_scatter(gradient.traces, expansion.sampling_factors)
+        variance += inflation * remainder.draws.var(ddof=1)
         # The trace's part of `fitted` is of order 1 / d.
         variance += expansion.extrapolation_variance(fitted, self._purity_of_mean)
-        return self._closed(Debiased(fitted + value, variance, third), remainder, bounds)
+        return self._closed(
+            error.shifted(fitted).with_variance(settings=variance), remainder, bounds
+        )
 
     def _projector(self, kets: np.ndarray) -> Observable:
         """The mean of the projectors on these kets."""
@@ -149,8 +160,8 @@ class FactoredQuantities(DenseQuantities):
     @cached_property
     def _fit_is_tested(self) -> bool:
         """Whether the settings are varied, and their counts agree with the fit."""
-        return are_varied(self._data) and not contradicts_fit(
-            *self._shadows.squared_distance(self._evidence.inflation)
+        return are_varied(self._measurement.pauli_letters) and not contradicts_fit(
+            *self._shadows.squared_distance()
         )
 
     @cached_property
@@ -174,7 +185,7 @@ class FactoredQuantities(DenseQuantities):
 
     @cached_property
     def _shadows(self) -> Shadows:
-        return Shadows(self._data, self._evidence.readout, self._table_draws[0])
+        return Shadows(self._measurement, self._table_draws[0], self._estimator.dispersion)
 
     @cached_property
     def _purity_of_mean(self) -> float:

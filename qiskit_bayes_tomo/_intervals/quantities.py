@@ -9,36 +9,43 @@ import numpy as np
 from qiskit_bayes_tomo._intervals.estimate import (
     Bounds,
     Estimate,
+    from_linear,
     from_span,
     without_error_bar,
 )
 from qiskit_bayes_tomo._intervals.incomplete.feasible_set import (
     SEARCHED_QUBITS,
-    DenseEvidence,
     FeasibleSet,
     undetermined_share,
 )
-from qiskit_bayes_tomo._intervals.nonlinear.tangents import Debiased, Remainder, Tangents
-from qiskit_bayes_tomo._states.functionals import Functional, inner
+from qiskit_bayes_tomo._intervals.linear.squares import Squares
+from qiskit_bayes_tomo._intervals.nonlinear.tangents import Remainder, Tangents
+from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
+from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
+from qiskit_bayes_tomo._states.functionals import Functional, trace_product
 from qiskit_bayes_tomo._states.spectrum import nearest_state
 
 
 class Quantities:
     """Each is measured in full, or represented by what was measured, or left open."""
 
-    def __init__(self, evidence: DenseEvidence) -> None:
-        self._evidence, self._fit = evidence, evidence.fit
-        self._num_qubits, self._has_draws = evidence.num_qubits, evidence.fit.draws is not None
+    def __init__(self, estimator: ObservableEstimator) -> None:
+        self._estimator, self._fit = estimator, estimator.fit
+        self._num_qubits, self._has_draws = (
+            estimator.measurement.num_qubits,
+            estimator.fit.draws is not None,
+        )
+        self._measurement = estimator.measurement
 
     def linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
-        evidence = self._evidence
-        if evidence.measures(observable):
-            return evidence.debias(observable).estimate(bounds)
+        estimator = self._estimator
+        if estimator.measures(observable):
+            return from_linear(estimator.estimate(observable), bounds)
         if not self._has_draws:
-            return without_error_bar(float(inner(observable, self._fit.matrix)), bounds)
-        linear = evidence.debias(observable)
-        remainder = Remainder(inner(observable, evidence.draws))
-        if not evidence.leaves_open(observable):
+            return without_error_bar(float(trace_product(observable, self._fit.matrix)), bounds)
+        linear = estimator.estimate(observable)
+        remainder = Remainder(trace_product(observable, estimator.draws))
+        if not estimator.leaves_open(observable):
             return self._closed(linear, remainder, bounds)
         return self._open(linear, remainder, bounds, lambda states: states.linear_span(observable))
 
@@ -51,7 +58,7 @@ class Quantities:
             (value,), _ = functional(nearest_state(self._fit.matrix)[None])
             return without_error_bar(value, bounds)
         gradient, remainder = self._tangents.split(functional)
-        linear = self._evidence.debias(gradient)
+        linear = self._estimator.estimate(gradient)
         if not self._is_open(gradient):
             return self._closed(linear, remainder, bounds)
         return self._open(linear, remainder, bounds, lambda states: states.span(functional, peak))
@@ -59,38 +66,45 @@ class Quantities:
     def summarize(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
         if not self._has_draws:
             return without_error_bar(function(self._fit.matrix), bounds)
-        if not self._evidence.leaves_state_open:
+        if not self._estimator.leaves_state_open:
             return self._tangents.estimate_by_values(function, bounds)
         linear, remainder = self._tangents.split_by_values(function)
         return self._open(linear, remainder, bounds, lambda s: s.span_at_extreme_purity(function))
 
+    def sum_of_squares(self, weights: np.ndarray, bounds: Bounds) -> Estimate:
+        """sum_P w_P c_P^2 from the counts alone, for a fitter that has no posterior."""
+        squares = Squares(self._measurement, self._estimator.dispersion)
+        return squares.estimate(weights, self._estimator.debiaser, self._fit.coefficients, bounds)
+
     @cached_property
     def _tangents(self) -> Tangents:
-        return Tangents(self._evidence.draws, self._evidence)
+        return Tangents(self._estimator.draws, self._estimator)
 
     @cached_property
     def _feasible_set(self) -> FeasibleSet:
-        return FeasibleSet(self._evidence)
+        return FeasibleSet(self._estimator.nearest_allowed, self._estimator.draws)
 
     def _is_open(self, gradient: np.ndarray) -> bool:
-        return self._evidence.leaves_state_open or self._evidence.leaves_open(gradient)
+        return self._estimator.leaves_state_open or self._estimator.leaves_open(gradient)
 
-    def _closed(self, linear: Debiased, remainder: Remainder, bounds: Bounds) -> Estimate:
-        return remainder.estimate(linear, bounds, inflation=self._evidence.inflation)
+    def _closed(self, linear: LinearEstimate, remainder: Remainder, bounds: Bounds) -> Estimate:
+        return remainder.estimate(linear, bounds, inflation=self._estimator.inflation)
 
-    def _undetermined(self, linear: Debiased, remainder: Remainder, bounds: Bounds) -> Estimate:
+    def _undetermined(
+        self, linear: LinearEstimate, remainder: Remainder, bounds: Bounds
+    ) -> Estimate:
         """For a quantity that is left open, where a search would cost too much."""
-        share, inflation = self._undetermined_share, self._evidence.inflation
+        share, inflation = self._undetermined_share, self._estimator.inflation
         return remainder.undetermined(linear, bounds, share=share, inflation=inflation)
 
     @property
     def _undetermined_share(self) -> float:
         matrix = self._fit.matrix
-        return undetermined_share(float(inner(matrix, matrix)), len(matrix))
+        return undetermined_share(float(trace_product(matrix, matrix)), len(matrix))
 
     def _open(
         self,
-        linear: Debiased,
+        linear: LinearEstimate,
         remainder: Remainder,
         bounds: Bounds,
         possible: Callable[[FeasibleSet], Bounds],

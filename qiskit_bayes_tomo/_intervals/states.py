@@ -13,11 +13,7 @@ from qiskit_bayes_tomo._intervals.estimate import (
     Estimate,
     without_error_bar,
 )
-from qiskit_bayes_tomo._intervals.evidence import Evidence
-from qiskit_bayes_tomo._intervals.incomplete.feasible_set import (
-    FeasibleSet,
-)
-from qiskit_bayes_tomo._intervals.linear.purity import purity_from_counts
+from qiskit_bayes_tomo._intervals.incomplete.feasible_set import FeasibleSet
 from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
 from qiskit_bayes_tomo._intervals.quantities import Quantities
 from qiskit_bayes_tomo._states import functionals
@@ -28,10 +24,8 @@ from qiskit_bayes_tomo._targets.phases import fidelity_up_to_phases, rotated
 _WEIGHTED_EIGENVALUES = 8
 
 
-class DenseQuantities(Quantities):
+class StateQuantities(Quantities):
     """Those that a state has by name."""
-
-    _evidence: Evidence
 
     def fidelity(self, ket: np.ndarray) -> Estimate:
         return self.linear(np.outer(ket, ket.conj()), PROBABILITY)
@@ -39,15 +33,15 @@ class DenseQuantities(Quantities):
     def fidelity_up_to_phases(self, given: np.ndarray, phases: np.ndarray) -> Estimate:
         """`phases` are the fitted state's best. Choosing them favours it, which is removed."""
         ket = rotated(given, phases)
-        functional, evidence = fidelity_up_to_phases(ket), self._evidence
-        if self._num_qubits > DENSE_QUBITS or not (self._has_draws or evidence.data.complete):
+        functional, estimator = fidelity_up_to_phases(ket), self._estimator
+        if self._num_qubits > DENSE_QUBITS or not (self._has_draws or self._measurement.complete):
             return self.fidelity(ket)
         if self._has_draws:
             return self.nonlinear(functional, PROBABILITY, peak=np.outer(given, given.conj()))
         # The function needs no positive matrix, so the posterior of a flat prior serves.
-        unbiased, errors = evidence.replicates()
-        draws = unbiased + np.concatenate([errors, -errors]) / math.sqrt(evidence.inflation)
-        estimate = Tangents(draws, evidence).estimate(functional, PROBABILITY)
+        unbiased, errors = estimator.replicates
+        draws = unbiased + np.concatenate([errors, -errors]) / math.sqrt(estimator.inflation)
+        estimate = Tangents(draws, estimator).estimate(functional, PROBABILITY)
         return replace(estimate, kind="debiased", _posterior=None)
 
     def expectation(self, observable: SparsePauliOp | np.ndarray) -> Estimate:
@@ -56,16 +50,18 @@ class DenseQuantities(Quantities):
         return self.linear(matrix, (float(spectrum[0]), float(spectrum[-1])))
 
     def purity(self) -> Estimate:
+        """tr(rho^2), which is sum_P c_P^2 / d."""
+        least = 0.5**self._num_qubits
         if not self._has_draws:
-            return purity_from_counts(self._evidence)
-        return self.nonlinear(functionals.purity, (0.5**self._num_qubits, 1.0))
+            return self.sum_of_squares(np.full(4**self._num_qubits, least), (least, 1.0))
+        return self.nonlinear(functionals.purity, (least, 1.0))
 
     def eigenvalues(self) -> Iterator[Estimate]:
         """Largest first."""
         if not self._has_draws:
             yield from map(without_error_bar, np.linalg.eigvalsh(self._fit.matrix)[::-1])
             return
-        tangents, evidence = self._tangents, self._evidence
+        tangents, estimator = self._tangents, self._estimator
         count = len(tangents.draws)
         values, vectors = (part[..., ::-1] for part in np.linalg.eigh(tangents.states))
         for place in range(values.shape[1]):
@@ -78,7 +74,7 @@ class DenseQuantities(Quantities):
             pushes = mixing * np.abs(values[count] - values[count, place])
             cancelled = min(pushes[:place].sum(), pushes[place:].sum())
             remainder = remainder.widened(cancelled)
-            linear = evidence.debias(gradient, quick=place >= _WEIGHTED_EIGENVALUES)
+            linear = estimator.estimate(gradient, flat=place >= _WEIGHTED_EIGENVALUES)
             bounds = (0.0 if place else 0.5**self._num_qubits), 1 / (place + 1)
             if self._is_open(gradient):
                 yield self._open(linear, remainder, bounds, _eigenvalue_span(place))

@@ -8,15 +8,18 @@ from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_bayes_tomo._checks.residuals import setting_residuals
-from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.estimate import Estimate, draws_of
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
-from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, record_of
+from qiskit_bayes_tomo._results.result import (
+    TomographyResult,
+    checked_fidelity,
+    measurement_in,
+    record_of,
+)
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from qiskit_bayes_tomo._targets.operands import as_observable, pauli_terms
@@ -130,15 +133,8 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     'setting'
     """
     require_result(result, "plot_residuals")
-    record, ax = record_of(result), axes_or_new(ax)
-    scores, data = setting_residuals(record.data, record.readout, record.fit), record.data
-    if isinstance(data, ProcessCounts):
-        name, labels = (
-            "preparation | setting",
-            list(map("|".join, zip(data.preparations, data.bases, strict=True))),
-        )
-    else:
-        name, labels = "setting", list(data.bases if isinstance(data, PauliCounts) else data.labels)
+    measurement, ax = measurement_in(result), axes_or_new(ax)
+    scores, labels = setting_residuals(measurement, record_of(result).fit), measurement.row_labels
     ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")
     size = 4 if len(scores) <= 100 else 2
     ax.plot(scores, "o", color=ACCENT, markersize=size)
@@ -146,7 +142,7 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     rotation = 90 if len(labels[0]) > 2 else 0
     ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=rotation, fontsize=7)
     title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
-    ax.set(xlabel=name, ylabel="misfit (standard deviations)", title=title)
+    ax.set(xlabel=measurement.row_name, ylabel="misfit (standard deviations)", title=title)
     low, high = min(-3.0, scores.min() - 0.5), max(3.5, 1.15 * scores.max())
     ax.set_ylim(low - 0.12 * (high - low), high)  # With a strip for the legend.
     ax.legend(loc="lower right", fontsize=8)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._intervals.linear.transfer import as_ptm
+from qiskit_bayes_tomo._intervals.linear.transfer_matrix import as_ptm
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import new_figure
 from qiskit_bayes_tomo._results.process import ProcessResult

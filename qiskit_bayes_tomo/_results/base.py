@@ -18,6 +18,8 @@ from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import (
     Estimate,
 )
+from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._results.display import (
@@ -25,7 +27,7 @@ from qiskit_bayes_tomo._results.display import (
     as_html,
     as_text,
 )
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
 
 _Data = TypeVar("_Data", bound=Data | ProcessCounts)
@@ -34,10 +36,14 @@ _Data = TypeVar("_Data", bound=Data | ProcessCounts)
 class Result(Generic[_Data]):
     """A fit's record: how it was made, its checks, and how it is saved."""
 
-    def __init__(self, record: Record[_Data]) -> None:
+    def __init__(self, record: FitRecord[_Data]) -> None:
         self._record = record
         self._posterior = record.fit.draws
-        self._inflation = variance_inflation(record.diagnostics)
+        self._measurement = measurement_of(record.data, record.readout)
+        dispersion = variance_inflation(record.diagnostics)
+        self._estimator = ObservableEstimator(
+            self._measurement, record.fit, record.fitter, dispersion
+        )
 
     @property
     def data(self) -> _Data:

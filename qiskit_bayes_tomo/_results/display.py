@@ -3,13 +3,13 @@
 from html import escape
 
 from qiskit_bayes_tomo._intervals.estimate import Estimate, printed_digits
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 
 Rows = list[tuple[str, str]]
 SHOWN_EIGENVALUES = 4
 
 
-def summary_rows(record: Record, measured: str, quantities: Rows) -> Rows:
+def summary_rows(record: FitRecord, measured: str, quantities: Rows) -> Rows:
     data, checks, rank = record.data, record.diagnostics, record.fit.details.get("rank")
     # A sampler's rank counts the columns of its factor, which says nothing of the state.
     kept = f", eigenvalues kept: {rank}" if rank and not record.fit.traces else ""

@@ -10,7 +10,6 @@ from qiskit.quantum_info import Choi
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._intervals.channel_evidence import ChannelEvidence
 from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import (
     PROBABILITY,
@@ -21,11 +20,11 @@ from qiskit_bayes_tomo._intervals.estimate import (
     from_span,
     without_error_bar,
 )
-from qiskit_bayes_tomo._intervals.linear import transfer
+from qiskit_bayes_tomo._intervals.linear import transfer_matrix
 from qiskit_bayes_tomo._intervals.quantities import Quantities
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states import functionals
 from qiskit_bayes_tomo._states.choi import nearest_channel, trace_preserving
 from qiskit_bayes_tomo._states.pauli import to_matrix
@@ -47,10 +46,9 @@ class ProcessResult(Result[ProcessCounts]):
     '0.50 +/- 0.01'
     """
 
-    def __init__(self, record: Record[ProcessCounts]) -> None:
+    def __init__(self, record: FitRecord[ProcessCounts]) -> None:
         super().__init__(record)
-        self._dim, self._evidence = 2**self.num_qubits, ChannelEvidence(record)
-        self._quantities = Quantities(self._evidence)
+        self._dim, self._quantities = 2**self.num_qubits, Quantities(self._estimator)
 
     @property
     def channel(self) -> Choi:
@@ -189,20 +187,22 @@ class ProcessResult(Result[ProcessCounts]):
         return [Choi(self._dim * state) for state in self._drawn_matrices(count)]
 
     def _rows(self) -> Rows:
-        data, caution = self.data, clipping_warning("unitarity", self._unitarity, self.readout)
-        measured = f"{len(data.bases)} circuits from {len(set(data.preparations))} preparations"
+        caution = clipping_warning("unitarity", self._unitarity, self.readout)
+        measured = self._measurement.description
         rows = summary_rows(self._record, measured, [("unitarity", str(self._unitarity))])
         return [*rows, ("warning", caution)] if caution else rows
 
     @cached_property
     def _ptm(self) -> tuple[np.ndarray, np.ndarray]:
-        return transfer.debiased_ptm(self._evidence)
+        fitted, dispersion = self._record.fit.coefficients, self._estimator.dispersion
+        return transfer_matrix.debiased_ptm(self._measurement, fitted, dispersion)
 
     @cached_property
     def _unitarity(self) -> Estimate:
         if self._posterior is None and self.data.complete:
-            return transfer.unitarity_from_counts(self._evidence)
-        return self._nonlinear(transfer.unitarity)
+            weights = transfer_matrix.unitarity_weights(self._dim**2)
+            return self._quantities.sum_of_squares(weights, PROBABILITY)
+        return self._nonlinear(transfer_matrix.unitarity)
 
     @cached_property
     def _physical(self) -> np.ndarray:
@@ -213,10 +213,10 @@ class ProcessResult(Result[ProcessCounts]):
     def _linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
         """Where little of it is left open, it is narrower to span that part alone."""
         whole = self._quantities.linear(observable, bounds)
-        if self._posterior is None or self._evidence.measures(observable):
+        if self._posterior is None or self._estimator.measures(observable):
             return whole
-        rest = self._evidence.open_part(observable)
-        spectrum, known = np.linalg.eigvalsh(rest), self._evidence.debias(observable - rest)
+        rest = self._estimator.unmeasured_part(observable)
+        spectrum, known = np.linalg.eigvalsh(rest), self._estimator.estimate(observable - rest)
         low, high = self._quantities.linear(rest, (spectrum[0], spectrum[-1])).interval()
         span, noise = (known.value + low, known.value + high), math.sqrt(known.variance)
         parts = from_span(span, noise, bounds, posterior=draws_of(whole))
@@ -232,7 +232,7 @@ class ProcessResult(Result[ProcessCounts]):
     def _target_warning(
         self, name: str, estimate: Estimate, target: np.ndarray, given: Any
     ) -> Caution | None:
-        linear = to_matrix(self._evidence.debiaser.means.ravel())
+        linear = to_matrix(self._measurement.means)
         return clipping_warning(name, estimate, self.readout) or target_warning(
             self._record.fit, target, given, shots=self.data.shots.sum(), choi=True, linear=linear
         )

@@ -14,7 +14,7 @@ _Data = TypeVar("_Data", bound=Data | ProcessCounts)
 
 
 @dataclass(frozen=True, eq=False)
-class Record(Generic[_Data]):
+class FitRecord(Generic[_Data]):
     data: _Data
     readout: ReadoutModel | None
     fitter: str

@@ -9,12 +9,12 @@ from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import readout_on
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import qubits_of
 
 
-def reduced_record(record: Record, qubits: list[int]) -> Record:
+def reduced_record(record: FitRecord, qubits: list[int]) -> FitRecord:
     """The checks stay those of the whole fit, but the subsystem's data may well be complete."""
     data = _marginal(record.data, qubits)
     return replace(

@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from qiskit.quantum_info import DensityMatrix
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.labels import check_qubits
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
@@ -21,9 +20,9 @@ from qiskit_bayes_tomo._intervals.estimate import (
     check_bounds,
     renyi_entropy,
 )
-from qiskit_bayes_tomo._intervals.evidence import Evidence
 from qiskit_bayes_tomo._intervals.factored import FactoredQuantities
-from qiskit_bayes_tomo._intervals.states import DenseQuantities
+from qiskit_bayes_tomo._intervals.states import StateQuantities
+from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._options import check_choice, check_integer
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.display import (
@@ -31,7 +30,7 @@ from qiskit_bayes_tomo._results.display import (
     Rows,
     summary_rows,
 )
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._results.reduced import reduced_record
 from qiskit_bayes_tomo._states import functionals
 from qiskit_bayes_tomo._targets.conventions import target_warning
@@ -50,12 +49,12 @@ class TomographyResult(Result[Data]):
     '0.80 +/- 0.06'
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: FitRecord) -> None:
         super().__init__(record)
         self._eigenvalues: list[Estimate] = []
-        sparse = isinstance(record.data, PauliCounts) and not record.data.complete
-        factored = sparse and record.fit.wide_factors is not None
-        self._quantities = (FactoredQuantities if factored else DenseQuantities)(Evidence(record))
+        by_setting = self._measurement.pauli_axes is not None and not self._measurement.complete
+        factored = by_setting and record.fit.wide_factors is not None
+        self._quantities = (FactoredQuantities if factored else StateQuantities)(self._estimator)
 
     @property
     def state(self) -> DensityMatrix:
@@ -267,14 +266,10 @@ class TomographyResult(Result[Data]):
         return [DensityMatrix(matrix) for matrix in self._drawn_matrices(count)]
 
     def _rows(self) -> Rows:
-        data, eigenvalues = self.data, self._leading_eigenvalues(SHOWN_EIGENVALUES)
-        if isinstance(data, PauliCounts):
-            measured = f"{len(data.bases)} of {3**data.num_qubits} settings"
-        else:
-            measured = f"{len(data.labels)} Pauli expectations"
+        eigenvalues = self._leading_eigenvalues(SHOWN_EIGENVALUES)
         spectrum = ", ".join(f"{estimate.value:z.4f}" for estimate in eigenvalues)
         quantities = [("purity", str(self._purity)), ("eigenvalues", spectrum)]
-        rows = summary_rows(self._record, measured, quantities)
+        rows = summary_rows(self._record, self._measurement.description, quantities)
         caution = clipping_warning("purity", self._purity, self.readout)
         return [*rows, ("warning", caution)] if caution else rows
 
@@ -284,7 +279,7 @@ class TomographyResult(Result[Data]):
         squares = sum(
             np.abs(draw - self._record.fit.matrix) ** 2 for draw in self._posterior.matrices()
         )
-        return np.sqrt(self._inflation * squares / (len(self._posterior) - 1))
+        return np.sqrt(self._estimator.inflation * squares / (len(self._posterior) - 1))
 
     @cached_property
     def _purity(self) -> Estimate:
@@ -304,7 +299,11 @@ def rows_of(result: Result[Any]) -> Rows:
     return result._rows()
 
 
-def record_of(result: Result[Any]) -> Record:
+def measurement_in(result: Result[Any]) -> Measurement:
+    return result._measurement
+
+
+def record_of(result: Result[Any]) -> FitRecord:
     return result._record
 
 

@@ -20,7 +20,7 @@ from qiskit_bayes_tomo._data.tally import Entries, as_integers, pack_integers, t
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._memory import require_memory
-from qiskit_bayes_tomo._results.record import Record
+from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._writer import refuse_other_data, replacing
 
@@ -31,13 +31,13 @@ _DAMAGE = (
 )
 
 
-def save_record(record: Record, path: str | os.PathLike[str]) -> None:
+def save_record(record: FitRecord, path: str | os.PathLike[str]) -> None:
     refuse_other_data(path)
     with replacing(path) as file:
         write_record(record, file)
 
 
-def write_record(record: Record, file: IO[bytes]) -> None:
+def write_record(record: FitRecord, file: IO[bytes]) -> None:
     data, fit = record.data, record.fit
     header = {
         "package_version": record.package_version,
@@ -78,7 +78,7 @@ def write_record(record: Record, file: IO[bytes]) -> None:
     np.savez_compressed(file, format_version=FORMAT_VERSION, header=text, **arrays)
 
 
-def read_record(file: IO[bytes]) -> Record:
+def read_record(file: IO[bytes]) -> FitRecord:
     try:
         with zipfile.ZipFile(file) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -99,7 +99,7 @@ def read_record(file: IO[bytes]) -> Record:
         ) from error
 
 
-def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Record:
+def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FitRecord:
     data: Data | ProcessCounts
     if "process_counts" in arrays:
         data = _process_counts(arrays, header)
@@ -120,7 +120,7 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Reco
     )
     # Version 1 has no kinds.
     kinds = header.get("warning_kinds", ["other"] * len(header["warnings"]))
-    return Record(
+    return FitRecord(
         data,
         readout,
         header["fitter"],

@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.tally import require_table_memory
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.kernels.per_setting import ket_probabilities
-from qiskit_bayes_tomo._measurement.linear_map import LinearMap
+from qiskit_bayes_tomo._measurement.pauli_map import PauliMap
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of, to_coefficients
 from qiskit_bayes_tomo._states.response import assignment_matrices, readout_response
@@ -108,7 +108,7 @@ def _probabilities(state: np.ndarray, axes: np.ndarray) -> Iterator[tuple[slice,
     for start in range(0, len(axes), step):
         rows = slice(start, start + step)
         if coefficients is not None:
-            yield rows, LinearMap(axes[rows]).forward(coefficients)
+            yield rows, PauliMap(axes[rows]).forward(coefficients)
         else:
             yield rows, ket_probabilities(state, axes[rows])
 

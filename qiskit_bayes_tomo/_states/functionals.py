@@ -17,7 +17,7 @@ _ROUNDING = 1e-14
 _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 
 
-def inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def trace_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """tr(first second) of Hermitian matrices, or of stacks of them."""
     return np.asarray(np.einsum("...ij,...ij->...", first.conj(), second).real)
 
@@ -28,11 +28,14 @@ def compose(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 
 
 def linear(observable: np.ndarray) -> Functional:
-    return lambda states: (inner(observable, states), np.broadcast_to(observable, states.shape))
+    return lambda states: (
+        trace_product(observable, states),
+        np.broadcast_to(observable, states.shape),
+    )
 
 
 def purity(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return inner(states, states), 2 * states
+    return trace_product(states, states), 2 * states
 
 
 def entropy(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -29,18 +29,7 @@ def transfer_matrices(response: np.ndarray) -> np.ndarray:
     return matrices
 
 
-def readout_transfer(readout: ReadoutModel | None, num_qubits: int) -> np.ndarray:
-    """Each measured qubit's 4 x 4 matrix. Of a Choi state, those are the output half."""
-    return transfer_matrices(readout_response(readout, num_qubits))
-
-
 def assignment_matrices(pairs: np.ndarray) -> np.ndarray:
     """The 2 x 2 matrices on a measured bit's probabilities, from (..., 2) of (scale, shift)."""
     scale, shift = pairs[..., 0, None, None], pairs[..., 1, None, None]
     return np.asarray(1 + scale * np.array([[1, -1], [-1, 1]]) + shift * np.array([[1], [-1]])) / 2
-
-
-def unbiased_signs(readout: ReadoutModel | None, num_qubits: int) -> np.ndarray:
-    """(n, 2): scores for reading 0 and 1 that average to the qubit's mean before readout."""
-    scale, shift = readout_response(readout, num_qubits)[:, 0].T
-    return np.asarray((np.array([1.0, -1.0]) - shift[:, None]) / scale[:, None])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._states.functionals import Functional, fidelity_to, inner
+from qiskit_bayes_tomo._states.functionals import Functional, fidelity_to, trace_product
 from qiskit_bayes_tomo._states.pauli import qubits_of
 from qiskit_bayes_tomo._states.spectrum import nearest_state
 
@@ -82,7 +82,7 @@ def _polished(phases: np.ndarray, state: np.ndarray, target: np.ndarray) -> np.n
     def loss(phases: np.ndarray) -> tuple[float, np.ndarray]:
         turned = rotated(state, -phases)
         (value,), (gradient,) = fidelity(turned[None])
-        return -value, -inner(gradient, generators * turned)
+        return -value, -trace_product(gradient, generators * turned)
 
     return np.asarray(minimize(loss, phases, jac=True, method="BFGS").x)
 

@@ -6,7 +6,7 @@ from qiskit.quantum_info import PTM, DensityMatrix
 
 from qiskit_bayes_tomo._data.labels import AXES, encode_labels
 from qiskit_bayes_tomo._measurement.factored import mean_probabilities
-from qiskit_bayes_tomo._measurement.linear_map import LinearMap
+from qiskit_bayes_tomo._measurement.pauli_map import PauliMap
 from qiskit_bayes_tomo._sampling.hmc.monitor import monitored
 from qiskit_bayes_tomo._states import ensemble as module
 from qiskit_bayes_tomo._states.ensemble import Ensemble
@@ -71,7 +71,7 @@ def test_linear_map_and_its_adjoint(num_qubits, seed):
     labels = rng.choice(reference.all_labels(num_qubits), 4).tolist()
     state = reference.factor_state(reference.random_factor(rng, 2, 2**num_qubits))
     linear, coefficients = (
-        LinearMap(encode_labels(labels, letters=AXES, noun="")),
+        PauliMap(encode_labels(labels, letters=AXES, noun="")),
         to_coefficients(state),
     )
     forward = linear.forward(coefficients)

@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._data.expectations import paulis_per_shot
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.linear import least_squares_state
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._measurement.moments import PauliMoments
+from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix

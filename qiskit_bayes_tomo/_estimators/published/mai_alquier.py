@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.expectations import paulis_per_shot
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._estimators.published.chain_mean import (
@@ -61,7 +60,7 @@ def prob(
     """
     _require_terms_memory(problem, "prob")
     if lam is None:
-        lam = paulis_per_shot(problem.data) * float(problem.data.shots.mean()) / 2
+        lam = problem.measurement.paulis_per_shot * float(problem.data.shots.mean()) / 2
     weights, lam = probability_weights(problem, lam)
     return _sample(problem, "prob", weights, lam, alpha, proposal, start, steps, burn_in)
 
@@ -79,7 +78,7 @@ def dens(
     """As `prob`, with the loss ||rho - linear estimate||^2 and lam a quarter of all shots."""
     problem.require_complete("dens")
     _require_terms_memory(problem, "dens")
-    per_shot = paulis_per_shot(problem.data) / problem.dim
+    per_shot = problem.measurement.paulis_per_shot / problem.dim
     lam = per_shot * float(problem.data.shots.sum()) / 4 if lam is None else lam
     lam = check_real("lam", lam, strict=False)
     weights = np.full(problem.dim**2, lam / problem.dim)

@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.folds import split_shots
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
@@ -26,7 +24,6 @@ from qiskit_bayes_tomo._estimators.published.chain_mean import (
 )
 from qiskit_bayes_tomo._estimators.published.ula_chain import published_start, run_steps
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss
-from qiskit_bayes_tomo._measurement.moments import pauli_moments
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
@@ -194,7 +191,7 @@ def _cross_validate(problem: Problem, settle: Callable[[Problem], _Settings], fo
     total = folds * len(betas) * whole.lengths.steps
     with Progress(problem.progress, total=total, name="choosing beta", unit="step") as bar:
         for kept, held_out in split_shots(problem.data, folds, problem.rng, instead="beta"):
-            training, test = replace(problem, data=kept), pauli_moments(held_out, problem.readout)
+            training, test = problem.with_data(kept), problem.with_data(held_out).moments
             settings, seed = settle(training), problem.rng.integers(2**63)
             for k, beta in enumerate(betas):
                 # The same start and noise for every candidate, so that only beta differs.
@@ -219,7 +216,7 @@ def _curvature(problem: Problem, weights: np.ndarray) -> float:
     """
     dim = problem.dim
     largest = np.partition(weights, -dim)[-dim:].sum()
-    if isinstance(problem.data, PauliCounts):
+    if problem.measurement.paulis_per_shot > 1:
         # No state's outcomes collide more often than a product state's.
         shots = problem.data.shots
         largest = min(largest, weights[0] * dim**2 * shots.max() / shots.sum())

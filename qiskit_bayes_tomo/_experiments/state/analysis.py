@@ -162,7 +162,14 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         results, target = list(states), None
         if options.target is not None and len(branches) == 1 and branches[0].result is not None:
             target, doubts = self._target_state(len(qubits))
-            fidelity, doubts = self._fidelity(branches[0].result, states[0], target, doubts, fitter)
+            fidelity, doubts = self._fidelity(
+                branches[0].result,
+                states[0],
+                target,
+                [*branches[0].warnings, *cautions],
+                doubts,
+                fitter,
+            )
             results.append(fidelity)
             cautions = cautions + doubts
         results += self._positivity_result(states)
@@ -204,6 +211,7 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         result: TomographyResult,
         state: AnalysisResultData,
         given: Any,
+        cautions: list[Caution],
         doubts: list[Caution],
         fitter: Fitter,
     ) -> tuple[AnalysisResultData, list[Caution]]:
@@ -213,7 +221,7 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         row = reported_estimate(
             "state_fidelity",
             estimate,
-            [*state.extra["warnings"], *doubts],
+            [*cautions, *doubts],
             usable=result.diagnostics.converged,
             fitted_state_fidelity=float(self._compute_fidelity(state, target)),
         )

@@ -15,14 +15,11 @@ and so starts from several draws.
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 
-from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._intervals.estimate import Bounds
-from qiskit_bayes_tomo._intervals.nonlinear.tangents import LinearEstimator
-from qiskit_bayes_tomo._states.functionals import Functional, compose, inner, linear, purity
+from qiskit_bayes_tomo._states.functionals import Functional, compose, linear, purity, trace_product
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
 from qiskit_bayes_tomo._states.spectrum import project_to_simplex
 
@@ -44,31 +41,18 @@ _LINEAR_MARGIN, _LOCAL_SEARCH_MARGIN = 0.02, 0.06
 _NO_GRADIENT_MARGIN = 0.2
 
 
-class DenseEvidence(LinearEstimator, Protocol):
-    """What the counts say of a state or of a Choi state. `Evidence` describes each member."""
-
-    fit: Fit
-    num_qubits: int
-
-    @property
-    def draws(self) -> np.ndarray: ...
-
-    @property
-    def leaves_state_open(self) -> bool: ...
-
-    def measures(self, observable: np.ndarray) -> bool: ...
-
-    def leaves_open(self, observable: np.ndarray) -> bool: ...
-
-    def nearest_allowed(self, coefficients: np.ndarray) -> np.ndarray: ...
-
-
 class FeasibleSet:
-    """Its box B is the `nearest_allowed` of the evidence, whose draws start the searches."""
+    """The density matrices within the box B.
 
-    def __init__(self, evidence: DenseEvidence) -> None:
-        self._nearest_allowed = evidence.nearest_allowed
-        draws = evidence.draws
+    Args:
+        nearest_allowed: Projects a stack of Pauli coefficients onto B.
+        draws: Posterior draws, from which the searches start.
+    """
+
+    def __init__(
+        self, nearest_allowed: Callable[[np.ndarray], np.ndarray], draws: np.ndarray
+    ) -> None:
+        self._nearest_allowed = nearest_allowed
         count = min(len(draws), _STARTS if draws.shape[1] < _LARGE_DIM else _LARGE_STARTS)
         self._starts = _with_random_coherence(draws[np.arange(count) * len(draws) // count])
 
@@ -96,7 +80,7 @@ class FeasibleSet:
     def linear_span(self, observable: np.ndarray) -> Bounds:
         """The range of tr(observable rho)."""
         extremes = self.extremes(linear(observable), descents=1, ascents=1)
-        return _padded(inner(observable, extremes), _LINEAR_MARGIN)
+        return _padded(trace_product(observable, extremes), _LINEAR_MARGIN)
 
     def span_at_extreme_purity(self, function: Callable[[np.ndarray], float]) -> Bounds:
         """The range over `extreme_purity_states`, for a function with no gradient to search by."""
@@ -121,7 +105,7 @@ class FeasibleSet:
             # At a zero eigenvalue, the slopes of entropy and fidelity would drown all others.
             slopes = functional(states + _WHITE_NOISE * step * (white - states))[1]
             slopes = slopes - np.einsum("kii->k", slopes)[:, None, None] * white
-            lengths = np.maximum(np.sqrt(inner(slopes, slopes)), np.finfo(float).eps)
+            lengths = np.maximum(np.sqrt(trace_product(slopes, slopes)), np.finfo(float).eps)
             push = (signs * step / lengths)[:, None, None] * slopes
             for _ in range(_STEPS_PER_ROUND):
                 values, vectors = np.linalg.eigh(allowed - dual + push)

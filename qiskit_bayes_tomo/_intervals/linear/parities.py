@@ -1,41 +1,45 @@
-"""Linear estimates of a few Paulis straight from the counts, for registers too large for 4^n."""
+"""Linear estimates taken setting by setting, for registers too large for 4^n coefficients.
+
+A setting measures the parity of each subset of the qubits. With a weight w for each setting and
+subset, and the mitigated mean parities m, the estimate is sum(w m).
+"""
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._intervals.linear.cumulants import (
-    Cumulants,
-    calibration_variance,
-    score_cumulants,
-)
+from qiskit_bayes_tomo._measurement.base import Measurement
+from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate, parity_matrices
+from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS
 from qiskit_bayes_tomo._states.pauli import apply_local
-from qiskit_bayes_tomo._states.response import unbiased_signs
 
 
-def measuring_settings(data: PauliCounts, letters: np.ndarray) -> np.ndarray:
-    """Which settings measure the Pauli with these letters."""
-    return np.asarray(((data.basis_indices + 1 == letters) | (letters == 0)).all(axis=1))
+def estimate_parities(
+    measurement: Measurement, weights: np.ndarray, dispersion: float
+) -> LinearEstimate:
+    """sum(w m), for `weights` of shape (settings, 2^n); bit q of the column puts qubit q in."""
+    readout, frequencies = measurement.readout, measurement.frequencies
+    scores, inherited = np.zeros(weights.shape), 0.0
+    if len(rows := np.flatnonzero(weights.any(axis=1))):
+        scores[rows] = apply_local(parity_matrices(readout.signs).swapaxes(1, 2), weights[rows])
+        if readout.steps.scale.size:
+            means = frequencies.parities(readout.signs, rows)
+            inherited = readout.calibration_variance(weights[rows], means, PARITY_DIGITS)
+    return frequencies.estimate(scores, dispersion).with_variance(calibration=inherited)
 
 
-def estimate_paulis(
-    data: PauliCounts, readout: ReadoutModel | None, terms: np.ndarray, coefficients: np.ndarray
-) -> Cumulants:
-    """The sum of measured Paulis, each pooled over the settings that measure it."""
-    qubit_signs = unbiased_signs(readout, data.num_qubits)
+def measuring_settings(axes: np.ndarray, letters: np.ndarray) -> np.ndarray:
+    """Which of the settings `axes` measure the Pauli with these letters."""
+    return np.asarray(((axes + 1 == letters) | (letters == 0)).all(axis=1))
 
-    def parity(support: np.ndarray) -> np.ndarray:
-        return apply_local(np.where(support[:, None], qubit_signs, 1.0)[..., None], np.ones(1))
 
-    scores = np.zeros(data.counts.shape)
-    by_scale, by_shift = np.zeros((2, data.num_qubits))
+def pauli_weights(
+    axes: np.ndarray, shots: np.ndarray, terms: np.ndarray, coefficients: np.ndarray
+) -> np.ndarray:
+    """w for a sum of measured Paulis, each of which is pooled over the shots that measure it."""
+    weights = np.zeros((len(axes), 2 ** axes.shape[1]))
     for letters, coefficient in zip(terms, coefficients, strict=True):
-        rows, support = measuring_settings(data, letters), letters > 0
-        weight, signs = coefficient / data.shots[rows].sum(), parity(support)
-        scores[rows] += weight * np.outer(data.shots[rows], signs)
-        pooled = weight * data.counts[rows].sum(axis=0)
-        for qubit in np.flatnonzero(support):
-            by_scale[qubit] += pooled @ signs
-            by_shift[qubit] += pooled @ parity(support & (np.arange(len(support)) != qubit))
-    inherited = 0.0 if readout is None else calibration_variance(readout, by_scale, by_shift)
-    return Cumulants(*score_cumulants(data, scores), inherited)
+        rows, subset = (
+            measuring_settings(axes, letters),
+            (letters > 0) @ 2 ** np.arange(len(letters)),
+        )
+        weights[rows, subset] += coefficient * shots[rows] / shots[rows].sum()
+    return weights

@@ -1,9 +1,9 @@
 """The weights of the least-squares problem behind a debiased estimate, and its solver.
 
-An observable O is estimated as sum(h f), from the frequencies f and any scores h with A* h = O,
+An observable O is estimated as sum(h f), from the frequencies f and any scores h with A^T h = O,
 where A maps a state to its outcome probabilities. The variance is least for
 
-    h = W A x,    (A* W A) x = O,    W = N / (p + floor / d + pseudo_counts / N).
+    h = W A x,    (A^T W A) x = O,    W = N / (p + floor / d + pseudo_counts / N).
 
 N is a setting's number of shots, d its number of outcomes, and p an outcome's fitted probability.
 Whatever W and x are, the estimate stays unbiased: they set only its variance.
@@ -59,39 +59,25 @@ def weighting_of(fitter: str, fit: Fit) -> Weighting:
 
 
 def solve_roughly(
-    information: _Map, flat_inverse: _Map, right: np.ndarray, *, outcomes: int
+    information: _Map, flat_inverse: _Map, right: np.ndarray, outcomes: int
 ) -> np.ndarray:
-    """An approximate x with (A* W A) x = `right`, by preconditioned conjugate gradients.
+    """An approximate x with (A^T W A) x = `right`, by preconditioned conjugate gradients.
 
     Args:
-        information: Applies the Fisher information A* W A.
+        information: Applies the Fisher information A^T W A.
         flat_inverse: Applies its inverse for equal weights, which is the preconditioner.
         right: The right-hand side.
         outcomes: The size of the table of counts. A large one gets fewer iterations.
     """
 
     def operator(function: _Map) -> LinearOperator:
-        shape = right.size, right.size
-        return LinearOperator(
-            shape, lambda x: function(x.reshape(right.shape)).ravel(), dtype=float
-        )
+        return LinearOperator((right.size, right.size), function, dtype=float)
 
     solution, _ = cg(
         operator(information),
-        right.ravel(),
+        right,
         rtol=_TOLERANCE,
         maxiter=_MAX_ITERATIONS if outcomes < _LARGE_TABLE else _LARGE_ITERATIONS,
         M=operator(flat_inverse),
     )
-    return np.asarray(solution.reshape(right.shape))
-
-
-def shot_noise(
-    shots: np.ndarray, probabilities: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """A Gaussian error of each setting's frequencies, of covariance (diag(p) - p p^T) / N."""
-    # One shot more, spread evenly, so that no outcome is trusted never to occur.
-    chances = shots[:, None] * probabilities + 1 / probabilities.shape[1]
-    chances /= chances.sum(axis=1, keepdims=True)
-    noise = np.sqrt(chances / shots[:, None]) * rng.standard_normal(chances.shape)
-    return np.asarray(noise - chances * noise.sum(axis=1, keepdims=True))
+    return np.asarray(solution)

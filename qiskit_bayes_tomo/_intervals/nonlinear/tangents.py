@@ -23,12 +23,13 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from qiskit_bayes_tomo._intervals.estimate import Bounds, Estimate, from_span
-from qiskit_bayes_tomo._states.functionals import Functional, compose, inner
+from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
+from qiskit_bayes_tomo._states.functionals import Functional, compose, trace_product
 
 # A prior that does not describe the state leaves the mean further from the truth than from the
 # draws. Correlated dephasing needs this much.
@@ -43,19 +44,6 @@ _EDGE_STRIDE = 4
 _ROUNDING = 1e-12
 
 
-class Debiased(NamedTuple):
-    """An estimate of tr(W rho) that no prior has biased, with its variance and third cumulant."""
-
-    value: float
-    variance: float
-    third: float = 0.0
-
-    def estimate(self, bounds: Bounds) -> Estimate:
-        """In an exponential family, d variance / d mean is third / variance."""
-        slope = self.third / self.variance if self.variance else 0.0
-        return from_span((self.value, self.value), math.sqrt(self.variance), bounds, slope=slope)
-
-
 class LinearEstimator(Protocol):
     """What the counts say of functions that are linear in the state."""
 
@@ -63,11 +51,12 @@ class LinearEstimator(Protocol):
     def inflation(self) -> float:
         """The counts' variance over what the posterior assumed."""
 
-    def debias(self, observable: np.ndarray) -> Debiased:
+    def estimate(self, observable: np.ndarray) -> LinearEstimate:
         """Of tr(observable rho)."""
 
+    @property
     def replicates(self) -> tuple[np.ndarray, np.ndarray]:
-        """The matrix whose traces `debias` gives, and a stack of simulated errors of it.
+        """The matrix whose traces `estimate` gives, and a stack of simulated errors of it.
 
         Only a function without a known gradient needs them.
         """
@@ -107,7 +96,7 @@ class Remainder:
         return Remainder(self.draws, (self.ends[0] - margin, self.ends[1] + margin))
 
     def undetermined(
-        self, linear: Debiased, bounds: Bounds, *, share: float, inflation: float
+        self, linear: LinearEstimate, bounds: Bounds, *, share: float, inflation: float
     ) -> Estimate:
         """`estimate`, widened by `share` of the function's range, or of its size if unbounded.
 
@@ -119,7 +108,12 @@ class Remainder:
         return wider.estimate(linear, bounds, inflation=inflation, value=value)
 
     def estimate(
-        self, linear: Debiased, bounds: Bounds, *, inflation: float, value: float | None = None
+        self,
+        linear: LinearEstimate,
+        bounds: Bounds,
+        *,
+        inflation: float,
+        value: float | None = None,
     ) -> Estimate:
         """Add the linear part. Where that is flat, the draws show the error of second order."""
         variance = max(linear.variance, inflation * self.draws.var(ddof=1))
@@ -134,6 +128,7 @@ class Remainder:
             bounds,
             slope=slope,
             value=value,
+            sources=linear,
             posterior=np.clip(self.draws, *bounds),
         )
 
@@ -147,7 +142,7 @@ class Tangents:
     def estimate(self, functional: Functional, bounds: Bounds) -> Estimate:
         gradient, remainder = self.split(functional)
         inflation = self._estimator.inflation
-        return remainder.estimate(self._estimator.debias(gradient), bounds, inflation=inflation)
+        return remainder.estimate(self._estimator.estimate(gradient), bounds, inflation=inflation)
 
     def estimate_by_values(
         self, function: Callable[[np.ndarray], float], bounds: Bounds
@@ -165,13 +160,16 @@ class Tangents:
     ) -> tuple[np.ndarray, Remainder]:
         """The same from the `values` at `states`, and a tangent at one point near each draw."""
         gradient = slopes.mean(axis=0)
-        tangent = np.mean(heights + inner(slopes, self._mirrored - points))
-        linear, to_edge = float(inner(gradient, self.mean)), inner(gradient, self._edge - self.mean)
+        tangent = np.mean(heights + trace_product(slopes, self._mirrored - points))
+        linear, to_edge = (
+            float(trace_product(gradient, self.mean)),
+            trace_product(gradient, self._edge - self.mean),
+        )
         return gradient, self._remainder(values, linear, tangent, float(to_edge))
 
     def split_by_values(
         self, function: Callable[[np.ndarray], float]
-    ) -> tuple[Debiased, Remainder]:
+    ) -> tuple[LinearEstimate, Remainder]:
         """The linear part and the remainder, by difference quotients that stay among the states.
 
         The linear part is counted from the draws' mean.
@@ -179,7 +177,7 @@ class Tangents:
         values = _apply(function, self.states)
         if _is_stepwise(at_draws := values[: len(self.draws)]):
             # There is no slope to take. Even so, one shot in all could have gone otherwise.
-            return Debiased(at_draws.mean(), self._resolution**4), Remainder(at_draws)
+            return LinearEstimate(at_draws.mean(), self._resolution**4), Remainder(at_draws)
         points, step = self._touching, _TOWARDS_EDGE * self._floor / len(self.mean)
         heights, everywhere = _apply(function, points), np.arange(len(points))
 
@@ -188,7 +186,7 @@ class Tangents:
             moved = points[chosen] + lengths[..., None, None] * directions
             return np.asarray((_apply(function, moved) - heights[chosen]) / lengths)
 
-        unbiased, errors = self._estimator.replicates()
+        unbiased, errors = self._estimator.replicates
         shift = slopes(unbiased - self.mean, everywhere).mean()
         picks = np.random.default_rng(0).permutation(len(errors) * _DRAWS_PER_ERROR) % len(points)
         along = np.array(list(map(slopes, errors, picks.reshape(len(errors), -1))))
@@ -196,7 +194,9 @@ class Tangents:
         variance = np.mean(along.mean(axis=1) ** 2 - along.var(axis=1, ddof=1) / _DRAWS_PER_ERROR)
         tangent = np.mean(heights + slopes(self._mirrored - points, everywhere))
         to_edge = slopes(self._edge - self.mean, everywhere[::_EDGE_STRIDE]).mean()
-        return Debiased(shift, max(variance, 0.0)), self._remainder(values, 0.0, tangent, to_edge)
+        return LinearEstimate(shift, max(variance, 0.0)), self._remainder(
+            values, 0.0, tangent, to_edge
+        )
 
     @property
     def states(self) -> np.ndarray:
@@ -237,7 +237,7 @@ class Tangents:
         """The standard error of a typical coordinate of the state."""
         (probe,) = _random_hermitian(1, len(self.mean))
         probe -= np.trace(probe) * np.eye(len(probe)) / len(probe)
-        return math.sqrt(self._estimator.debias(probe).variance / inner(probe, probe))
+        return math.sqrt(self._estimator.estimate(probe).variance / trace_product(probe, probe))
 
     @cached_property
     def _edge(self) -> np.ndarray:

@@ -28,7 +28,7 @@ from qiskit_bayes_tomo._compiled.lanes import (
     total,
 )
 from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.expectations import PauliExpectations
+from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._measurement.kernels.transform import (
     Transform,
     apply_response,
@@ -39,7 +39,6 @@ from qiskit_bayes_tomo._measurement.kernels.transform import (
     packed_to_gradient,
     pull_back_response,
 )
-from qiskit_bayes_tomo._measurement.moments import pauli_moments
 
 _BLOCK_QUBITS = 4
 # In units of 4^n: 1 + 6/4 + 6/16 + ...
@@ -86,8 +85,10 @@ def arrange_counts(data: PauliCounts) -> np.ndarray:
 
 def arrange_expectations(data: PauliExpectations) -> np.ndarray:
     """Each Pauli's count of +1, then each Pauli's count of -1."""
-    moments = pauli_moments(data)
-    counts = moments.shots * (1 + np.array([[1], [-1]]) * moments.means) / 2
+    outcomes = data.shots * (1 + np.array([[1], [-1]]) * data.values) / 2
+    counts = np.array(
+        [np.bincount(pauli_indices(data), own, 4**data.num_qubits) for own in outcomes]
+    )
     counts[:, 0] = 0
     return np.pad(counts, ((0, 0), (0, PADDING))).ravel()
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qiskit_bayes_tomo._measurement.moments import PauliMoments
+from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup
 from qiskit_bayes_tomo._sampling.hmc.metric import Metric

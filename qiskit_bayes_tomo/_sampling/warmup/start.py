@@ -3,7 +3,7 @@
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
-from qiskit_bayes_tomo._measurement.moments import PauliMoments
+from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_STEP_SIZE
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, next_seed
 from qiskit_bayes_tomo._sampling.model.constraint import constrain

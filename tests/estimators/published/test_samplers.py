@@ -6,7 +6,7 @@ from qiskit_bayes_tomo._estimators.problem import Problem
 from qiskit_bayes_tomo._estimators.published.chain_mean import DivergenceError, Lengths, checked_fit
 from qiskit_bayes_tomo._estimators.published.ula_chain import run_steps
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss
-from qiskit_bayes_tomo._measurement.moments import pauli_moments
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._results.result import record_of
 from tests import reference
 
@@ -33,7 +33,7 @@ def test_a_ula_step_follows_the_published_potential(noisy):
     flat = factor.view(float).ravel().copy()
     slope = np.array([potential(flat + h) - potential(flat - h) for h in 1e-6 * np.eye(16)]) / 2e-6
     noise = np.random.default_rng(2).standard_normal(16)
-    moments = pauli_moments(counts)
+    moments = measurement_of(counts).moments
     loss = make_squared_loss(lam * moments.shots / 1000 / 4, moments.means, 2, np.float32)
     run_steps(loss, factor, theta, 5.0, 1e-2, 1, np.random.default_rng(2))
     expected = flat - 1e-2 * slope + np.sqrt(2e-2 / 5) * noise
@@ -153,7 +153,7 @@ def test_the_check_chain_neither_outlives_a_failure_nor_causes_one(diverging):
         return np.eye(2, dtype=complex)
 
     def run(chain, check, steps):
-        problem = Problem(ONE_QUBIT, None, np.random.default_rng(0))
+        problem = Problem(measurement_of(ONE_QUBIT), np.random.default_rng(0))
         return checked_fit(problem, "", chain, check, Lengths(steps, 0), details={}, advice="")
 
     if diverging == "check":

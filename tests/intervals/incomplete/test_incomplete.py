@@ -10,7 +10,8 @@ from qiskit.quantum_info import DensityMatrix, Pauli, concurrence, random_statev
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._estimators.problem import Fit
-from qiskit_bayes_tomo._intervals.incomplete.design import are_varied
+from qiskit_bayes_tomo._intervals.incomplete.sample_checks import are_varied
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._results.result import record_of
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from tests import reference
@@ -18,6 +19,10 @@ from tests.circuits import lopsided
 from tests.stand_ins import holds, with_draws
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+
+
+def varied(data):
+    return are_varied(measurement_of(data).pauli_letters)
 
 
 def test_zz_alone_shows_no_entanglement_and_excludes_none():
@@ -62,13 +67,13 @@ def test_few_or_similar_settings_are_not_varied():
     def means(labels):
         return qbt.PauliExpectations(labels, np.zeros(len(labels)), 10)
 
-    assert all(are_varied(counts(qbt.random_bases(6, 40, seed=s))) for s in range(10))
-    assert not are_varied(counts(qbt.random_bases(6, 10, seed=1)))
-    assert not are_varied(counts(["".join(b) for b in itertools.product("XZ", repeat=6)]))
-    assert not are_varied(counts([f"Z{b}" for b in reference.all_labels(5)]))
+    assert all(varied(counts(qbt.random_bases(6, 40, seed=s))) for s in range(10))
+    assert not varied(counts(qbt.random_bases(6, 10, seed=1)))
+    assert not varied(counts(["".join(b) for b in itertools.product("XZ", repeat=6)]))
+    assert not varied(counts([f"Z{b}" for b in reference.all_labels(5)]))
     paulis = ["".join(p) for p in itertools.product("IXYZ", repeat=5)][1:]
-    assert are_varied(means(np.random.default_rng(0).choice(paulis, 200)))
-    assert not are_varied(means([p for p in paulis if p.count("I") >= 3]))
+    assert varied(means(np.random.default_rng(0).choice(paulis, 200)))
+    assert not varied(means([p for p in paulis if p.count("I") >= 3]))
 
 
 @pytest.mark.parametrize("num_qubits", [5, 9])
@@ -143,7 +148,7 @@ def test_a_coherence_that_the_draws_lack_is_not_ruled_out(num_qubits, seen, by_n
     else:
         draws = replace(draws, factors=draws.factors * (ends > 0) + 0j)
     result = qbt.TomographyResult(replace(record, fit=Fit(draws, posterior=True)))
-    assert are_varied(counts) and holds(result.purity(), 1)
+    assert varied(counts) and holds(result.purity(), 1)
     assert holds(result.eigenvalues(1)[0], 1) and holds(result.fidelity(ends.sum(axis=0)), 1)
 
 

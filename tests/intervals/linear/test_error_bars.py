@@ -16,8 +16,9 @@ from qiskit.quantum_info import (
 )
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._intervals.linear.debias import make_debiaser
+from qiskit_bayes_tomo._intervals.linear.debiaser import Debiaser
 from qiskit_bayes_tomo._intervals.linear.weighting import Weighting
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._results.result import record_of
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from tests import reference
@@ -126,14 +127,12 @@ def test_renyis_entropy_is_the_logarithm_of_the_purity(noisy):
 def test_the_debiased_matrix_and_its_errors_agree_with_each_estimate(noisy, sample):
     readout = qbt.ReadoutModel(READOUT.errors, 2000)
     record = record_of(qbt.fit(sample(noisy[0], 500, seed=1), "projected", readout=readout))
-    debiaser, rng = (
-        make_debiaser(record.data, readout, Weighting(record.fit.coefficients)),
-        np.random.default_rng(0),
-    )
+    measurement, rng = measurement_of(record.data, readout), np.random.default_rng(0)
+    debiaser = Debiaser(measurement, Weighting(record.fit.coefficients), 2.0)
     weights = to_coefficients(DensityMatrix(noisy[1]).data) / 4
-    value, variance, _ = debiaser.estimate(weights).debiased(2.0)
+    value, variance, *_ = debiaser.estimate(weights)
     assert weights @ debiaser.coefficients() == pytest.approx(value, abs=0.05 * variance**0.5)
-    errors = [weights @ debiaser.simulated_error(2.0, rng) for _ in range(600)]
+    errors = [weights @ debiaser.simulated_error(rng) for _ in range(600)]
     assert np.std(errors) == pytest.approx(variance**0.5, rel=0.12)
 
 

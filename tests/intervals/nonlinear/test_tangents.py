@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from qiskit_bayes_tomo._intervals.estimate import UNBOUNDED
-from qiskit_bayes_tomo._intervals.nonlinear.tangents import Debiased, Tangents
-from qiskit_bayes_tomo._states.functionals import inner
+from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
+from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
+from qiskit_bayes_tomo._states.functionals import trace_product
 
 TRUTH, DEVIATION = np.eye(3) / 3, 0.01
 
@@ -24,11 +25,12 @@ class Gaussian:
     seen: np.ndarray
     inflation: float
 
-    def debias(self, observable):
+    def estimate(self, observable):
         traceless = observable - np.trace(observable) * TRUTH
-        variance = self.inflation * DEVIATION**2 * inner(traceless, traceless)
-        return Debiased(inner(observable, self.seen), variance)
+        variance = self.inflation * DEVIATION**2 * trace_product(traceless, traceless)
+        return LinearEstimate(trace_product(observable, self.seen), variance)
 
+    @property
     def replicates(self):
         return self.seen, np.sqrt(self.inflation) * noise(np.random.default_rng(1), 48)
 
@@ -51,7 +53,7 @@ def test_at_a_kink_the_lower_end_is_unbiased_whatever_the_prior(weight, inflatio
     for _ in range(200):
         tangents, seen = one_run(rng, weight, inflation)
         gradient, remainder = tangents.split(largest_eigenvalue)
-        lower.append(inner(gradient, seen) + remainder.ends[0])
+        lower.append(trace_product(gradient, seen) + remainder.ends[0])
         plain.append(remainder.draws.mean())
     assert abs(np.mean(lower) - 1 / 3) < 3 * np.std(lower) / np.sqrt(len(lower)) < 0.5 * DEVIATION
     assert np.mean(plain) > 1 / 3 + 1.5 * DEVIATION

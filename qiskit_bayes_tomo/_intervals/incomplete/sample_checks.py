@@ -9,8 +9,6 @@ counts contradict the fit.
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
-from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
 from qiskit_bayes_tomo._intervals.incomplete.strata import SMALL_SHARE
 
 # The scatter between S settings gives a standard error to within 1 / sqrt(2 S), here a sixth.
@@ -26,21 +24,20 @@ LARGE_EIGENVALUE = 0.05
 _FAR = 0.01
 
 
-def are_varied(data: Data) -> bool:
+def are_varied(letters: np.ndarray | None) -> bool:
     """Whether the settings are many, and show each pair of qubits along most pairs of axes.
 
-    Adding settings to counts never fails this check. It does not show that any were random.
+    `letters` are a measurement's `pauli_letters`. Adding settings to counts never fails this check.
+    It does not show that any were random.
     """
-    if isinstance(data, PauliCounts):
-        letters = data.basis_indices + 1
-    else:
-        letters = np.unique(pauli_indices(data))[:, None] // 4 ** np.arange(data.num_qubits) % 4
-        # A random Pauli acts on three qubits in four; a list of the short ones does not.
-        if 3 / 4 - np.mean(letters > 0) > _MOST_DEVIATIONS * np.sqrt(3 / 16 / letters.size):
-            return False
+    if letters is None:
+        return False
+    # A random Pauli acts on three qubits in four; a list of the short ones does not.
+    if 3 / 4 - np.mean(letters > 0) > _MOST_DEVIATIONS * np.sqrt(3 / 16 / letters.size):
+        return False
     axes = (letters[:, :, None] == np.arange(1, 4)).astype(float)
     met = np.count_nonzero(np.einsum("spa,sqb->pqab", axes, axes), axis=(2, 3))
-    pairs = np.triu_indices(data.num_qubits, 1)
+    pairs = np.triu_indices(letters.shape[1], 1)
     return len(letters) >= _FEWEST_SETTINGS and bool(np.all(met[pairs] >= _FEWEST_AXIS_PAIRS))
 
 

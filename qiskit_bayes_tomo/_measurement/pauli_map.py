@@ -5,7 +5,7 @@ Walsh-Hadamard transform of its outcome distribution. Any subset of settings cos
 in matrix products. The samplers use the fused kernels instead.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.linalg import hadamard
@@ -16,7 +16,7 @@ _CHUNK_ENTRIES = 2**22
 _KEEP_INDEX_ENTRIES = 2**24
 
 
-class LinearMap:
+class PauliMap:
     """A and its adjoint for the settings `basis_indices`, of shape (S, n)."""
 
     def __init__(self, basis_indices: np.ndarray) -> None:
@@ -38,10 +38,16 @@ class LinearMap:
 
     def adjoint(self, table: np.ndarray) -> np.ndarray:
         """The transpose of `forward`."""
+        return self.pauli_sums(table, self._hadamard) / self._dim
+
+    def pauli_sums(
+        self, parities: np.ndarray, transform: Callable[[np.ndarray], np.ndarray] = np.asarray
+    ) -> np.ndarray:
+        """For each Pauli, the sum of its entries in a table by setting and subset of qubits."""
         sums = np.zeros(self._dim**2)
         for rows, paulis in self._kept or self._chunks():
-            sums += np.bincount(paulis.ravel(), self._hadamard(table[rows]).ravel(), len(sums))
-        return sums / self._dim
+            sums += np.bincount(paulis.ravel(), transform(parities[rows]).ravel(), len(sums))
+        return sums
 
     def pauli_totals(self, per_setting: np.ndarray) -> np.ndarray:
         """For each Pauli, the sum of `per_setting` over the settings that measure it."""
