@@ -1,11 +1,12 @@
 """A number with its error bar."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.pickled_quantiles import quantile_interval
@@ -25,11 +26,20 @@ _LIMITS = {
     "calibration": ", limited by the readout calibration",
     "settings": ", limited by the number of settings",
 }
+# A format of the `uncertainties` package, which no float accepts: it has a "u" after the precision,
+# or ends in S, P or L.
+_JOURNAL_FORMAT = re.compile(
+    r"(?P<layout>.*?)(?P<digits>(\.\d+)?u?)(?P<kind>[eEfFgG%]?)(?P<style>[SPL]*)", re.DOTALL
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """A quantity estimated from the data.
+
+    A float's format, such as ".2f", applies to the value and to its error. The format "S" gives
+    the error's two leading digits in parentheses, "P" joins the two with a plus-minus sign, and "L"
+    does so in LaTeX. As in the `uncertainties` package, ".1uS" keeps one digit of the error.
 
     Attributes:
         value: The estimate, within the quantity's physical range.
@@ -48,6 +58,8 @@ class Estimate:
     0.951 +/- 0.010 (debiased)
     >>> f"{estimate:.2f}"
     '0.95 +/- 0.01'
+    >>> f"{estimate:S}"
+    '0.951(10)'
     """
 
     # Pickles hold these fields by name. They stay plain values, and a new one has a default.
@@ -89,11 +101,11 @@ class Estimate:
         elif self._draws is not None:
             low, high = quantile_interval(self._draws, self._reach, self._bounds, level)
         else:
-            below, above = self._allowance
+            noise, below, above = noise_and_allowance(self)
             # Wilson's construction: the variance is taken at the interval's end, not its middle.
             z = ndtri((1 + level) / 2)
             shift = z**2 * self._variance_slope / 2
-            half_width = math.hypot(shift, z * (self.stderr - max(below, above) / _Z_95))
+            half_width = math.hypot(shift, z * noise)
             low = self.value - below + shift - half_width
             high = self.value + above + shift + half_width
         least, most = self._bounds
@@ -118,9 +130,11 @@ class Estimate:
         return self.value
 
     def __format__(self, spec: str) -> str:
-        """The value and its error, each as `spec` formats a float."""
         if not spec:
             return str(self)
+        parts = _JOURNAL_FORMAT.fullmatch(spec)
+        if parts and (parts["style"] or "u" in parts["digits"]):
+            return _for_a_journal(self, **parts.groupdict())
         if self.kind == "none":
             return format(self.value, spec)
         return f"{self.value:{spec}} +/- {format(self.stderr, spec).replace('+', '', '+' in spec)}"
@@ -135,6 +149,21 @@ class Estimate:
         if self.phases is None:
             return text
         return f"{text} at phases {', '.join(f'{phase:z.3f}' for phase in self.phases)}"
+
+
+def _for_a_journal(estimate: Estimate, layout: str, digits: str, kind: str, style: str) -> str:
+    """By default with two digits of the error, and with no exponent."""
+    from uncertainties.core import Variable
+
+    kind = kind or "f"
+    if not estimate.stderr > 0:
+        digits = digits if digits and "u" not in digits else f".{printed_digits(estimate)}"
+        if estimate.kind == "none":
+            return format(estimate.value, layout + digits + kind)
+    # A value that rounds to zero would keep its minus sign.
+    vanishes = kind == "f" and not digits and not round(estimate.value, printed_digits(estimate))
+    number = Variable(0.0 if vanishes else estimate.value, estimate.stderr)
+    return format(number, layout + (digits or ".2u") + kind + style)
 
 
 def printed_digits(estimate: Estimate) -> int:
@@ -205,6 +234,28 @@ def from_span(
         _clipped=(nearest, outside) if outside else None,
         limited_by=_largest_source(sources, noise**2),
     )
+
+
+def noise_and_allowance(estimate: Estimate) -> tuple[float, float, float]:
+    """The parts of `stderr`: the noise, and how far below and above a bias may put the truth."""
+    below, above = estimate._allowance
+    return estimate.stderr - max(below, above) / _Z_95, below, above
+
+
+def pvalue_of_zero(estimate: Estimate) -> float:
+    """One minus the highest level at which a positive quantity's interval still excludes zero."""
+    noise, below, _ = noise_and_allowance(estimate)
+    least = estimate.value - below
+    if estimate.kind == "none" or least <= 0:
+        return math.nan if estimate.kind == "none" else 1.0
+    variance_at_zero = noise**2 - estimate._variance_slope * least
+    # The variance is extrapolated along a line, which a distant zero may take below nothing.
+    return float(2 * ndtr(-least / math.sqrt(variance_at_zero))) if variance_at_zero > 0 else 0.0
+
+
+def bounds_of(estimate: Estimate) -> Bounds:
+    """The quantity's physical range."""
+    return estimate._bounds
 
 
 def _largest_source(linear: LinearEstimate | None, variance: float) -> str:

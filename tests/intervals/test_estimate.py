@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._intervals.estimate import UNBOUNDED, from_span, pvalue_of_zero
 
 
 def test_an_estimate_formats_its_value_and_its_error():
@@ -13,6 +14,37 @@ def test_an_estimate_formats_its_value_and_its_error():
     assert f"{estimate:.1%}" == "95.1% +/- 1.0%"
     assert f"{estimate:+.1e}" == "+9.5e-01 +/- 1.0e-02"
     assert f"{qbt.Estimate(0.5, math.nan, 'none'):.2f}" == "0.50"
+
+
+@pytest.mark.parametrize(
+    ("value", "stderr", "spec", "text"),
+    [
+        (0.7381, 0.0142, "S", "0.738(14)"),
+        (0.7381, 0.0142, ".1uS", "0.74(1)"),
+        (0.7381, 0.0142, ".4fS", "0.7381(142)"),
+        (0.7381, 0.0142, "P", "0.738±0.014"),
+        (0.7381, 0.0142, "L", r"0.738 \pm 0.014"),
+        (0.7381, 0.0142, "%S", "73.8(1.4)%"),
+        (0.7381, 0.0142, ">11S", "  0.738(14)"),
+        (0.7381, 0.0142, "S>6.2f", "SS0.74 +/- SS0.01"),
+        (0.7381, 0.0996, "S", "0.74(10)"),
+        (0.99998, 0.000067, "S", "0.999980(67)"),
+        (0.000012, 0.000067, "S", "0.000012(67)"),
+        (-0.0001, 0.052, "S", "0.000(52)"),
+        (-0.25, 0.052, "S", "-0.250(52)"),
+        (1.0, 0.0, "S", "1.0000(0)"),
+        (0.7381, math.nan, "S", "0.7381"),
+    ],
+)
+def test_an_estimate_formats_as_journals_print_it(value, stderr, spec, text):
+    estimate = qbt.Estimate(value, stderr, "none" if math.isnan(stderr) else "debiased")
+    assert format(estimate, spec) == text
+
+
+@pytest.mark.parametrize("slope", [-0.002, 0.0, 0.002])
+def test_the_pvalue_of_zero_is_where_the_interval_reaches_it(slope):
+    estimate = from_span((0.05, 0.08), 0.02, UNBOUNDED, slope=slope)
+    assert estimate.interval(1 - pvalue_of_zero(estimate))[0] == pytest.approx(0, abs=1e-9)
 
 
 def test_an_estimate_becomes_a_ufloat(noisy):
