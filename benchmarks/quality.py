@@ -3,7 +3,16 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import accuracy, convergence, coverage, device, loading, pictures, processes
+from benchmarks import (
+    accuracy,
+    convergence,
+    coverage,
+    device,
+    loading,
+    pictures,
+    processes,
+    twirling,
+)
 from benchmarks.report import run_sections
 
 if __name__ == "__main__":
@@ -15,6 +24,7 @@ if __name__ == "__main__":
         "hardware": accuracy.hardware,
         **coverage.SECTIONS,
         "calibration": convergence.calibration,
+        "twirling": twirling.coverage,
         "repeats": loading.repeats,
         "device": device.coverage,
         "process-accuracy": processes.accuracy,

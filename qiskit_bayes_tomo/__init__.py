@@ -17,6 +17,7 @@ from qiskit_bayes_tomo._fitting.process import fit_process
 from qiskit_bayes_tomo._fitting.state import fit
 from qiskit_bayes_tomo._fitting.subsystems import fit_subsystems
 from qiskit_bayes_tomo._intervals.estimate import Estimate
+from qiskit_bayes_tomo._io import calibration as _calibration  # noqa: F401 - For ReadoutModel.
 from qiskit_bayes_tomo._io.load import load_counts, load_many, load_process_counts
 from qiskit_bayes_tomo._results.loading import load_result
 from qiskit_bayes_tomo._results.process import ProcessResult

@@ -36,8 +36,6 @@ LAYERS = [
     "__main__",
     "__init__",
 ]
-# `ReadoutModel.from_experiment` is a constructor that reads files.
-EXCEPTION = ("readout.py", "_io", "calibration")
 # Users' pickles and Qiskit JSON name these modules. A class that moves stays importable from here.
 SAVED_UNDER = {
     "BayesianProcessTomographyAnalysis": "_experiments.process_analysis",
@@ -63,7 +61,7 @@ def test_imports_run_one_way():
         for node in ast.walk(ast.parse(path.read_text())):
             package, *inner = (getattr(node, "module", None) or "").split(".")
             assert package != "qiskit_experiments" or layer == "_experiments", path
-            if package == "qiskit_bayes_tomo" and inner and (path.name, *inner) != EXCEPTION:
+            if package == "qiskit_bayes_tomo" and inner:
                 assert LAYERS.index(inner[0]) <= LAYERS.index(layer), path
 
 

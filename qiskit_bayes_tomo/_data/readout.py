@@ -1,7 +1,7 @@
 """Independent assignment errors on each qubit, and how well they are known."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,8 @@ class ReadoutModel:
     """
 
     __slots__ = ("_errors", "_qubits", "_shots")
+    # Reading a source is the job of a later layer, which supplies this when the package loads.
+    _read_experiment: ClassVar[Callable[[Any, Sequence[int] | None], Any]]
 
     def __init__(self, errors: ArrayLike, shots: ArrayLike | None = None) -> None:
         try:
@@ -167,10 +169,7 @@ class ReadoutModel:
         >>> ReadoutModel.from_experiment([zeros, ones]).errors
         array([[0.02, 0.05]])
         """
-        # The one import against the order of the layers, which is why it waits until here.
-        from qiskit_bayes_tomo._io.calibration import experiment_readout
-
-        return experiment_readout(source, measurement_indices)
+        return cls._read_experiment(source, measurement_indices)
 
     def symmetrized(self) -> "ReadoutModel":
         """The errors as a job with measurement twirling sees them.

@@ -1,7 +1,8 @@
 """Quantities with their error bars from incomplete counts, without a d x d matrix.
 
-The method is that of `tangents`. The mean of the draws cannot be formed, so each draw's tangent is
-evaluated at a draw from another chain.
+The method is that of `nonlinear/tangents.py`. The mean rho_m of the draws cannot be formed, so the
+tangent at each draw is evaluated at a draw from another chain, which has the same expectation. The
+linear part tr(W rho) is estimated setting by setting, by `incomplete/shadows.py`.
 """
 
 from collections.abc import Iterator
@@ -30,7 +31,7 @@ from qiskit_bayes_tomo._intervals.linear.parities import (
     measuring_settings,
     pauli_weights,
 )
-from qiskit_bayes_tomo._intervals.nonlinear.tangents import Remainder
+from qiskit_bayes_tomo._intervals.nonlinear.remainder import Remainder
 from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._intervals.states import StateQuantities
 from qiskit_bayes_tomo._states.ensemble import Ensemble
@@ -81,7 +82,7 @@ class FactoredQuantities(StateQuantities):
             return without_error_bar(linear.value, bounds)
         # No setting stands in for a single Pauli, however varied the settings.
         margin = self._undetermined_share * np.abs(coefficients[~seen]).sum()
-        return self._closed(linear, Remainder(measured.value + rest).widened(margin), bounds)
+        return self._determined(linear, Remainder(measured.value + rest).widened(margin), bounds)
 
     def purity(self) -> Estimate:
         purities, bounds = self._draws.purities(), (0.5**self._num_qubits, 1.0)
@@ -120,10 +121,14 @@ class FactoredQuantities(StateQuantities):
         return self._debiased(projector, overlaps.mean(), remainder, PROBABILITY, linear=linear)
 
     def _remainder(self, values: np.ndarray, own: float, crossed: float) -> Remainder:
-        """From the mean of tr(gradient draw) at the same draw and at another; g is quadratic."""
-        optimism = own - crossed
-        tangent = values.mean() - (1 + self._estimator.inflation) * optimism
-        at_mean = values.mean() - optimism / 2
+        """The bracket for a g that is quadratic, from its `values` at the draws.
+
+        With G_s its gradient at the draw rho_s, `own` is the mean of tr(G_s rho_s), and `crossed`
+        that of tr(G_s rho_m). Their difference is the tangents' bias, and twice the curvature.
+        """
+        bias = own - crossed
+        tangent = values.mean() - (1 + self._estimator.inflation) * bias
+        at_mean = values.mean() - bias / 2
         return Remainder.of(values, linear=crossed, tangent=tangent, at_mean=at_mean)
 
     def _debiased(
@@ -149,7 +154,7 @@ class FactoredQuantities(StateQuantities):
         variance += inflation * remainder.draws.var(ddof=1)
         # The trace's part of `fitted` is of order 1 / d.
         variance += expansion.extrapolation_variance(fitted, self._purity_of_mean)
-        return self._closed(
+        return self._determined(
             error.shifted(fitted).with_variance(settings=variance), remainder, bounds
         )
 

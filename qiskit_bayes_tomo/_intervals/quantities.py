@@ -1,4 +1,12 @@
-"""Any function of a state or of a Choi state, with its error bar."""
+"""Any function of a state or of a Choi state, with its error bar.
+
+A linear function tr(O rho) goes to `observables.py`. A curved one is split into a linear part and a
+remainder by `nonlinear/tangents.py`. If the settings leave the function open, its interval spans
+its values on the states that agree with the counts, from `incomplete/feasible_set.py`.
+
+To add a quantity, write its values and gradients in `_states/functionals.py`, and give the result
+class a method that passes them to `Quantities.nonlinear`.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,7 +27,8 @@ from qiskit_bayes_tomo._intervals.incomplete.feasible_set import (
     undetermined_share,
 )
 from qiskit_bayes_tomo._intervals.linear.squares import Squares
-from qiskit_bayes_tomo._intervals.nonlinear.tangents import Remainder, Tangents
+from qiskit_bayes_tomo._intervals.nonlinear.remainder import Remainder
+from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
 from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._states.functionals import Functional, trace_product
@@ -27,7 +36,7 @@ from qiskit_bayes_tomo._states.spectrum import nearest_state
 
 
 class Quantities:
-    """Each is measured in full, or represented by what was measured, or left open."""
+    """Estimates from one fit. Without a posterior, only what is measured has an error bar."""
 
     def __init__(self, estimator: ObservableEstimator) -> None:
         self._estimator, self._fit = estimator, estimator.fit
@@ -38,6 +47,7 @@ class Quantities:
         self._measurement = estimator.measurement
 
     def linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
+        """tr(observable rho), which lies within `bounds`."""
         estimator = self._estimator
         if estimator.measures(observable):
             return from_linear(estimator.estimate(observable), bounds)
@@ -46,13 +56,13 @@ class Quantities:
         linear = estimator.estimate(observable)
         remainder = Remainder(trace_product(observable, estimator.draws))
         if not estimator.leaves_open(observable):
-            return self._closed(linear, remainder, bounds)
+            return self._determined(linear, remainder, bounds)
         return self._open(linear, remainder, bounds, lambda states: states.linear_span(observable))
 
     def nonlinear(
         self, functional: Functional, bounds: Bounds, *, peak: np.ndarray | None = None
     ) -> Estimate:
-        """`peak` is a state where the function is greatest, if one is known."""
+        """A convex or concave function. `peak` is a state where it is greatest, if known."""
         if not self._has_draws:
             # The formulas need a positive matrix, which linear inversion does not give.
             (value,), _ = functional(nearest_state(self._fit.matrix)[None])
@@ -60,7 +70,7 @@ class Quantities:
         gradient, remainder = self._tangents.split(functional)
         linear = self._estimator.estimate(gradient)
         if not self._is_open(gradient):
-            return self._closed(linear, remainder, bounds)
+            return self._determined(linear, remainder, bounds)
         return self._open(linear, remainder, bounds, lambda states: states.span(functional, peak))
 
     def summarize(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
@@ -87,7 +97,7 @@ class Quantities:
     def _is_open(self, gradient: np.ndarray) -> bool:
         return self._estimator.leaves_state_open or self._estimator.leaves_open(gradient)
 
-    def _closed(self, linear: LinearEstimate, remainder: Remainder, bounds: Bounds) -> Estimate:
+    def _determined(self, linear: LinearEstimate, remainder: Remainder, bounds: Bounds) -> Estimate:
         return remainder.estimate(linear, bounds, inflation=self._estimator.inflation)
 
     def _undetermined(

@@ -1,4 +1,4 @@
-"""Quantities with their error bars, from d x d matrices."""
+"""The quantities that a state has by name, with their error bars, from d x d matrices."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -25,13 +25,17 @@ _WEIGHTED_EIGENVALUES = 8
 
 
 class StateQuantities(Quantities):
-    """Those that a state has by name."""
+    """Fidelity, expectations, purity and eigenvalues."""
 
     def fidelity(self, ket: np.ndarray) -> Estimate:
         return self.linear(np.outer(ket, ket.conj()), PROBABILITY)
 
     def fidelity_up_to_phases(self, given: np.ndarray, phases: np.ndarray) -> Estimate:
-        """`phases` are the fitted state's best. Choosing them favours it, which is removed."""
+        """The greatest fidelity over Z rotations of `given`; `phases` are best for the fit.
+
+        A maximum of linear functions is convex, and choosing it from the counts raises it. Treating
+        it as a curved function takes that bias out.
+        """
         ket = rotated(given, phases)
         functional, estimator = fidelity_up_to_phases(ket), self._estimator
         if self._num_qubits > DENSE_QUBITS or not (self._has_draws or self._measurement.complete):
@@ -57,7 +61,7 @@ class StateQuantities(Quantities):
         return self.nonlinear(functionals.purity, (least, 1.0))
 
     def eigenvalues(self) -> Iterator[Estimate]:
-        """Largest first."""
+        """Largest first. The slope of each is the projector on that eigenvector of a draw."""
         if not self._has_draws:
             yield from map(without_error_bar, np.linalg.eigvalsh(self._fit.matrix)[::-1])
             return
@@ -79,7 +83,7 @@ class StateQuantities(Quantities):
             if self._is_open(gradient):
                 yield self._open(linear, remainder, bounds, _eigenvalue_span(place))
             else:
-                yield self._closed(linear, remainder, bounds)
+                yield self._determined(linear, remainder, bounds)
 
 
 def _eigenvalue_span(place: int) -> Callable[[FeasibleSet], Bounds]:

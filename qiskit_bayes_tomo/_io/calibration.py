@@ -55,6 +55,9 @@ def experiment_readout(
     return models if len(distinct) > 1 else next(filter(None, models.values()))
 
 
+ReadoutModel._read_experiment = experiment_readout
+
+
 def _each_readout(
     circuits: Sequence[Circuit], indices: Sequence[int] | None, *, by_delivery: bool
 ) -> tuple[dict[str, ReadoutModel | None], list[Caution]]:

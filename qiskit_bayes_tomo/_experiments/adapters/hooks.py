@@ -2,13 +2,12 @@
 
 Qiskit gives an analysis neither the experiment that sets its options, nor the circuits that were
 sent, nor, inside a composite experiment, the jobs. So four of its steps are wrapped, once, when
-this module is loaded. Each still does all that it did. `install` checks them, and warns if a
-release of Qiskit Experiments has changed what they rely on.
+this module is loaded. Each still does all that it did. `assumptions.py` then checks that they work.
 """
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextvars import ContextVar
 from typing import Any
 
@@ -26,20 +25,12 @@ from qiskit_experiments.library.tomography import (
     TomographyExperiment,
 )
 
-from qiskit_bayes_tomo._errors import Caution, warn_caller
+from qiskit_bayes_tomo._experiments.adapters.assumptions import warn_of_changes
 from qiskit_bayes_tomo._experiments.adapters.records import note_in_place
 from qiskit_bayes_tomo._experiments.adapters.sending import note_circuits, warn_of_execution_limit
 
 # Marks the data that Qiskit's mitigated analysis hands on, to which the calibration was added.
 WITHIN_MITIGATED = "within_mitigated_experiment"
-# Each private method that is wrapped, and one of Qiskit's functions that must still call it.
-_CALLERS = (
-    (BaseExperiment, "_run_jobs", BaseExperiment.run),
-    (CompositeAnalysis, "_component_experiment_data", CompositeAnalysis._run_analysis),
-    (CompositeAnalysis, "_component_experiment_data", MitigatedTomographyAnalysis._run_analysis),
-    (ExperimentData, "_safe_serialize_jobs", ExperimentData.__json_encode__),
-    (ExperimentData, "_safe_serialize_jobs", ExperimentData.__getstate__),
-)
 _under_construction: ContextVar[tuple[Any, ...]] = ContextVar("under_construction", default=())
 
 
@@ -61,19 +52,7 @@ def install() -> None:
     _wrap(BatchExperiment, "_run_jobs", _send_batch)
     _wrap(CompositeAnalysis, "_component_experiment_data", _hand_down)
     _wrap(ExperimentData, "_safe_serialize_jobs", _save_without_jobs)
-    if changed := sorted(set(changed_steps())):
-        text = (
-            f"This release of Qiskit Experiments no longer uses {', '.join(changed)} as expected. "
-            "Routing and twirling may be missed in composite experiments and saved data, so "
-            "analyse those from their jobs, or upgrade qiskit-bayes-tomo."
-        )
-        warn_caller(Caution(text, "other"))
-
-
-def changed_steps() -> Iterator[str]:
-    for owner, name, caller in _CALLERS:
-        if not hasattr(owner, name) or name not in caller.__code__.co_names:
-            yield f"{owner.__name__}.{name}"
+    warn_of_changes(experiments_under_construction)
 
 
 def _wrap(owner: type, name: str, wrapper: Callable[..., Any]) -> None:

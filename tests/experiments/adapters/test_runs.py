@@ -20,15 +20,17 @@ from qiskit_experiments.framework import (
 from qiskit_experiments.library import (
     MitigatedProcessTomography,
     MitigatedStateTomography,
+    ProcessTomography,
     StateTomography,
 )
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis
-from qiskit_ibm_runtime import RuntimeEncoder, SamplerV2
+from qiskit_ibm_runtime import RuntimeEncoder, SamplerV2, server_side
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._data.counts import run_of
 from qiskit_bayes_tomo._experiments.adapters import hooks
+from qiskit_bayes_tomo._experiments.adapters.assumptions import warn_of_changes
 from qiskit_bayes_tomo._io.jobs.run_notes import NOTE
 from tests.circuits import aer, finished, lopsided, rows
 
@@ -129,11 +131,9 @@ def test_a_routed_split_composite_and_saved_run_is_mitigated_rightly(seed):
     assert all(row.quality == "good" for row in rows(data, "state"))
     source = list(SOURCES.values())[seed](data)
     with warnings.catch_warnings(action="error", category=qbt.TomographyWarning):
-        counts = qbt.load_counts(source) if not composite else None
-    if counts is not None:
-        result = qbt.fit(counts, "projected", readout=qbt.ReadoutModel.from_experiment(source))
-        assert not result.warnings
-        assert_is(result, in_order)
+        readout = qbt.ReadoutModel.from_experiment(source)
+        loaded = qbt.load_many(source) if composite else {"": qbt.load_counts(source)}
+        assert_is(next(iter(qbt.fit_many(loaded, "projected", readout=readout).values())), in_order)
 
 
 @pytest.fixture(scope="module")
@@ -258,7 +258,7 @@ def test_every_form_of_a_twirled_job_gives_its_randomisations():
             assert run.twirling == kind
             assert np.array_equal(run.randomisations.tally.table()[-32:], expected)
     assert run_of(before).device_qubits == (4, 1)
-    assert "Neighbouring shots" in qbt.fit(qbt.load_counts(data), "projected").warnings[-1]
+    assert "Neighbouring shots" in qbt.fit(qbt.load_counts(data), "projected").warnings[0]
     for record in (records := data.data()):
         record["memory"] = np.random.default_rng(1).permutation(record["memory"]).tolist()
     assert run_of(qbt.load_counts(records)).twirling == "none"
@@ -289,7 +289,36 @@ def test_a_job_beyond_ibms_limit_is_pointed_to_max_circuits():
         experiment.run(sampler=RefusingSampler(), shots=10**6)
 
 
-def test_a_change_in_qiskits_internals_is_noticed(monkeypatch):
-    assert not list(hooks.changed_steps())
-    monkeypatch.delattr(ExperimentData, "_safe_serialize_jobs")
-    assert set(hooks.changed_steps()) == {"ExperimentData._safe_serialize_jobs"}
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [(ExperimentData, "_safe_serialize_jobs"), (StateTomography, "_target_quantum_state")],
+)
+def test_a_change_in_qiskits_internals_is_noticed(monkeypatch, owner, name):
+    with warnings.catch_warnings(action="error"):
+        warn_of_changes(hooks.experiments_under_construction)
+    with pytest.warns(qbt.TomographyWarning, match="how an experiment sets"):
+        warn_of_changes(lambda analysis: [])
+    monkeypatch.delattr(owner, name)
+    with pytest.warns(qbt.TomographyWarning, match=f"changed {owner.__name__}.{name}"):
+        warn_of_changes(hooks.experiments_under_construction)
+
+
+@pytest.mark.filterwarnings("ignore:.*deprecated:DeprecationWarning", "ignore:Options")
+@pytest.mark.parametrize("kind", [SamplerV2, server_side.SamplerV2], ids=["present", "deprecated"])
+def test_the_three_experiments_run_on_either_of_ibms_samplers(kind):
+    """The deprecated one does not twirl in local mode, whatever its options say."""
+    options = {"enable_measure": True, "num_randomizations": 8}
+    sampler = kind(aer(), options={"twirling": options, "simulator": {"seed_simulator": 1}})
+    process = qbt.BayesianProcessTomographyAnalysis(fitter="projected")
+    parts = [
+        StateTomography(lopsided(1), analysis=quick()),
+        ProcessTomography(lopsided(1), analysis=process),
+        qbt.SubsystemTomography(lopsided(2), [[1]], mitigate=True),
+    ]
+    parts[2].analysis.set_options(fitter="projected")
+    data = finished(BatchExperiment(parts).run(sampler=sampler, shots=2000))
+    fidelities = [*rows(data, "state_fidelity"), *rows(data, "process_fidelity")]
+    assert [row.value.n > 0.93 for row in fidelities] == [True] * 3
+    runs = [run_of(artifact.data.data) for artifact in data.artifacts("tomography_result")]
+    assert {run.twirling for run in runs} == {"measurements" if kind is SamplerV2 else "none"}
+    assert all((run.randomisations is not None) == (kind is SamplerV2) for run in runs)

@@ -1,6 +1,7 @@
 """The mechanism alone, on a model with no qubits: a 3 x 3 state seen through Gaussian noise."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from qiskit_bayes_tomo._intervals.estimate import UNBOUNDED
 from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
-from qiskit_bayes_tomo._states.functionals import trace_product
+from qiskit_bayes_tomo._states.functionals import purity, trace_product
 
 TRUTH, DEVIATION = np.eye(3) / 3, 0.01
 
@@ -57,6 +58,22 @@ def test_at_a_kink_the_lower_end_is_unbiased_whatever_the_prior(weight, inflatio
         plain.append(remainder.draws.mean())
     assert abs(np.mean(lower) - 1 / 3) < 3 * np.std(lower) / np.sqrt(len(lower)) < 0.5 * DEVIATION
     assert np.mean(plain) > 1 / 3 + 1.5 * DEVIATION
+
+
+def test_the_upper_end_holds_a_truth_that_is_further_from_the_mean_than_the_draws_are():
+    """The purity's remainder is ||truth - mean||^2 - tr mean^2, whatever the direction."""
+    rng, dim, spread = np.random.default_rng(0), 12, 2e-3
+    mean = np.eye(dim) / dim
+    entries = rng.normal(size=(48, dim, 2 * dim)).view(complex)
+    steps = spread * (entries + entries.conj().swapaxes(1, 2)) / 2
+    steps -= np.einsum("kii->k", steps)[:, None, None] * mean
+    sharp = SimpleNamespace(inflation=1.0, estimate=lambda _: LinearEstimate(0.0, 1e-12))
+    gradient, remainder = Tangents(mean + np.concatenate([steps, -steps]), sharp).split(purity)
+    distance = np.mean(trace_product(steps, steps))
+    for ratio, held in [(1.9, True), (2.5, False)]:
+        truth = mean + steps[0] * np.sqrt(ratio * distance / trace_product(steps[0], steps[0]))
+        actual = trace_product(truth, truth) - trace_product(gradient, truth)
+        assert (remainder.ends[0] < actual < remainder.ends[1]) == held
 
 
 def test_values_alone_give_the_same_interval():
