@@ -76,8 +76,8 @@ def goodness_of_fit(measurement: Measurement) -> Goodness:
 def _verdict(scatter: Scatter, share: float) -> Verdict:
     """The verdict on tests that have this share of the false-alarm rate.
 
-    A fault of one qubit is lost in the sum of all the tables. So as long as the tests would still
-    fail with the variance widened, the most significant of them raises the dispersion to its own.
+    A fault of one qubit is lost in the sum of all the tables. So the dispersion is raised to that
+    of the worst tests, one after another, until all tests would pass with their variance widened.
     """
     pvalue, dispersion = scatter.pvalue / share, scatter.total.dispersion
     if pvalue < MISFIT_LEVEL:

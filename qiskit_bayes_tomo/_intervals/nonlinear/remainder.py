@@ -90,7 +90,7 @@ class Remainder:
         """
         variance = max(linear.variance, inflation * self.draws.var(ddof=1))
         low, high = (linear.value + end for end in self.ends)
-        # A signed measure of entanglement lies below zero by right, so that is no sign of a fault.
+        # A signed measure of entanglement can be negative, which needs no warning of clipping.
         if self.draws.min() < bounds[0]:
             high = max(high, bounds[0])
         slope = linear.third / variance if variance else 0.0

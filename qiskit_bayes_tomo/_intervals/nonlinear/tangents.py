@@ -159,7 +159,7 @@ class Tangents:
     def _reflections(self) -> np.ndarray:
         """2 rho_m - rho_s for each draw, or rho_m - k (rho_s - rho_m) if counts vary k times more.
 
-        A tangent taken at rho_s overestimates g at rho_m. At this reflection it does not.
+        The tangents follow the counts' noise, and evaluating them here cancels the bias of that.
         """
         return np.asarray(self.mean - self._estimator.inflation * (self.draws - self.mean))
 
@@ -197,9 +197,10 @@ class Tangents:
 
 
 def _is_stepwise(values: np.ndarray) -> bool:
-    """Whole numbers, or one number but for rounding error.
+    """Whether the values are whole numbers, or are one number but for rounding error.
 
-    Rounding near one leaves coarse steps, unlike a function in very small units.
+    A tiny spread counts as rounding only if all values are multiples of 2^-60, as the results of
+    arithmetic on numbers near one are. A function in very small units has finer values.
     """
     whole = not np.any(values % 1) and np.abs(values).max() < 1 / _ROUNDING
     coarse = not np.any(np.ldexp(values, 60) % 1)
