@@ -232,7 +232,8 @@ class PauliCounts:
             held = {"table": tally.cells}
         else:
             held = dict(zip(_PICKLED_ENTRIES, tally.listed, strict=True))
-        return {"axes": self._basis_indices[self._settings], **held, **run.facts(), **run.arrays()}
+        axes = self._basis_indices[self._settings]
+        return {"axes": axes, **held, **run.facts(), **run.arrays(), "plan": run.plan}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         axes = state["axes"]

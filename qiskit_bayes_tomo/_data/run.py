@@ -36,6 +36,7 @@ class Run:
             same for all circuits.
         jobs: The identifiers of the jobs that the circuits were split over.
         calibrated: Readout calibration circuits were run too, and are not among these counts.
+        plan: How a `FidelityPlan` chose the settings, if all circuits carry the same note of it.
     """
 
     tally: Tally
@@ -44,6 +45,7 @@ class Run:
     device_qubits: tuple[int, ...] | None = None
     jobs: tuple[str, ...] = ()
     calibrated: bool = False
+    plan: Mapping[str, Any] | None = None
 
     def take(self, circuits: np.ndarray) -> "Run":
         """A copy with the given distinct circuits, in their order."""
@@ -55,7 +57,8 @@ class Run:
         qubits = self.device_qubits
         # Classical bits that an experiment conditions on follow the qubits' bits.
         kept = tuple(qubits[bit] for bit in bits) if qubits and max(bits) < len(qubits) else None
-        return replace(self.with_tallies(lambda tally: tally.marginal(bits)), device_qubits=kept)
+        part = self.with_tallies(lambda tally: tally.marginal(bits))
+        return replace(part, device_qubits=kept, plan=None)
 
     def postselected(self, bits: Sequence[int], outcome: int) -> "Run":
         """Only the shots in which bit `bits[k]` was bit k of `outcome`."""
@@ -104,6 +107,7 @@ class Run:
             None if qubits is None else tuple(map(int, qubits)),
             tuple(map(str, facts.get("jobs", ()))),
             bool(facts.get("calibrated")),
+            facts.get("plan"),
         )
 
     def with_tallies(self, change: Callable[[Tally], Tally]) -> "Run":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.pickled_quantiles import quantile_interval
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
@@ -52,6 +53,8 @@ class Estimate:
             target, qubit 0 first; otherwise None.
         limited_by: What gives most of the error's variance, and so what to buy more of: "shots",
             twirling "randomisations", shots of the readout "calibration", or "settings".
+        raw: For a mitigated `estimate_fidelity`, the same without mitigation; otherwise None.
+        kept: The share of the shots that passed, if flag qubits were postselected; otherwise None.
 
     >>> estimate = Estimate(0.95123, 0.0104, "debiased")
     >>> print(estimate)
@@ -80,6 +83,8 @@ class Estimate:
     _clipped: tuple[float, float] | None = field(default=None, repr=False)
     phases: tuple[float, ...] | None = field(default=None, repr=False)
     limited_by: str = field(default="shots", repr=False)
+    raw: "Estimate | None" = field(default=None, repr=False)
+    kept: float | None = field(default=None, repr=False)
 
     def interval(self, level: float = 0.95) -> tuple[float, float]:
         """The two-sided confidence interval, within the physical range.
@@ -146,9 +151,14 @@ class Estimate:
             digits = printed_digits(self)
             remark = self.kind + _LIMITS.get(self.limited_by, "")
             text = f"{self.value:z.{digits}f} +/- {self.stderr:.{digits}f} ({remark})"
-        if self.phases is None:
-            return text
-        return f"{text} at phases {', '.join(f'{phase:z.3f}' for phase in self.phases)}"
+        if self.phases is not None:
+            shown = [f"{phase:z.3f}" for phase in self.phases]
+            if len(shown) > MAX_QUBITS and not any(self.phases[1:]):
+                shown[1:] = ["0, ..., 0"]
+            text += f" at phases {', '.join(shown)}"
+        if self.raw is not None:
+            text += f"; raw {self.raw:z.{printed_digits(self.raw)}f}"
+        return text if self.kept is None else f"{text}; {self.kept:.1%} of the shots kept"
 
 
 def _for_a_journal(estimate: Estimate, layout: str, digits: str, kind: str, style: str) -> str:

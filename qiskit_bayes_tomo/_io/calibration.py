@@ -96,7 +96,9 @@ def data_set_readout(
             f"{model.num_qubits}, and these records do not say which calibrated qubits were "
             f"measured; give ReadoutModel.from_experiment the experiment's {_HINT}"
         )
-    if indices is not None or not np.ptp([own.errors for own in known.values()], axis=0).any():
+    # A plan's calibration circuits read the same qubits as its settings, in the same order.
+    is_ordered = indices is not None or first.plan is not None
+    if is_ordered or not np.ptp([own.errors for own in known.values()], axis=0).any():
         return model, doubts
     unknown = "where routing left the qubits" if planned else "in which order the qubits were read"
     taken = "where they started" if planned else "in the order of physical_qubits"

@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import MAX_WIDTH
 from qiskit_bayes_tomo._data.run import Twirling
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, read_note
+from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, PLAN_NOTE, read_note
 from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.parsing.bases import find_setting
 
@@ -21,7 +21,8 @@ EXPERIMENT, COMPONENT = "experiment", "component"
 # What metadata hold besides labels.
 _NOT_TAGS = {
     *("counts", "probabilities", "probs", "memory", "metadata", "measlevel", "measreturn"),
-    *("clbits", "condclbits", "pidx", "statelabel", names.plain(NOTE), *names.TOTAL),
+    *("clbits", "condclbits", "pidx", "statelabel", *names.TOTAL),
+    *map(names.plain, (NOTE, PLAN_NOTE)),
 }
 _LONGEST_LIST = 64
 
@@ -50,6 +51,7 @@ class Circuit:
         randomisations: How many its shots were divided into, or each one's shots; 0 if unknown.
         memory: The shots in the order taken: keys of `counts`, or an array of their positions.
         jobs: The identifier of its job, or of those that it may come from.
+        plan: The note of the `FidelityPlan` that it belongs to.
     """
 
     place: str
@@ -70,6 +72,7 @@ class Circuit:
     randomisations: int | tuple[int, ...] = 0
     memory: Sequence[Any] | np.ndarray | None = None
     jobs: tuple[str, ...] = ()
+    plan: Any = None
 
 
 # What a format calls for the sources inside its own, with their place.
@@ -215,6 +218,7 @@ def _described(
         prepared=circuit.prepared if prepared is None else str(prepared),
         clbits=clbits or positions or circuit.clbits,
         conditions=conditions or circuit.conditions,
+        plan=metadata.get(PLAN_NOTE, circuit.plan),
     )
 
 

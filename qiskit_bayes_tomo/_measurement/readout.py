@@ -115,12 +115,16 @@ class Readout:
         """What sum(weights * means) inherits, for mitigated means in the layout `digits`."""
         if not self.steps.scale.size:
             return 0.0
-        acting, without = np.zeros((2, self.num_qubits))
+        return self.inherited_variance(*self.slopes(weights, means, digits))
+
+    def slopes(self, weights: np.ndarray, means: np.ndarray, digits: int) -> np.ndarray:
+        """The two arguments of `inherited_variance` for that sum, as the rows of one array."""
+        slopes = np.zeros((2, self.num_qubits))
         for qubit in range(self.num_qubits):
             own = weights.reshape(-1, digits, digits**qubit)[:, 1:]
             split = means.reshape(-1, digits, digits**qubit)
-            acting[qubit], without[qubit] = np.sum(own * split[:, 1:]), np.sum(own * split[:, :1])
-        return self.inherited_variance(acting, without)
+            slopes[:, qubit] = np.sum(own * split[:, 1:]), np.sum(own * split[:, :1])
+        return slopes
 
     def inherited_variance(self, acting: np.ndarray, without: np.ndarray) -> float:
         """The sum of (a acting + b without)^2 over the `steps`.

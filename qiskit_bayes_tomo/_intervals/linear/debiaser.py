@@ -53,15 +53,19 @@ class Debiaser:
         as_read = np.sqrt(self._dispersion) * self._invert(noise)
         return self._measurement.mitigated_error(as_read, rng)
 
-    def _estimate(self, weights: np.ndarray, *, flat: bool) -> tuple[LinearEstimate, np.ndarray]:
+    def scores(self, weights: np.ndarray, *, flat: bool = False) -> tuple[np.ndarray, float]:
+        """The h of `estimate`, and the constant that it adds to sum(h f)."""
         measurement = self._measurement
         measured = measurement.measured_part(weights)
         as_read = measurement.readout.weights_as_read(measured)
         scores = self._scores(as_read, flat=flat or self._weighting.fitted is None)
         # The trace is one. Whatever weight the scores do not give it is added as a constant.
-        trace = weights[0] - measured[0] + as_read[0] - scores.mean(axis=1).sum()
+        return scores, weights[0] - measured[0] + as_read[0] - scores.mean(axis=1).sum()
+
+    def _estimate(self, weights: np.ndarray, *, flat: bool) -> tuple[LinearEstimate, np.ndarray]:
+        measurement, (scores, trace) = self._measurement, self.scores(weights, flat=flat)
         estimate = measurement.frequencies.estimate(scores, self._dispersion).shifted(trace)
-        inherited = measurement.calibration_variance(measured)
+        inherited = measurement.calibration_variance(measurement.measured_part(weights))
         return estimate.with_variance(calibration=inherited), scores
 
     def _scores(self, weights: np.ndarray, *, flat: bool) -> np.ndarray:

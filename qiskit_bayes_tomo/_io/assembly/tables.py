@@ -83,6 +83,7 @@ class Tallier:
             *twirling_of(circuits, shots_of, num_bits),
             device_qubits=qubits.pop() if len(qubits) == 1 else None,
             jobs=tuple(dict.fromkeys(job for circuit in circuits for job in circuit.jobs)),
+            plan=circuits[0].plan if all(c.plan == circuits[0].plan for c in circuits) else None,
         )
 
     def device_qubits(self, row: int) -> tuple[int, ...] | None:

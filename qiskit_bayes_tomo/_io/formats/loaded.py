@@ -26,6 +26,7 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
             device_qubits=qubits,
             twirling=run.twirling,
             jobs=run.jobs,
+            plan=run.plan,
         )
         for label, counts in zip(labels, run.tally.dictionaries(), strict=True)
     ]

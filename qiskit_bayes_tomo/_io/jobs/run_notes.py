@@ -14,6 +14,8 @@ from qiskit_bayes_tomo._data.run import Twirling
 from qiskit_bayes_tomo._errors import DataError
 
 NOTE = "bayes_tomo_run"
+# A second note, which a `FidelityPlan` writes, says how its settings were chosen.
+PLAN_NOTE = "bayes_tomo_plan"
 _NOT_MEASURED = -1
 
 
