@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import (
     accuracy,
+    comparisons,
     convergence,
     coverage,
     device,
@@ -23,6 +24,7 @@ if __name__ == "__main__":
         "accuracy": accuracy.simulated,
         "hardware": accuracy.hardware,
         **coverage.SECTIONS,
+        **comparisons.SECTIONS,
         "calibration": convergence.calibration,
         "twirling": twirling.coverage,
         "repeats": loading.repeats,

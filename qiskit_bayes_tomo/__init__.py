@@ -5,6 +5,7 @@ import typing as _typing
 
 from qiskit_bayes_tomo import _moved as _moved
 from qiskit_bayes_tomo import metrics, simulate
+from qiskit_bayes_tomo._comparisons.comparison import Comparison, compare
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.design.covering import covering_bases
 from qiskit_bayes_tomo._data.design.settings import random_bases, random_basis_indices
@@ -35,6 +36,7 @@ if _typing.TYPE_CHECKING:
 __all__ = [
     "BayesianProcessTomographyAnalysis",
     "BayesianTomographyAnalysis",
+    "Comparison",
     "DataError",
     "Estimate",
     "PauliCounts",
@@ -47,6 +49,7 @@ __all__ = [
     "TomographyResult",
     "TomographyWarning",
     "__version__",
+    "compare",
     "covering_bases",
     "fit",
     "fit_many",

@@ -26,6 +26,7 @@ LAYERS = [
     "_results",
     "metrics",
     "_fitting",
+    "_comparisons",
     "_io",
     "_simulation",
     "simulate",
@@ -40,6 +41,7 @@ LAYERS = [
 SAVED_UNDER = {
     "BayesianProcessTomographyAnalysis": "_experiments.process_analysis",
     "BayesianTomographyAnalysis": "_experiments.analysis",
+    "Comparison": "_comparisons.comparison",
     "DataError": "_errors",
     "Estimate": "_results.estimate",
     "PauliCounts": "_data.counts",

@@ -21,6 +21,7 @@ from qiskit_bayes_tomo._intervals.estimate import (
     renyi_entropy,
 )
 from qiskit_bayes_tomo._intervals.factored import FactoredQuantities
+from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._intervals.states import StateQuantities
 from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._options import check_choice, check_integer
@@ -301,6 +302,10 @@ def rows_of(result: Result[Any]) -> Rows:
 
 def measurement_in(result: Result[Any]) -> Measurement:
     return result._measurement
+
+
+def estimator_in(result: Result[Any]) -> ObservableEstimator:
+    return result._estimator
 
 
 def record_of(result: Result[Any]) -> FitRecord:
