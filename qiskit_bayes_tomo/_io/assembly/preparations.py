@@ -5,6 +5,7 @@ basis that a saved result does not name: 3 is Yp among Qiskit's four states, and
 """
 
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -99,7 +100,10 @@ def _rank(circuits: list[Circuit], tags: tuple[str, ...], name: str, expected: b
     # States along fewer than three axes cannot determine a process.
     spanning = len({state[0] for own in states for state in own}) == 3
     if not expected:
-        return named and spanning and (ours or all(states))
+        # A few circuits with an unknown name are a slip, and more are another state.
+        times = Counter(own.text for _, own in tagged)
+        unknown = sum(times[text] for text, width in values if not states_of(text, width))
+        return named and spanning and (ours or 2 * unknown <= max(times.values()))
     known = 2 * sum(map(bool, states)) > len(states)
     if ours or (known and (named or spanning)):
         return 2 + 2 * named + ours

@@ -11,6 +11,8 @@ _SPACED = re.compile(r"[1-9][0-9]{0,2}([\s'\u2019][0-9]{3})+([.,]0+)?")
 _DECIMAL = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _WITH_UNIT = re.compile(rf"(?P<number>{_DECIMAL.pattern}) ?(%|[^\W\d]{{0,3}})")
 _FRACTION = re.compile(r"0?[.,][0-9]*[1-9].*|.*%")
+# A float holds no more.
+_MOST_DIGITS = 300
 _WHOLE = re.compile(r"[+-]?[0-9]{1,18}")
 
 
@@ -53,6 +55,8 @@ class NumberReader:
 
 def leading_number(text: str) -> float:
     """The number in a cell such as 2.5, 2,5 or "2.5 s"; NaN for text, a date or a time of day."""
+    if text.isdecimal() and len(text) < _MOST_DIGITS:
+        return float(text)
     match = _WITH_UNIT.fullmatch(text)
     number = float(match["number"].replace(",", ".")) if match else math.nan
     return number if math.isfinite(number) else math.nan
@@ -67,7 +71,8 @@ def read_times(cells: Collection[str], *, typed: bool) -> dict[str, float]:
         raise DataError("the exposures have several units; write them all in one")
     numbers = [match[0] for text in cells if (match := _DECIMAL.match(text))]
     grouped = [text for text in numbers if _GROUPED.fullmatch(text)]
-    if grouped and not typed and any(map(_WHOLE.fullmatch, numbers)):
+    marks = {"." if "." in text else "," if "," in text else "" for text in numbers}
+    if grouped and not typed and len(marks) > 1:
         raise DataError(
             f"the exposure {grouped[0]!r} is ambiguous, since the mark may separate thousands or "
             "decimals; give every exposure the same number of decimals"

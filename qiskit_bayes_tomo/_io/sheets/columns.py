@@ -3,7 +3,9 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,8 @@ MISSING = "\0"
 _CHUNK_ROWS = 512
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Column:
     """Row k holds `values[codes[k]]`, and every value is in some row."""
 
     values: list[str]
@@ -25,8 +28,8 @@ class Column(NamedTuple):
         return np.array([bool(test(value)) for value in self.values], dtype=bool)[self.codes]
 
     def mapped(self, function: Callable[[str], str]) -> "Column":
-        values, codes = column_of(map(function, self.values))
-        return Column(values, codes[self.codes])
+        merged = column_of(map(function, self.values))
+        return Column(merged.values, merged.codes[self.codes])
 
     def take(self, rows: np.ndarray | list[int]) -> "Column":
         codes = self.codes[rows]
@@ -37,19 +40,20 @@ class Column(NamedTuple):
     def at(self, row: int) -> str:
         return self.values[self.codes[row]]
 
+    @cached_property
     def numbers(self) -> np.ndarray:
         """Each row's number, or NaN."""
         return np.array([leading_number(value) for value in self.values])[self.codes]
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         """Whether most of the cells that hold anything are numbers."""
-        return bool(2 * np.isfinite(self.numbers()).sum() > self.where(bool).sum())
+        return bool(2 * np.isfinite(self.numbers).sum() > self.where(bool).sum())
 
     @property
     def could_count(self) -> bool:
         """Whether it holds whole numbers from 0 up."""
-        numbers = np.nan_to_num(self.numbers())
+        numbers = np.nan_to_num(self.numbers)
         return bool((numbers >= 0).all() and not (numbers % 1).any())
 
     def filled_down(self) -> "Column":
@@ -84,8 +88,8 @@ def joined(columns: Sequence[Column], join: Callable[[list[str]], str]) -> Colum
         return columns[0]
     codes = combined(*(column.codes for column in columns))
     _, first, inverse = np.unique(codes, return_index=True, return_inverse=True)
-    values, merged = column_of(join([column.at(row) for column in columns]) for row in first)
-    return Column(values, merged[inverse])
+    merged = column_of(join([column.at(row) for column in columns]) for row in first)
+    return Column(merged.values, merged.codes[inverse])
 
 
 def read_columns(sheet: Sheet) -> list[Column]:

@@ -67,8 +67,11 @@ class Cells:
         return not self.photons and pairs == settings * values and all(blocks.values)
 
     def are_nearly_alone(self, labels: list[Column]) -> bool:
-        """Whether fewer than three rows, on average, agree in their basis and labels."""
-        return 3 * distinct(self._keys(labels)) > len(self.codes)
+        """Whether too few rows agree in their basis and labels to be a circuit's shots."""
+        keys, rows = self._keys(labels), len(self.codes)
+        # Two rows whose outcomes always differ are rather the two counts of one qubit.
+        fewest = 1.5 if distinct(keys, self.outcomes.codes) == rows else 3
+        return rows < fewest * distinct(keys)
 
     def are_told_apart_by(self, labels: list[Column]) -> bool:
         """Whether labels leave no count twice, in a table whose circuits share their outcomes."""

@@ -83,5 +83,7 @@ def column_name(header: Sequence[str], k: int) -> str:
 def _position(name: str, header: Sequence[str]) -> int | None:
     if header.count(name) == 1:
         return header.index(name)
-    numbered = _POSITION.fullmatch(name)
-    return int(numbered[1]) - 1 if numbered and int(numbered[1]) <= len(header) else None
+    if numbered := _POSITION.fullmatch(name):
+        return int(numbered[1]) - 1 if int(numbered[1]) <= len(header) else None
+    alike = [k for k, heading in enumerate(header) if heading.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None

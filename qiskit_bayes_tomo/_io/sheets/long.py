@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import BLOCK, TITLE, Circuit
 from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.parsing.bases import Setting, find_setting, parse_setting
 from qiskit_bayes_tomo._io.parsing.notation import is_outcome
 from qiskit_bayes_tomo._io.parsing.polarisation import axes_of, projector
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
-from qiskit_bayes_tomo._io.sheets.columns import MISSING, Column, column_of, read_columns
+from qiskit_bayes_tomo._io.sheets.columns import MISSING, Column, column_of, distinct, read_columns
 from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.exposure import at_equal_exposure
 from qiskit_bayes_tomo._io.sheets.grouping import Cells
@@ -50,6 +51,7 @@ def read(roles: Roles) -> list[Circuit]:
     photons = not roles["basis"] and all(map(projector, outcomes.values))
     if roles["basis"]:
         bases = _spelled_alike(bases_of(roles, columns))
+        _refuse_stray_words(sheet, bases, rows)
     else:
         bases = outcomes.mapped(lambda text: axes_of(projector(text) or "") if photons else "")
     amounts = _amounts(sheet, columns[roles["count"][0]] if roles["count"] else None, rows)
@@ -61,16 +63,18 @@ def read(roles: Roles) -> list[Circuit]:
     stated = {k: columns[k] for k in roles.totals()}
     runs = _runs(roles, cells, [*labels.values(), *blocks.values()], [*stated.values()], amounts)
 
+    if 2 * len(runs) <= len(rows) + 1:
+        _refuse_stray_labels(sheet, labels, rows)
     run_of_row = np.empty(len(rows), dtype=np.int64)
     run_of_row[np.concatenate(runs)] = np.repeat(np.arange(len(runs)), list(map(len, runs)))
     rest = {k: column for k, column in others.items() if k not in labels}
     check_rest(roles, rest | stated, cells, run_of_row, amounts)
-    full = len(rows) == len(bases.values) * len(outcomes.values)
+    full = len(rows) == len(runs) * len(outcomes.values) == distinct(run_of_row, outcomes.codes)
     if roles.suggested.get("count"):
-        amounts = np.nan_to_num(columns[roles.suggested["count"][0]].numbers())
+        amounts = np.nan_to_num(columns[roles.suggested["count"][0]].numbers)
         stated = {k: column for k, column in stated.items() if k not in roles.suggested["count"]}
-    elif not roles["count"] and not cells.repeated and full:
-        # Every outcome once in every setting is a table that has lost its counts.
+    elif not roles["count"] and full:
+        # Every outcome once in every circuit is a table that has lost its counts.
         raise roles.refusal("no column is named count, and no row comes twice as shots would")
 
     circuits, keys = [], np.array(outcomes.values, dtype=object)
@@ -138,8 +142,8 @@ def _rows_of_counts(
     blocks.finish(empty=not len(rows))
     extras = {}
     for name in (TITLE, BLOCK):
-        values, codes = column_of(tags[name] for _, tags in spans)
-        extras[name] = Column(values, np.repeat(codes, [size for size, _ in spans]))
+        merged = column_of(tags[name] for _, tags in spans)
+        extras[name] = Column(merged.values, np.repeat(merged.codes, [size for size, _ in spans]))
     return rows, extras, totals
 
 
@@ -164,6 +168,29 @@ def _spelled_alike(bases: Column) -> Column:
         return first.setdefault((find_setting(text), find_setting(text, qubit0_first=True)), text)
 
     return bases.mapped(spelling)
+
+
+def _refuse_stray_words(sheet: Sheet, bases: Column, rows: np.ndarray) -> None:
+    """Words around the basis of one row alone would make that count a data set of its own."""
+    settings = [parse_setting(text, "") for text in bases.values]
+    worded = [code for code, setting in enumerate(settings) if setting.remark]
+    if len(worded) == 1 and len(own := np.flatnonzero(bases.codes == worded[0])) == 1:
+        label = settings[worded[0]].label
+        if sum(setting.label == label for setting in settings) > 1:
+            raise DataError(
+                f"{sheet.place(rows[own[0]])}: the basis {bases.at(own[0])!r:.60} has more than "
+                f"its letters, unlike the other rows of {label:.60}"
+            )
+
+
+def _refuse_stray_labels(sheet: Sheet, labels: dict[int, Column], rows: np.ndarray) -> None:
+    """So would a gap or a word in one row of a label that is otherwise a number."""
+    for k, column in labels.items():
+        if column.is_numeric and len(stray := np.flatnonzero(np.isnan(column.numbers))) == 1:
+            raise DataError(
+                f"{sheet.place(rows[stray[0]])}: {sheet.header[k]!r:.60} is "
+                f"{column.at(stray[0])!r:.60}, where every other row has a number"
+            )
 
 
 def _amounts(sheet: Sheet, column: Column | None, rows: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from qiskit_bayes_tomo._io.sheets.grouping import Cells
 from qiskit_bayes_tomo._io.sheets.sheet import Sheet, is_total
 
 _PREFIXED_OUTCOME = re.compile(r"(?:counts?|n|p|prob)[ _(]*([01]+|[ge]+)\)?", re.IGNORECASE)
-_ONE_BIT = re.compile(r"[+-]?[01](\.0+)?|[+\-geHVDARL]")
+_ONE_BIT = re.compile(r"[+-]?[01]([.,]0+)?([eE]\+?0+)?|[+\-geHVDARL]")
 _ONE_AXIS = re.compile(r"[+-]?[XYZxyz][+-]?")
 # A share of the counts, written to two digits, is this close to the exact one.
 _ROUNDED_SHARE = 0.011
@@ -47,22 +47,31 @@ def _long(roles: Roles) -> Roles | None:
         roles["count"] = roles.headed_by(names.count_rank)[:1]
     _find(roles, "outcome", names.OUTCOME, is_outcome, projector if roles["count"] else None)
     has_basis = bool(roles["basis"] or roles.headed_by(names.rank_in(names.BASIS)))
-    outcome_headings = [sheet.header[k] for k in _outcome_headings(roles)]
-    # With `state` and `shots` beside its bases, a wide table has these headings too.
-    if not roles["outcome"] or (len(outcome_headings) > 1 and "outcome" not in roles.hinted):
-        return None
-    if (
-        outcome_headings
-        and not roles["count"]
-        and names.is_vague(sheet.header[roles["outcome"][0]])
-    ):
-        return None
-    if not has_basis and "count" not in roles.hinted and _basis_headings(roles):
+    if not roles["outcome"] or _has_another_layout(roles, has_basis=has_basis):
         return None
     _find(roles, "basis", names.BASIS, find_setting, is_setting)
     if not (has_basis and roles["count"]) and not sheet.holds(roles["outcome"][0], is_outcome):
         return None
     return roles if roles["basis"] or roles["count"] else None
+
+
+def _has_another_layout(roles: Roles, *, has_basis: bool) -> bool:
+    """Whether outcomes or bases head the columns, beside a `state` or `shots` that misleads."""
+    sheet = roles.sheet
+    firm = [role for role in ("outcome", "count") if _is_firm(roles, role)]
+    outcomes = [sheet.header[k] for k in _outcome_headings(roles)]
+    if len(firm) == 2:
+        # Beside these two, p0 and p1 are something else.
+        outcomes = [heading for heading in outcomes if heading[0].isdigit()]
+        has_basis = has_basis or any(sheet.holds(k, is_setting) for k in roles.free())
+    is_wide = len(outcomes) > (1 if firm else 0) and "outcome" not in roles.hinted
+    return is_wide or bool(not has_basis and "count" not in roles.hinted and _basis_headings(roles))
+
+
+def _is_firm(roles: Roles, role: str) -> bool:
+    """Whether a column has the role by the hint, or by a heading with no other meaning."""
+    headings = [roles.sheet.header[k] for k in roles[role]]
+    return role in roles.hinted or not all(map(names.is_vague, headings))
 
 
 def _wide(roles: Roles) -> Roles | None:
@@ -235,8 +244,8 @@ def circuit_labels(roles: Roles, others: Mapping[int, Column], cells: Cells) -> 
         if k in given or not others[k].is_numeric or not cells.are_split_by(others[k], rest):
             continue
         numbers_the_shots = cells.single_shots and cells.are_nearly_alone([*rest, others[k]])
-        # In a table that has no counts, it may be the counts under any name.
-        named = _names_circuits(header[k]) and bool(roles["count"])
+        # Unless the counts are known, it may be they, under any name.
+        named = _names_circuits(header[k]) and _is_firm(roles, "count")
         if numbers_the_shots or (not named and cells.are_told_apart_by(rest)):
             labels.remove(k)
     return labels
@@ -268,7 +277,7 @@ def _is_label(heading: str, column: Column, cells: Cells) -> bool:
     if cells.repeated and not follows_cell:
         # A label's values are each shared by many rows, of most settings.
         shared = (
-            values <= (rows / 2 if settings == 1 else rows - 1)
+            values <= (rows - 1 if cells.bases.at(0) else rows / 2)
             and pairs >= min(settings, 1.5) * values
         )
         return shared and cells.come_in_runs(column)
@@ -307,9 +316,12 @@ def check_rest(
         or k in roles.totals()
         or not _is_harmless(header[k], column, cells, circuits, counts)
     ]
+    if doubtful and not roles["count"]:
+        # An exposure is harmless only as long as the rows are single shots.
+        doubtful += [k for k in numbers if k not in doubtful and _may_weigh(header[k])]
     roles.note([k for k in rest if k not in doubtful and k not in roles.totals()], "harmless")
     if doubtful:
-        varying = {k: column.numbers() for k, column in numbers.items()}
+        varying = {k: column.numbers for k, column in numbers.items()}
         suggestions.for_varying_numbers(roles, doubtful, varying, circuits, counts)
 
 
@@ -321,7 +333,7 @@ def check_beside_outcomes(
     Its other columns all label circuits, unless they belong to single outcomes.
     """
     header, counts = roles.sheet.header, roles["count"]
-    numbers = {k: others[k].numbers() for k in roles.free() if k in others and others[k].is_numeric}
+    numbers = {k: others[k].numbers for k in roles.free() if k in others and others[k].is_numeric}
     times = [k for k in numbers if names.may_be_exposure(header[k])]
     if len(times) == len(counts) and any(map(names.ends_in_an_outcome, (header[k] for k in times))):
         if np.ptp([numbers[k] for k in times], axis=0).any():
@@ -369,7 +381,7 @@ def _is_harmless(
     heading: str, column: Column, cells: Cells, circuits: np.ndarray, counts: np.ndarray
 ) -> bool:
     """Whether numbers that vary within a circuit leave the meaning of its counts as it is."""
-    numbers = column.numbers()
+    numbers = column.numbers
     if names.may_be_exposure(heading):
         return cells.single_shots or (names.may_be_a_clock(heading) and _is_a_clock(numbers))
     if names.is_correction(heading):
@@ -387,7 +399,7 @@ def _is_harmless(
 
 def _numbers_the_rows(column: Column) -> bool:
     """Whether it counts up by one in most rows, and starts anew from one value in the others."""
-    numbers = column.numbers()
+    numbers = column.numbers
     up = np.diff(numbers) == 1
     restarts = numbers[1:][~up]
     return len(numbers) > 2 and up.mean() >= 0.5 and bool((restarts == numbers[0]).all())

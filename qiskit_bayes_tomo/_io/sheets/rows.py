@@ -1,5 +1,6 @@
 """From the cells of a row to a circuit's basis, outcome, labels and shots, in any layout."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import numpy as np
 from qiskit_bayes_tomo._io.assembly.preparations import Spelled
 from qiskit_bayes_tomo._io.circuits import Circuit
 from qiskit_bayes_tomo._io.parsing import names
+from qiskit_bayes_tomo._io.sheets.cells import leading_number
 from qiskit_bayes_tomo._io.sheets.columns import Column, distinct, joined
 from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.sheet import SHOTS, stated_shots
@@ -24,7 +26,7 @@ def bases_of(roles: Roles, columns: Mapping[int, Column]) -> Column:
 
 def outcomes_of(roles: Roles, columns: Mapping[int, Column]) -> Column:
     own = [columns[k] for k in roles["outcome"]]
-    return joined(own, lambda cells: " ".join(c if len(c) < 5 and c else _GAP for c in cells))
+    return joined(own, lambda cells: " ".join(map(_bit_text, cells)))
 
 
 def label_columns(
@@ -37,7 +39,7 @@ def label_columns(
     """
     found = {}
     for k in roles.others():
-        found[k] = column = columns[k]
+        found[k] = column = _written_alike(columns[k])
         heading = roles.sheet.header[k]
         named = names.names_a_data_set(heading) or k in roles["label"] + roles["preparation"]
         if "" in column.values and (named or (column.is_sparse and not names.is_derived(heading))):
@@ -84,6 +86,21 @@ def with_shots(
         else:
             shots += stated_shots(circuit.place, cells, found)
     return replace(circuit, shots=tuple(shots))
+
+
+def _written_alike(labels: Column) -> Column:
+    """With one spelling for labels that look the same, as a digit and its full-width form do."""
+    if "".join(labels.values).isascii():
+        return labels
+    first: dict[str, str] = {}
+    return labels.mapped(lambda text: first.setdefault(unicodedata.normalize("NFKC", text), text))
+
+
+def _bit_text(cell: str) -> str:
+    """One qubit's bit, sign or projector, however a spreadsheet has formatted it."""
+    if len(cell) in (1, 2):
+        return cell
+    return f"{number:.0f}" if (number := leading_number(cell)) in (-1, 0, 1) else _GAP
 
 
 def _basis_text(cells: list[str]) -> str:

@@ -159,9 +159,7 @@ def _evenest_columns(sheet: Sheet, columns: list[int], size: int, known: list[in
 
     They are the `known` ones and one more, or else neighbours.
     """
-    numbers = {
-        k: np.nan_to_num(column_of(row[k] for row in sheet.sample).numbers()) for k in columns
-    }
+    numbers = {k: np.nan_to_num(column_of(row[k] for row in sheet.sample).numbers) for k in columns}
     choices = [columns[k : k + size] for k in range(len(columns) - size, -1, -1)]
     if len(known) == size - 1:
         choices = [[*known, k] for k in columns if k not in known]

@@ -55,7 +55,7 @@ def read(roles: Roles) -> list[Circuit]:
     sums = np.array([sum(circuit.counts.values()) for circuit in circuits], dtype=float)
     check_beside_outcomes(roles, labels, bases, sums)
     for k in set(roles.suggested.get("count", ())) - set(outcomes):
-        sums += np.nan_to_num(labels[k].numbers())  # So that the hint gets the totals right too.
+        sums += np.nan_to_num(labels[k].numbers)  # So that the hint gets the totals right too.
     circuits = [
         with_shots(roles, circuit, {k: [cells[k]] for k in totals}, found)
         for circuit, cells, found in zip(circuits, counted, sums.tolist(), strict=True)

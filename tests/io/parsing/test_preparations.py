@@ -84,6 +84,16 @@ def test_an_unknown_spelling_is_named_as_the_cause(frame, message):
         qbt.load_process_counts(frame)
 
 
+def test_a_damaged_process_does_not_pass_for_something_else():
+    frame = table("0 1 + - +i -i", counts=channels.sample(GATE, 10, 1))
+    long = frame.melt(["prep", "basis"], var_name="outcome").drop(columns="value")
+    with pytest.raises(qbt.DataError, match="no column is named count"):
+        qbt.load_many(long)
+    frame.loc[3, "prep"] = "0o"
+    with pytest.raises(qbt.DataError, match="'0o' has an unknown spelling"):
+        qbt.load_many(frame)
+
+
 def test_states_named_like_preparations_stay_states_unless_the_source_or_user_says():
     counts = channels.sample(channels.relaxation(0.1, 0.1), 100, 1)
     nested = {}

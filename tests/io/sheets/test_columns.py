@@ -42,6 +42,7 @@ READ = {
     "wide, by qubit": by_qubit(WIDE, "basis", "q1_basis", "q0_basis"),
     "ground and excited": WIDE.set_axis(["basis", "gg", "ge", "eg", "ee"], axis=1),
     "a share": LONG.assign(anything=(LONG["count"] / 4000).round(3)),
+    "readout errors": LONG.assign(p0=0.01, p1=0.02),
     "an error": LONG.assign(error=LONG["count"] ** 0.5),
     "a clock": LONG.assign(time=1.7e9 + np.cumsum(NOISE)),
     "a date": LONG.assign(when=[f"2025-03-04 10:{k:02}" for k in range(len(LONG))]),
@@ -208,6 +209,17 @@ def test_a_merged_cell_holds_for_all_its_rows(tmp_path, layout):
     # As the same sheet is when it is saved as a CSV.
     pd.read_excel(tmp_path / "a.xlsx", dtype=str).to_csv(tmp_path / "a.csv", index=False)
     assert qbt.load_many(tmp_path / "a.csv") == sweep
+
+
+def test_one_untidy_cell_does_not_become_a_data_set():
+    frame = long_frame(COUNTS, t="0.5")
+    frame.loc[0, "t"] = "\uff10.\uff15"
+    assert qbt.load_counts(frame) == COUNTS
+    frame.loc[0, "basis"] = "<b>XX</b>"
+    assert "row 0: the basis '<b>XX</b>'" in str(refusal(frame))
+    sweep = pd.concat([long_frame(COUNTS, t=t) for t in ("0", "5")], ignore_index=True)
+    sweep.loc[0, "t"] = "n/a"
+    assert "row 0: 't' is 'n/a'" in str(refusal(sweep))
 
 
 def test_a_frequency_may_be_swept():
