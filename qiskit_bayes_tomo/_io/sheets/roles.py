@@ -300,7 +300,7 @@ def check_rest(
     numbers = {
         k: column
         for k, column in numbers.items()
-        if _may_weigh(header[k]) or not _numbers_the_rows(column)
+        if _may_weigh(header[k]) or not _numbers_the_rows(column.numbers)
     }
     if not roles["count"]:
         # Single shots would repeat their outcomes.
@@ -308,6 +308,7 @@ def check_rest(
     else:
         # A column that never varies within a circuit is likelier its shots than its counts.
         lacks_counts = distinct(circuits, np.unique(counts, return_inverse=True)[1]) == number
+        lacks_counts |= not _is_firm(roles, "count") and _numbers_the_rows(counts)
         lacks_counts &= roles.layout == "long"
     doubtful = [
         k
@@ -397,9 +398,8 @@ def _is_harmless(
     return _is_known(heading) or bool(restates_outcome and numbers.min() <= 0)
 
 
-def _numbers_the_rows(column: Column) -> bool:
-    """Whether it counts up by one in most rows, and starts anew from one value in the others."""
-    numbers = column.numbers
+def _numbers_the_rows(numbers: np.ndarray) -> bool:
+    """Whether they count up by one in most rows, and start anew from one value in the others."""
     up = np.diff(numbers) == 1
     restarts = numbers[1:][~up]
     return len(numbers) > 2 and up.mean() >= 0.5 and bool((restarts == numbers[0]).all())

@@ -46,7 +46,9 @@ def for_varying_numbers(
         problem = f"no column is named count; if {name} holds the counts, say so"
         if taken:
             problem = f"both {roles.names(taken)} and {name} could hold the counts"
-        displaced = [k for k in taken if not (is_total(header[k]) and misfit(counts)[0])]
+        # A column of shots may stay, as the total of the new counts.
+        is_their_sum = np.array_equal(counts, np.bincount(circuits, numbers[best])[circuits])
+        displaced = [k for k in taken if not (is_total(header[k]) and is_their_sum)]
         roles.doubt(problem, count=[best], ignore=displaced)
         doubtful, counts = [k for k in doubtful if k != best], np.nan_to_num(numbers[best])
     for k in doubtful:
