@@ -99,15 +99,26 @@ def _rank(circuits: list[Circuit], tags: tuple[str, ...], name: str, expected: b
     ours = are_preparations([text for text, _ in values])
     # States along fewer than three axes cannot determine a process.
     spanning = len({state[0] for own in states for state in own}) == 3
-    if not expected:
-        # A few circuits with an unknown name are a slip, and more are another state.
-        times = Counter(own.text for _, own in tagged)
-        unknown = sum(times[text] for text, width in values if not states_of(text, width))
-        return named and spanning and (ours or 2 * unknown <= max(times.values()))
     known = 2 * sum(map(bool, states)) > len(states)
+    if not expected:
+        return named and spanning and known and (ours or _are_slips(values, tagged))
     if ours or (known and (named or spanning)):
         return 2 + 2 * named + ours
     return named
+
+
+def _are_slips(values: set[tuple[str, int]], tagged: list[tuple[Circuit, Spelled]]) -> bool:
+    """Whether unknown names, if any, have too few circuits to be states of their own."""
+    times = Counter(own.text for _, own in tagged)
+    unknown = sorted(text for text, width in values if not states_of(text, width))
+    if 2 * sum(times[text] for text in unknown) <= max(times.values()):
+        return True
+    text = (
+        f"These were taken for several states and not for a process, since {unknown[0]!r:.60} is "
+        f"in no known spelling of a preparation: {_KNOWN}."
+    )
+    warn_caller(Caution(text, "input"))
+    return False
 
 
 def no_preparation(circuits: Sequence[Circuit]) -> DataError:

@@ -302,19 +302,21 @@ def check_rest(
         for k, column in numbers.items()
         if _may_weigh(header[k]) or not _numbers_the_rows(column.numbers)
     }
+    vague_counts = bool(roles["count"]) and not _is_firm(roles, "count")
     if not roles["count"]:
         # Single shots would repeat their outcomes.
         lacks_counts = distinct(circuits, cells.codes) == len(circuits)
     else:
         # A column that never varies within a circuit is likelier its shots than its counts.
         lacks_counts = distinct(circuits, np.unique(counts, return_inverse=True)[1]) == number
-        lacks_counts |= not _is_firm(roles, "count") and _numbers_the_rows(counts)
+        lacks_counts |= vague_counts and _numbers_the_rows(counts)
         lacks_counts &= roles.layout == "long"
     doubtful = [
         k
         for k, column in numbers.items()
         if (lacks_counts and header[k] and (column.could_count or names.is_derived(header[k])))
         or k in roles.totals()
+        or (vague_counts and column.could_count and names.names_a_data_set(header[k]))
         or not _is_harmless(header[k], column, cells, circuits, counts)
     ]
     if doubtful and not roles["count"]:

@@ -92,6 +92,9 @@ def test_a_damaged_process_does_not_pass_for_something_else():
     frame.loc[3, "prep"] = "0o"
     with pytest.raises(qbt.DataError, match="'0o' has an unknown spelling"):
         qbt.load_many(frame)
+    frame.loc[:8, "prep"] = "bell"
+    with pytest.warns(qbt.TomographyWarning, match="several states .* since 'bell'"):
+        assert len(qbt.load_many(frame)) == 16
 
 
 def test_states_named_like_preparations_stay_states_unless_the_source_or_user_says():
