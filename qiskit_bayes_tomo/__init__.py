@@ -20,6 +20,7 @@ from qiskit_bayes_tomo._fitting.subsystems import fit_subsystems
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._io import calibration as _calibration  # noqa: F401 - For ReadoutModel.
 from qiskit_bayes_tomo._io.load import load_counts, load_many, load_process_counts
+from qiskit_bayes_tomo._results.latex import latex_table
 from qiskit_bayes_tomo._results.loading import load_result
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import TomographyResult
@@ -55,6 +56,7 @@ __all__ = [
     "fit_many",
     "fit_process",
     "fit_subsystems",
+    "latex_table",
     "load_counts",
     "load_many",
     "load_process_counts",

@@ -6,6 +6,7 @@ from qiskit_bayes_tomo._plots.device import plot_device
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._plots.state import plot_bloch, plot_eigenvalues, plot_state
 from qiskit_bayes_tomo._plots.summary import plot_summary
+from qiskit_bayes_tomo._plots.sweep import plot_sweep
 
 __all__ = [
     "plot_bloch",
@@ -17,5 +18,6 @@ __all__ = [
     "plot_residuals",
     "plot_state",
     "plot_summary",
+    "plot_sweep",
     "plot_traces",
 ]

@@ -8,7 +8,9 @@ from qiskit_experiments.framework import AnalysisResultData, ArtifactData
 from uncertainties import Variable
 
 from qiskit_bayes_tomo._errors import Caution
+from qiskit_bayes_tomo._experiments.adapters.records import Tomography
 from qiskit_bayes_tomo._intervals.estimate import Estimate
+from qiskit_bayes_tomo._io.circuits import tags_of
 from qiskit_bayes_tomo._results.base import Result
 from qiskit_bayes_tomo._results.result import record_of
 
@@ -40,6 +42,11 @@ def fit_fields(result: Any, fitter_metadata: Mapping[str, Any]) -> dict[str, Any
         "diagnostics": dataclasses.asdict(result.diagnostics),
         "fitter_metadata": {**fitter_metadata, "seed": result.seed, **result.details},
     }
+
+
+def parameters_of(tomography: Tomography, extra: Mapping[str, Any] | None = None) -> dict[str, str]:
+    """What may label a fit within a sweep: its circuits' metadata, and the option `extra`."""
+    return {**tomography.data_set.metadata, **tags_of(extra or {})}
 
 
 def labelled_artifact(result: Result[Any], labels: Mapping[str, Any]) -> ArtifactData:

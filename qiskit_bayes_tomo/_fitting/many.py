@@ -17,8 +17,8 @@ from qiskit_bayes_tomo._fitting.process import fit_process_quietly
 from qiskit_bayes_tomo._fitting.state import DataLike, fit_quietly
 from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._results.readings import Fitted, Outcome
 from qiskit_bayes_tomo._results.result import record_of
-from qiskit_bayes_tomo._results.table import Fitted, Outcome
 
 Readouts = ReadoutModel | Iterable[ReadoutModel | None] | Mapping[Any, ReadoutModel | None] | None
 _DataSet = DataLike | ProcessCounts

@@ -5,7 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from qiskit_bayes_tomo._intervals.estimate import Estimate
+
 ACCENT, CONTRAST = "#1f5fa8", "#d1495b"
+SERIES = (ACCENT, CONTRAST, "#2a9d6f", "#e69f00", "#7b4fa3", "#555555")
+# In every figure, positive is blue and negative is red.
+SIGNED = "RdBu"
+_LONGEST_NAME = 100
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -22,6 +28,19 @@ def new_figure(width: float, height: float) -> Figure:
 
 def axes_or_new(ax: Any, **subplot: Any) -> Any:
     return new_figure(5.5, 4).add_subplot(**subplot) if ax is None else ax
+
+
+def shown(estimate: Estimate) -> str:
+    """A value and its standard error, for a title."""
+    text = f"{estimate:P}".replace("±", " ± ").replace("-", "\N{MINUS SIGN}")
+    return text + " (no error bar)" * (estimate.kind == "none")
+
+
+def named(figure: Figure, data_set: str) -> Figure:
+    """The figure, headed by the data set that it shows, unless that has no name."""
+    if data_set:
+        figure.suptitle(f"{data_set:.{_LONGEST_NAME}}", parse_math=False, weight="bold")
+    return figure
 
 
 def basis_ticks(dim: int, most: int) -> tuple[range, list[str]]:

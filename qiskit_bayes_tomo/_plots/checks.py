@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from qiskit.quantum_info import SparsePauliOp
+from scipy.special import ndtri
 
+from qiskit_bayes_tomo._checks.fit_test import MISFIT_LEVEL
 from qiskit_bayes_tomo._checks.residuals import setting_residuals
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.estimate import Estimate, draws_of
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
-from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
+from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, shown
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import (
     TomographyResult,
@@ -83,7 +85,7 @@ def plot_posterior(
         estimate = getattr(result, name)()
     ax = axes_or_new(ax)
     _draw_estimate(ax, estimate, draws_of(estimate) if draws is None else draws, level)
-    ax.set(xlabel=name, yticks=[], title=f"{name.capitalize()} {estimate}")
+    ax.set(xlabel=name, yticks=[], title=f"{name.capitalize()} {shown(estimate)}")
     return figure_of(ax)
 
 
@@ -120,6 +122,9 @@ def plot_traces(
 def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) -> Figure:
     """How far each setting's counts lie from the fit, in standard deviations.
 
+    The fit test in the title asks whether any state explains the counts, and not whether this fit
+    does. Where it passes beside a large residual, the figure says that the fit is at fault.
+
     Args:
         result: The fit of a state, or that of a process, which has a point for each circuit.
         ax: Where to draw; by default, on a new figure.
@@ -142,11 +147,18 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     rotation = 90 if len(labels[0]) > 2 else 0
     ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=rotation, fontsize=7)
     title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
+    if _fit_is_at_fault(scores, result.diagnostics.fit_pvalue):
+        title += f"\nSome {measurement.subject} explains the counts,\nbut this fit misses them"
     ax.set(xlabel=measurement.row_name, ylabel="misfit (standard deviations)", title=title)
     low, high = min(-3.0, scores.min() - 0.5), max(3.5, 1.15 * scores.max())
     ax.set_ylim(low - 0.12 * (high - low), high)  # With a strip for the legend.
     ax.legend(loc="lower right", fontsize=8)
     return figure_of(ax)
+
+
+def _fit_is_at_fault(scores: np.ndarray, fit_pvalue: float) -> bool:
+    """Whether the fit test passes, though the largest residual fails at the same level."""
+    return bool(fit_pvalue >= MISFIT_LEVEL and scores.max() > -ndtri(MISFIT_LEVEL / len(scores)))
 
 
 def _expectation_draws(posterior: Ensemble, observable: SparsePauliOp | np.ndarray) -> np.ndarray:

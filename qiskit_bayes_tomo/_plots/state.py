@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import (
     ACCENT,
     CONTRAST,
+    SIGNED,
     axes_or_new,
     basis_ticks,
     figure_of,
@@ -51,7 +52,7 @@ def plot_state(result: TomographyResult, *, axes: Sequence[Any] | None = None) -
         raise DataError(f"axes must be three axes, got {len(axes)}")
     state, stderr = result.state.data, result.state_stderr
     limit = np.abs(state).max()
-    signed = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+    signed = {"cmap": SIGNED, "vmin": -limit, "vmax": limit}
     _heat_map(axes[0], state.real, r"Re $\rho$", signed)
     _heat_map(axes[1], state.imag, r"Im $\rho$", signed)
     if stderr is None:

@@ -7,18 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qiskit_bayes_tomo._data.parameters import Parameters, parameters_behind
 from qiskit_bayes_tomo._errors import Caution, DataError, recorded_warnings, warn
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.base import Result
 from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.readings import (
+    Analysed,
+    Fitted,
+    Outcome,
+    Reading,
+    analysed_fits,
+    is_experiment,
+    parameters_of_fits,
+)
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 if TYPE_CHECKING:
     import pandas
 
-Fitted = TomographyResult | ProcessResult
-Outcome = Fitted | Exception
 Row = dict[str, Any]
 
 _QUANTITIES = (
@@ -30,9 +38,9 @@ _QUANTITIES = (
     "negativity",
     "unitarity",
 )
-_PARTS = ("", "_stderr", "_low", "_high")
+PARTS = ("", "_stderr", "_low", "_high")
 # Each column's type, and what a fit that failed has in it.
-_FACTS: dict[str, tuple[Any, Any]] = {
+FACTS: dict[str, tuple[Any, Any]] = {
     "num_qubits": ("Int64", None),
     "shots": ("Int64", None),
     "fitter": (str, ""),
@@ -45,7 +53,7 @@ _FACTS: dict[str, tuple[Any, Any]] = {
 
 
 def results_table(results: Any, *, target: Any = None) -> "pandas.DataFrame":
-    """One row for each result, from which pandas writes a CSV file or a LaTeX table.
+    """One row for each result, from which pandas writes a CSV file and `latex_table` LaTeX.
 
     A quantity such as `fidelity` has four float columns: `fidelity`, `fidelity_stderr`, and the
     ends of its 95% interval, `fidelity_low` and `fidelity_high`. What a row lacks is NaN.
@@ -57,28 +65,41 @@ def results_table(results: Any, *, target: Any = None) -> "pandas.DataFrame":
 
     Args:
         results: A dict or a list of results, as `fit_many` and `fit_subsystems` return them, with
-            exceptions for fits that failed; or one result.
+            exceptions for fits that failed; one result; or the `ExperimentData` of one of
+            this package's analyses, or of a batch of them.
         target: One target for all; or one for each, in a dict under the same keys or in a list
             in the same order, with None for a result that has none.
+            By default, an experiment's own.
 
     Returns:
-        The table, in the order given, and indexed by the keys or positions.
+        The table, in the order given, and indexed by the keys or positions. An experiment's
+        rows are indexed by what differs in their circuits' metadata, or else by their qubits.
 
     >>> from qiskit_bayes_tomo import fit_many, simulate
     >>> sweep = {p: simulate.sample_counts("0", 10**6, white_noise=p, seed=1) for p in (0.2, 0.4)}
     >>> results_table(fit_many(sweep, "mle"), target="0")["fidelity"].round(2).to_dict()
     {0.2: 0.9, 0.4: 0.8}
     """
-    outcomes = _keyed(results)
+    fits, parameters = keyed_results(results)
     rows = {}
-    for (key, outcome), own in zip(outcomes.items(), _each_target(target, outcomes), strict=True):
+    for (key, fit), own in zip(fits.items(), each_target(target, fits), strict=True):
+        if not isinstance(fit.outcome, Outcome):
+            raise DataError(
+                f"result {key!r:.60} is a {type(fit.outcome).__name__}, not the result of a fit; "
+                "fit_many makes results from data sets"
+            )
         try:
-            rows[key], cautions = table_row(outcome, own)
+            rows[key], cautions = _row_of(fit, own)
         except DataError as error:
             raise DataError(f"result {key!r:.60}: {error}") from error
         for caution in cautions:
             warn(caution.prefixed(f"Result {key}: "), stacklevel=2)
-    return as_frame(rows)
+    frame = as_frame(rows)
+    for place, (name, values) in enumerate(parameters_behind(list(fits)).items()):
+        frame.insert(place, f"metadata.{name}" if name in frame else name, values)
+    if parameters:
+        frame.index.names = list(parameters)
+    return frame
 
 
 def fidelities(result: Fitted, target: Any) -> dict[str, Estimate | None]:
@@ -112,8 +133,7 @@ def table_row(
     }
     for name, estimate in estimates.items():
         if estimate is not None:
-            numbers = estimate.value, estimate.stderr, *estimate.interval()
-            row |= {name + part: number for part, number in zip(_PARTS, numbers, strict=True)}
+            row |= _columns_of(name, Reading.of(estimate))
     return row, cautions
 
 
@@ -121,7 +141,7 @@ def as_frame(rows: Mapping[Any, Row]) -> "pandas.DataFrame":
     import pandas
 
     present = [name for name in _QUANTITIES if any(name in row for row in rows.values())]
-    columns = {name + part: (float, math.nan) for name in present for part in _PARTS} | _FACTS
+    columns = {name + part: (float, math.nan) for name in present for part in PARTS} | FACTS
     frame = pandas.DataFrame(
         {
             name: pandas.Series([row.get(name, absent) for row in rows.values()], dtype=kind)
@@ -142,25 +162,46 @@ def _own_quantities(result: Fitted) -> dict[str, Estimate | None]:
     return estimates
 
 
-def _keyed(results: Any) -> dict[Any, Outcome]:
+def keyed_results(results: Any) -> tuple[dict[Any, Analysed], Parameters]:
+    """The results by key, and for an experiment's data the parameters that the keys are made of."""
+    if is_experiment(results):
+        fits = analysed_fits(results)
+        parameters, subsystems = parameters_of_fits(fits), [fit.subsystem for fit in fits]
+        if set(parameters) <= {"qubits", "experiment"} and len({*subsystems} - {None}) == len(fits):
+            return dict(zip(subsystems, fits, strict=True)), {}
+        columns = list(parameters.values())
+        keys = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
+        return dict(zip(keys, fits, strict=True)), parameters
     if isinstance(results, Result):
         results = [results]
     if isinstance(results, str) or not isinstance(results, Iterable):
         raise DataError(
-            f"results must be a dict or a list of results, got {type(results).__name__}; for an "
-            "experiment's data, analysis_results(dataframe=True) is the table"
+            "results must be a dict or a list of results, or an experiment's data, got "
+            f"{type(results).__name__}; fit_many(load_many(path)) fits a file"
         )
-    keyed = dict(results.items() if hasattr(results, "items") else enumerate(results))
-    for key, outcome in keyed.items():
-        if not isinstance(outcome, Outcome):
-            raise DataError(
-                f"result {key!r:.60} is a {type(outcome).__name__}, not the result of a fit; "
-                "fit_many makes results from data sets"
-            )
-    return keyed
+    keyed = results.items() if hasattr(results, "items") else enumerate(results)
+    return {key: Analysed(outcome, {}, []) for key, outcome in keyed}, {}
 
 
-def _each_target(target: Any, outcomes: dict[Any, Outcome]) -> list[Any]:
+def _row_of(fit: Analysed, target: Any) -> tuple[Row, list[Caution]]:
+    """With the fidelity that an analysis found, unless there is another target."""
+    if isinstance(fit.outcome, Exception):
+        return table_row(fit.outcome, target)
+    # A row keeps only the text of a warning, and the fit only the kinds of its own.
+    notes = [Caution(text) for text in fit.warnings if text not in fit.outcome.warnings]
+    row, cautions = table_row(fit.outcome, target, notes)
+    for name, reading in fit.readings.items() if target is None else ():
+        row |= _columns_of(name, reading)
+    return row, cautions
+
+
+def _columns_of(name: str, reading: Reading) -> Row:
+    return {name + part: number for part, number in zip(PARTS, reading, strict=False)}
+
+
+def each_target(target: Any, fits: dict[Any, Analysed]) -> list[Any]:
+    """From one for all, or from one for each by key or in order."""
+    outcomes = {key: fit.outcome for key, fit in fits.items()}
     if isinstance(target, Mapping):
         fitted = [key for key, outcome in outcomes.items() if not isinstance(outcome, Exception)]
         if missing := [key for key in fitted if key not in target]:

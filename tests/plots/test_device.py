@@ -32,13 +32,27 @@ def test_edges_whose_interval_holds_zero_are_told_apart():
     state = Statevector.from_label("r").tensor(Statevector(lopsided(2)))
     counts = qbt.simulate.sample_counts(state, 1000, seed=1)
     results = qbt.fit_subsystems(counts, [(0, 1), (1, 2), (2,)], seed=1, target_ess=100)
-    low, high = colormaps["viridis"](0.0), colormaps["viridis"](1.0)
+    high, low = (
+        colormaps["viridis"](2 * results[e].negativity([0]).value) for e in [(0, 1), (1, 2)]
+    )
     assert drawn(results) == {"_excludes zero": {(0, 1): high}, "_holds zero": {(1, 2): low}}
     assert not drawn(results, "purity")["_holds zero"]
     with pytest.raises(qbt.DataError, match="needs targets"):
         drawn(results, "fidelity")
     with pytest.raises(qbt.DataError, match="only pairs and single qubits"):
         drawn({(0, 1, 2): 0.5})
+
+
+def test_the_scale_is_the_quantitys_range_so_noise_stays_dark():
+    def scale(results, *arguments, **options):
+        figure = qbt.plotting.plot_device(results, *arguments, ax=Figure().add_subplot(), **options)
+        return figure.axes[1].get_ylim()
+
+    counts = qbt.simulate.sample_counts("0+1", 200, white_noise=0.1, seed=1)
+    results = qbt.fit_subsystems(counts, [(0, 1), (1, 2)], "projected")
+    assert scale(results) == (0, 0.5) and scale(results, "purity") == (0, 1)
+    assert scale(results, lambda result: result.expectation("ZZ")) == (-1, 1)
+    assert scale(results, "purity", limits=(0.8, 1)) == (0.8, 1)
 
 
 def test_an_experiment_is_drawn_on_its_device_qubits():

@@ -1,8 +1,9 @@
 import io
+from functools import partial
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
+from matplotlib import colormaps, pyplot
 from matplotlib.figure import Figure
 from qiskit.quantum_info import Pauli, process_fidelity, random_unitary
 
@@ -20,10 +21,10 @@ def close_figures():
 @pytest.mark.parametrize("name", plotting.__all__)
 def test_every_plot_renders(noisy, name):
     buffer = io.BytesIO()
-    shown = {(0, 1): noisy[3]} if name == "plot_device" else noisy[3]
+    shown = {(0, 1): noisy[3]} if name in ("plot_device", "plot_sweep") else noisy[3]
     if name == "plot_ptm":
         shown = qbt.fit_process(channels.sample(channels.relaxation(0.1, 0.1), 100, 1), "projected")
-    getattr(plotting, name)(shown).savefig(buffer, dpi=30)
+    getattr(plotting, name)(shown, *["purity"] * (name == "plot_sweep")).savefig(buffer, dpi=30)
     assert buffer.getvalue().startswith(b"\x89PNG")
 
 
@@ -107,6 +108,7 @@ def process():
 @pytest.mark.parametrize("name", plotting.__all__)
 def test_every_plot_draws_a_process_or_names_the_one_that_does(process, name):
     plot = getattr(plotting, name)
+    plot = partial(plot, quantity="unitarity") if name == "plot_sweep" else plot
     if name in ("plot_ptm", "plot_posterior", "plot_residuals", "plot_traces"):
         plot(process[1]).savefig(io.BytesIO(), dpi=30)
     else:
@@ -126,10 +128,36 @@ def test_the_posterior_of_a_process_fidelity(process):
     assert plotting.plot_posterior(result).axes[0].get_xlabel() == "unitarity"
 
 
+def test_the_transfer_matrix_shows_its_fidelity_within_the_page(process):
+    gate, result = process
+    figure = plotting.plot_ptm(result, gate)
+    figure.draw_without_rendering()
+    fidelity, title = result.process_fidelity(gate), figure.axes[1].title
+    assert f"{fidelity.value:.3f} ± {fidelity.stderr:.3f}" in title.get_text()
+    assert all(figure.bbox.contains(*corner) for corner in title.get_window_extent().corners())
+
+
+def test_positive_is_blue_in_every_figure(noisy, process):
+    for figure in (plotting.plot_state(noisy[3]), plotting.plot_ptm(process[1])):
+        image = figure.axes[0].images[0]
+        red, _, blue, _ = image.to_rgba(image.norm.vmax)
+        assert blue > red
+
+
+def test_a_large_residual_under_a_passed_fit_test_is_explained():
+    counts = qbt.simulate.sample_counts("r", 5000, white_noise=0.4, seed=1)
+    titles = [
+        plotting.plot_residuals(qbt.fit(counts, "rank_truncation", rank=rank)).axes[0].get_title()
+        for rank in (1, 2)
+    ]
+    assert ["this fit misses them" in title for title in titles] == [True, False]
+
+
 def test_processes_are_mapped_by_a_function(process):
     gate, result = process
     figure = plotting.plot_device({(4,): result}, lambda each: each.process_fidelity(gate))
-    assert np.mean(figure.axes[1].get_ylim()) == pytest.approx(result.process_fidelity(gate).value)
+    (face,) = figure.axes[0].collections[-1].get_facecolors()
+    assert tuple(face) == colormaps["viridis"](result.process_fidelity(gate).value)
     with pytest.raises(qbt.DataError, match="pass a function"):
         plotting.plot_device({(4,): result}, "purity")
 

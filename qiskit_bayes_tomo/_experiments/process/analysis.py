@@ -18,6 +18,7 @@ from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Opt
 from qiskit_experiments.library.tomography import ProcessTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
+from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._data.preparations import check_process_qubits
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
@@ -33,6 +34,7 @@ from qiskit_bayes_tomo._experiments.process.scope import obstacle, prepared_stat
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
+    parameters_of,
     reported,
     reported_estimate,
 )
@@ -40,6 +42,7 @@ from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._fitting.process import fit_process_quietly
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._io.assembly.processes import with_states
+from qiskit_bayes_tomo._plots.canvas import named
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import record_of
@@ -183,12 +186,14 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         results += self._positivity_result([state], qpt=True)
         results += self._tp_result([state], 2**counts.num_qubits)
         del state.extra["eigvecs"]
+        if parameters := parameters_of(tomography, options.extra):
+            state.extra["parameters"] = parameters
         for row in results:
             row.extra.update(options.extra or {})
         for caution in cautions:
             warn(caution)
         figures = [plot_ptm(result, target, figure=Figure())] if options.plot else []
-        return [*results, artifact], figures
+        return [*results, artifact], [named(figure, as_key(parameters)) for figure in figures]
 
     def _fit(self, counts: ProcessCounts, readout: Any) -> ProcessResult:
         options, run = split_options(self.options.fitter_options, self.options.seed)

@@ -15,6 +15,7 @@ from qiskit_experiments.library.tomography import StateTomographyAnalysis, Tomog
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
@@ -32,6 +33,7 @@ from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
+    parameters_of,
     reported,
     reported_estimate,
 )
@@ -39,6 +41,7 @@ from qiskit_bayes_tomo._experiments.state.branches import Branch, Fitter, fit_br
 from qiskit_bayes_tomo._experiments.state.fitter import NO_PROCESSES, seeded_fitter, warn_of
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._plots.canvas import named
 from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
@@ -173,13 +176,15 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             results.append(fidelity)
             cautions = cautions + doubts
         results += self._positivity_result(states)
+        parameters = parameters_of(tomography, options.extra)
         for state in states:
             del state.extra["eigvecs"]
+            state.extra.update({"parameters": parameters} if parameters else {})
         for result in results:
             result.extra.update(options.extra or {})
         warn_of(branches, cautions)
         figures = [plot_summary(a.data, target, figure=Figure()) for a in artifacts if options.plot]
-        return [*results, *artifacts], figures
+        return [*results, *artifacts], [named(figure, as_key(parameters)) for figure in figures]
 
     def _state_results(
         self, branches: list[Branch], cautions: list[Caution], seconds: float

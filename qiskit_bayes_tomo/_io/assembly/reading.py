@@ -9,15 +9,17 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
+from qiskit_bayes_tomo._data.parameters import DataSetKey
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.data_sets import Key, all_tags, key_text, split
 from qiskit_bayes_tomo._io.assembly.hints import Hints, settled
 from qiskit_bayes_tomo._io.assembly.tables import Tallier
-from qiskit_bayes_tomo._io.circuits import Circuit
+from qiskit_bayes_tomo._io.circuits import PART, Circuit
 from qiskit_bayes_tomo._io.sources import read_circuits
 
 _ONLY_KEY = "counts"
+_OF_THE_RUN = ("job_id", "wires", "m_qubits", PART)
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,10 @@ class DataSet:
     def circuits(self) -> list[Circuit]:
         """Each has a `Setting` for its basis."""
         return [self.tallier.circuits[row] for row in self.rows]
+
+    @property
+    def metadata(self) -> dict[str, str]:
+        return _shared_metadata(self.circuits)
 
     @cached_property
     def run(self) -> Run:
@@ -77,9 +83,21 @@ def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -
             text += "'"
         # A calibration that belongs to none of the data sets serves them all.
         data_sets[text] = DataSet(
-            text, own[key] if any(own.values()) else calibrations, tallier, rows
+            DataSetKey(text, _shared_metadata([circuits[row] for row in rows])),
+            own[key] if any(own.values()) else calibrations,
+            tallier,
+            rows,
         )
     return list(data_sets.values())
+
+
+def _shared_metadata(circuits: Sequence[Circuit]) -> dict[str, str]:
+    """The tags that all the circuits have alike, less those that only say how they were run."""
+    return {
+        name: value
+        for name, value in circuits[0].tags.items()
+        if name not in _OF_THE_RUN and all(c.tags.get(name) == value for c in circuits)
+    }
 
 
 def _belongs(calibration: Circuit, key: Key) -> bool:
