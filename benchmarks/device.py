@@ -41,7 +41,7 @@ class Device(NamedTuple):
 def coverage(_: argparse.Namespace) -> Tables:
     held = defaultdict(list)
     for index in range(DEVICES):
-        device = _device(_heavy_hex(1), rng_for("device", index))
+        device = _device(heavy_hex(1), rng_for("device", index))
         for edge, (entanglement, fidelity) in _estimates(device).items():
             truth, target = (_on(edge, s) for s in (device.true_states, device.ideal_states))
             row = (
@@ -66,7 +66,7 @@ def timing(_: argparse.Namespace) -> Tables:
     rows = []
     for copies in (1, 3, 10):
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-            rows.append(pool.submit(_timed, _heavy_hex(copies)).result())
+            rows.append(pool.submit(_timed, heavy_hex(copies)).result())
         print(*rows[-1], flush=True)
     header = ["qubits", "edges", "fits", "with negativities and fidelities", "for each edge"]
     return {"device-speed": table([*header, "peak memory"], rows)}
@@ -98,7 +98,7 @@ def _estimates(
     }
 
 
-def _heavy_hex(copies: int) -> list[Edge]:
+def heavy_hex(copies: int) -> list[Edge]:
     from qiskit_ibm_runtime.fake_provider import FakeFez  # Kept out of the measured processes.
 
     edges = sorted({tuple(sorted(edge)) for edge in FakeFez().coupling_map})

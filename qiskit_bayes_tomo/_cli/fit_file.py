@@ -9,15 +9,15 @@ from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._fitting.many import fit_each, fit_either
-from qiskit_bayes_tomo._results.table import Outcome
+from qiskit_bayes_tomo._results.readings import Outcome
 
 
 def run_fit(arguments: argparse.Namespace) -> None:
-    options = dict(map(_option, arguments.option))
+    options = fitter_options(arguments)
     tasks = read_tasks(arguments)
     inputs = [arguments.readout, *(arguments.bases or ())]
     plan = plan_outputs(arguments, list(tasks), saved=arguments.output, other_inputs=inputs)
-    outcomes = _fitted(tasks, arguments.fitter, options, arguments.seed)
+    outcomes = fitted(tasks, arguments.fitter, options, arguments.seed)
     entries = {key: Entry(outcomes[key], task.target, task.notes) for key, task in tasks.items()}
     deliver(entries, plan, arguments)
     if failed := [key for key, outcome in outcomes.items() if isinstance(outcome, Exception)]:
@@ -27,7 +27,11 @@ def run_fit(arguments: argparse.Namespace) -> None:
         )
 
 
-def _fitted(
+def fitter_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    return dict(map(_option, arguments.option))
+
+
+def fitted(
     tasks: dict[str, Task], fitter: str, options: dict[str, Any], seed: int | None
 ) -> dict[str, Outcome]:
     """A seed gives what it gives to `fit` for one data set, and to `fit_many` for several."""

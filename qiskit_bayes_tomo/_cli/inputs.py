@@ -33,7 +33,7 @@ class Task(NamedTuple):
 
 def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
     with recorded_warnings() as shared:
-        hints = _hints(arguments)
+        hints = hints_of(arguments)
         with naming_file(arguments.file):
             data_sets = read_data_sets(arguments.file, hints, by_delivery=False)
         given = _given_readout(arguments) if arguments.readout else None
@@ -65,7 +65,7 @@ def _to_fit(
     return counts, readout
 
 
-def _hints(arguments: argparse.Namespace) -> Hints:
+def hints_of(arguments: argparse.Namespace) -> Hints:
     names = arguments.register.split(",") if arguments.register else []
     registers = [int(name) if name.isdecimal() else name for name in names]
     return Hints(

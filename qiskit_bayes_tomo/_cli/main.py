@@ -6,7 +6,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from qiskit_bayes_tomo._cli.compare import run_compare
 from qiskit_bayes_tomo._cli.demo import run_demo
+from qiskit_bayes_tomo._cli.device_map import QUANTITIES, run_map
 from qiskit_bayes_tomo._cli.fit_file import run_fit
 from qiskit_bayes_tomo._cli.outputs import STANDARD_OUTPUT
 from qiskit_bayes_tomo._cli.show import run_show
@@ -27,6 +29,8 @@ _SHOW_EXAMPLES = f"""\
   {_PROGRAM} show bell.npz --target bell.qasm --plot bell.png
   {_PROGRAM} show bell.npz --json --matrix
 """
+_COMPARE_EXAMPLES = f"  {_PROGRAM} compare after.json before.json --target bell.qasm\n"
+_MAP_EXAMPLES = f"  {_PROGRAM} map job.json --plot map.pdf --csv edges.csv\n"
 _DEMO_EXAMPLES = f"  {_PROGRAM} demo --qubits 3\n"
 _FILE_EXAMPLE = """
 FILE may be a saved job, a table, or JSON like this, with qubit 0 rightmost:
@@ -62,10 +66,14 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog=_PROGRAM,
         description="Quantum tomography with honest error bars.",
-        examples=_DEMO_EXAMPLES + _FIT_EXAMPLES + _SHOW_EXAMPLES,
+        examples=_DEMO_EXAMPLES
+        + _FIT_EXAMPLES
+        + _SHOW_EXAMPLES
+        + _COMPARE_EXAMPLES
+        + _MAP_EXAMPLES,
     )
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,fit,show}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit,show,compare,map}")
 
     demo = commands.add_parser(
         "demo",
@@ -85,14 +93,79 @@ def _parser() -> argparse.ArgumentParser:
     fit.set_defaults(run=run_fit)
     add = fit.add_argument
     add("file", metavar="FILE", help="the counts of states or of processes")
-    add("--fitter", default="bm_langevin", choices=FITTERS, metavar="NAME", help=", ".join(FITTERS))
-    add("--option", action="append", default=[], metavar="KEY=VALUE", help="such as rank=2")
-    add("--readout", metavar="FILE", help="JSON of calibration counts, or of a job that has them")
-    add("--qubits", type=_qubit_list, metavar="3,4", help="fit these only; the first is qubit 0")
-    add("--seed", type=int, help="the same seed gives the same result")
+    _add_fitting_arguments(fit)
+    _add_qubit_arguments(fit)
     add("--output", metavar="FILE", help="save the result as .npz")
     _add_report_arguments(fit)
-    add = fit.add_argument_group("hints for reading FILE").add_argument
+    _add_hints(fit)
+
+    show = commands.add_parser("show", help="report on a saved result", examples=_SHOW_EXAMPLES)
+    show.set_defaults(run=run_show)
+    show.add_argument("file", metavar="FILE", help="the .npz that --output or `save` wrote")
+    _add_report_arguments(show)
+    _add_compare(commands)
+    _add_map(commands)
+    return parser
+
+
+def _add_compare(commands: Any) -> None:
+    command = commands.add_parser(
+        "compare", help="test whether two states or processes differ", examples=_COMPARE_EXAMPLES
+    )
+    command.set_defaults(run=run_compare)
+    add = command.add_argument
+    add("a", metavar="A", help="counts, or a saved result")
+    add("b", metavar="B", nargs="?", help="the same; leave it out if A holds both data sets")
+    add("--target", metavar="FILE", help="also compare the two fidelities to this target")
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+    _add_fitting_arguments(command)
+    _add_qubit_arguments(command)
+    _add_hints(command)
+
+
+def _add_map(commands: Any) -> None:
+    command = commands.add_parser(
+        "map", help="fit and draw every subsystem of a saved job", examples=_MAP_EXAMPLES
+    )
+    command.set_defaults(run=run_map)
+    add = command.add_argument
+    add("file", metavar="FILE", help="the saved job of a SubsystemTomography, or wide counts")
+    add(
+        "--subsystems",
+        nargs="+",
+        type=_qubit_list,
+        metavar="0,1",
+        help="the bits of each, fitted without localising; by default those that the job lists",
+    )
+    add("--unmitigated", action="store_true", help="leave the job's readout calibration unused")
+    add("--quantity", default=QUANTITIES[0], choices=QUANTITIES, help="what --plot draws")
+    add("--plot", metavar="FILE", help="save the map, such as .png or .pdf")
+    add("--csv", metavar="FILE", help="save a table with a row for each subsystem")
+    _add_fitting_arguments(command)
+    _add_hints(command)
+
+
+def _add_fitting_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--fitter", default="bm_langevin", choices=FITTERS, metavar="NAME", help=", ".join(FITTERS))
+    add("--option", action="append", default=[], metavar="KEY=VALUE", help="such as rank=2")
+    add("--seed", type=int, help="the same seed gives the same result")
+
+
+def _add_qubit_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--readout", metavar="FILE", help="JSON of calibration counts, or of a job that has them")
+    add("--qubits", type=_qubit_list, metavar="3,4", help="fit these only; the first is qubit 0")
+    add(
+        "--measurement-indices",
+        type=_qubit_list,
+        metavar="2,0,1",
+        help="those of a mitigated experiment, which its saved result lacks",
+    )
+
+
+def _add_hints(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("hints for reading counts").add_argument
     add(
         "--bases",
         nargs="+",
@@ -113,18 +186,6 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--preparation-basis", choices=BASES, help="what a process's p_idx counts through")
     add("--axes", default=AXES, help="what 0, 1, 2 stand for in a basis (default ZXY)")
-    add(
-        "--measurement-indices",
-        type=_qubit_list,
-        metavar="2,0,1",
-        help="those of a mitigated experiment, which its saved result lacks",
-    )
-
-    show = commands.add_parser("show", help="report on a saved result", examples=_SHOW_EXAMPLES)
-    show.set_defaults(run=run_show)
-    show.add_argument("file", metavar="FILE", help="the .npz that --output or `save` wrote")
-    _add_report_arguments(show)
-    return parser
 
 
 def _add_report_arguments(command: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""What `fit` and `show` print, and the files that they write."""
+"""What the commands print, and the files that they write."""
 
 import argparse
 import os
@@ -12,6 +12,7 @@ from qiskit_bayes_tomo._cli.report import Entry, as_csv, as_json, as_summaries, 
 from qiskit_bayes_tomo._errors import DataError, recorded_warnings
 from qiskit_bayes_tomo._io.circuits import NoCountsError
 from qiskit_bayes_tomo._io.sources import circuits_of
+from qiskit_bayes_tomo._results.display import printable
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._writer import refuse_other_data, refuse_read_only, replacing, would_lose
 
@@ -46,7 +47,7 @@ def plan_outputs(
     table = None if arguments.csv == STANDARD_OUTPUT else arguments.csv
     plan = Plan(_destinations(saved, keys), _destinations(arguments.plot, keys), table)
     paths = [*plan.results.values(), *plan.plots.values(), *([table] if table else [])]
-    _check_destinations(arguments, paths, other_inputs)
+    check_destinations(arguments, paths, [arguments.target, *other_inputs])
     for path in plan.results.values():
         refuse_other_data(path)
     return plan
@@ -61,20 +62,29 @@ def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace
         for key, result in results.items() if plan.results else ():
             result.save(plan.results[key])
     if plan.table:
-        text = as_csv(entries)
-        # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-        with replacing(plan.table) as file:
-            file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+        save_table(entries, plan.table)
     for key, result in results.items() if plan.plots else ():
         from matplotlib.figure import Figure
 
+        from qiskit_bayes_tomo._plots.canvas import named
         from qiskit_bayes_tomo._plots.process import plot_ptm
         from qiskit_bayes_tomo._plots.summary import plot_summary
 
         plot: Any = plot_ptm if isinstance(result, ProcessResult) else plot_summary
         figure = plot(result, entries[key].target, figure=Figure())
-        with replacing(plan.plots[key]) as file:
-            figure.savefig(file, format=Path(plan.plots[key]).suffix[1:].lower(), dpi=150)
+        save_figure(named(figure, printable(key) if len(entries) > 1 else ""), plan.plots[key])
+
+
+def save_table(entries: dict[str, Entry], path: str) -> None:
+    text = as_csv(entries)
+    # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
+    with replacing(path) as file:
+        file.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def save_figure(figure: Any, path: str) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
 
 
 def _print(entries: dict[str, Entry], arguments: argparse.Namespace) -> None:
@@ -99,11 +109,11 @@ def _destinations(path: str | None, keys: list[str]) -> dict[str, str]:
     return {key: f"{stem}.{part}{suffix}" for key, part in zip(keys, parts, strict=True)}
 
 
-def _check_destinations(
+def check_destinations(
     arguments: argparse.Namespace, paths: Iterable[str], other_inputs: Iterable[str | None]
 ) -> None:
     """Each can be written, and none is an input or holds counts."""
-    inputs = [arguments.file, arguments.target, *other_inputs]
+    inputs = [arguments.file, *other_inputs]
     taken = {os.path.realpath(path) for path in inputs if path}
     folder = Path(os.path.realpath(arguments.file))
     for path in paths:

@@ -12,8 +12,9 @@ import numpy as np
 from qiskit_bayes_tomo._errors import Caution, recorded_warnings
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.display import as_text, printable, with_interval
+from qiskit_bayes_tomo._results.readings import Fitted, Outcome
 from qiskit_bayes_tomo._results.result import TomographyResult, rows_of
-from qiskit_bayes_tomo._results.table import Fitted, Outcome, as_frame, fidelities, table_row
+from qiskit_bayes_tomo._results.table import as_frame, fidelities, table_row
 
 
 class Entry(NamedTuple):
@@ -78,7 +79,7 @@ def _entry_json(entry: Entry, with_matrix: bool) -> dict[str, Any]:
         "fitter": result.fitter,
         "seed": result.seed,
         "rank": result.rank,
-        **{name: value and _estimate_json(value) for name, value in named.items()},
+        **{name: value and estimate_json(value) for name, value in named.items()},
         **quantities,
         "diagnostics": {name: _finite(value) for name, value in diagnostics.items()},
         "warnings": [*result.warnings, *entry.notes, *doubts],
@@ -103,15 +104,15 @@ def _complex_json(matrix: np.ndarray) -> dict[str, Any]:
 def _quantities_json(result: Fitted) -> dict[str, Any]:
     if isinstance(result, TomographyResult):
         eigenvalues = [estimate.value for estimate in result.eigenvalues()]
-        return {"eigenvalues": eigenvalues, "purity": _estimate_json(result.purity())}
+        return {"eigenvalues": eigenvalues, "purity": estimate_json(result.purity())}
     return {
-        "unitarity": _estimate_json(result.unitarity()),
+        "unitarity": estimate_json(result.unitarity()),
         "ptm": result.ptm.tolist(),
         "ptm_stderr": [list(map(_finite, row)) for row in result.ptm_stderr.tolist()],
     }
 
 
-def _estimate_json(estimate: Estimate) -> dict[str, Any]:
+def estimate_json(estimate: Estimate) -> dict[str, Any]:
     return {
         "value": estimate.value,
         "stderr": _finite(estimate.stderr),

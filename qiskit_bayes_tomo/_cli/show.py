@@ -11,9 +11,13 @@ from qiskit_bayes_tomo._results.process import ProcessResult
 
 
 def run_show(arguments: argparse.Namespace) -> None:
-    with recorded_warnings() as notes:
-        result = load_result(arguments.file)
-        load = load_gate if isinstance(result, ProcessResult) else load_target
-        target = load(arguments.target, result.num_qubits) if arguments.target else None
-    entries = {arguments.file: Entry(result, target, notes)}
+    entries = {arguments.file: saved_entry(arguments.file, arguments.target)}
     deliver(entries, plan_outputs(arguments, list(entries)), arguments)
+
+
+def saved_entry(path: str, target_path: str | None) -> Entry:
+    with recorded_warnings() as notes:
+        result = load_result(path)
+        load = load_gate if isinstance(result, ProcessResult) else load_target
+        target = load(target_path, result.num_qubits) if target_path else None
+    return Entry(result, target, notes)

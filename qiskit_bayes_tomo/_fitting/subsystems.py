@@ -13,10 +13,12 @@ from qiskit_bayes_tomo._checks.diagnostics import UNDERDISPERSION_LEVEL
 from qiskit_bayes_tomo._checks.fit_test import MISFIT_LEVEL
 from qiskit_bayes_tomo._compiled.threads import cores
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.design.localised import Localisation
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._fitting.localised import localised_counts, without_underdispersion
 from qiskit_bayes_tomo._fitting.many import fit_each
 from qiskit_bayes_tomo._fitting.steps import Seed
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
@@ -90,20 +92,26 @@ def fit_marginals(
     readout_of: Callable[[Subsystem], ReadoutModel] | None,
     progress: bool | None,
     executor: Executor | None,
+    localised: Mapping[Subsystem, Localisation] | None = None,
 ) -> Outcomes:
-    """`fit_subsystems`, without its checks and warnings."""
+    """`fit_subsystems`, without its checks and warnings, and with any subsystems `localised`."""
     if len(largest := max(subsystems, key=len)) > MAX_QUBITS:
         raise DataError(f"subsystem {largest} has {len(largest)} qubits; the limit is {MAX_QUBITS}")
     outcomes: Outcomes = {}
-    readouts = {}
+    readouts, marginals = {}, []
     for qubits in subsystems:
         try:
-            readouts[qubits] = readout_of(qubits) if readout_of else None
+            if localised and isinstance(counts, PauliCounts):
+                own, readouts[qubits] = localised_counts(counts, localised[qubits], readout_of)
+            else:
+                own, readouts[qubits] = counts.marginal(qubits), readout_of and readout_of(qubits)
+            marginals.append(own)
         except DataError as error:
             outcomes[qubits] = error
-    marginals = [counts.marginal(qubits) for qubits in readouts]
     with nullcontext(executor) if executor else ThreadPoolExecutor(cores()) as pool:
         fits = fit_each(marginals, list(readouts.values()), fitter, options, seed, progress, pool)
+    if localised and readout_of:
+        fits = list(map(without_underdispersion, fits))
     outcomes.update(zip(readouts, fits, strict=True))
     return {qubits: outcomes[qubits] for qubits in subsystems}
 

@@ -42,15 +42,20 @@ def covering_bases(num_qubits: int, subsystems: Subsystems) -> list[str]:
     return decode_labels(covering_axes(num_qubits, as_subsystems(subsystems, num_qubits)))
 
 
-def covering_axes(num_qubits: int, subsystems: list[Subsystem]) -> np.ndarray:
-    """The settings of `covering_bases` as rows of `m_idx`."""
+def check_sizes(subsystems: list[Subsystem]) -> int:
+    """The size of the largest subsystem, unless that has too many settings."""
     largest = max(subsystems, key=len)
     if (size := len(largest)) > _LARGEST_SUBSYSTEM:
         raise DataError(
             f"subsystem {largest} has {size} qubits and needs {3**size} settings; the limit is "
             f"{_LARGEST_SUBSYSTEM} qubits. For one large subsystem, use random_bases"
         )
-    colours = _colouring(num_qubits, subsystems)
+    return size
+
+
+def covering_axes(num_qubits: int, subsystems: list[Subsystem]) -> np.ndarray:
+    """The settings of `covering_bases` as rows of `m_idx`."""
+    size, colours = check_sizes(subsystems), _colouring(num_qubits, subsystems)
     num_colours = max(colours) + 1
     array = _orthogonal_array(num_colours, size)
     if array is None:

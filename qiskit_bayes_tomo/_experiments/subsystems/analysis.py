@@ -1,6 +1,6 @@
 """The analysis of `SubsystemTomography`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -8,31 +8,34 @@ from qiskit import QuantumCircuit
 from qiskit_experiments.database_service.device_component import Qubit
 from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import (
-    AnalysisResultData,
     ArtifactData,
     BaseAnalysis,
     ExperimentData,
     Options,
 )
 
+from qiskit_bayes_tomo._data.design.localised import Localisation
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem
+from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._errors import Caution, DataError, warn, warn_caller
 from qiskit_bayes_tomo._estimators.table import find_fitter
 from qiskit_bayes_tomo._experiments.adapters.hooks import NeedsRunNotes
 from qiskit_bayes_tomo._experiments.adapters.records import Tomography, tomography_of
 from qiskit_bayes_tomo._experiments.base import check_option_names
 from qiskit_bayes_tomo._experiments.reporting import (
-    fit_fields,
     labelled_artifact,
+    parameters_of,
     reported,
-    reported_estimate,
 )
 from qiskit_bayes_tomo._experiments.run_options import split_options
+from qiskit_bayes_tomo._experiments.subsystems.rows import decide_entanglement, subsystem_rows
+from qiskit_bayes_tomo._fitting.localised import localised_target
 from qiskit_bayes_tomo._fitting.subsystems import beyond_chance, fit_marginals, summarised
-from qiskit_bayes_tomo._intervals.clipping import clipping_warning
+from qiskit_bayes_tomo._io.assembly.reading import DataSet
 from qiskit_bayes_tomo._io.calibration import Calibration
-from qiskit_bayes_tomo._plots.device import plot_device
-from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, negativity_of
+from qiskit_bayes_tomo._io.jobs.subsystem_notes import noted_subsystems
+from qiskit_bayes_tomo._plots.canvas import named
+from qiskit_bayes_tomo._plots.device import device_figure
 from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
 from qiskit_bayes_tomo._targets.dropped_gates import lost_gates_caution
 from qiskit_bayes_tomo._targets.layouts import logical_wires, matching_wires
@@ -46,7 +49,8 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
 
     Its experiment sets `subsystems`, as the user numbers them; `subsystem_wires`, the same as
     wires of the experiment's circuit; and `logical_wires`, where that circuit leaves the qubits
-    that it had before any transpiling.
+    that it had before any transpiling. It sets `localize` if the neighbours are measured out, and
+    the data then say how, and which states that should leave.
     """
 
     @classmethod
@@ -54,6 +58,7 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         options = super()._default_options()
         options.update_options(fitter="bm_langevin", fitter_options={}, seed=None, plot=False)
         options.update_options(target=None, subsystems=(), subsystem_wires=(), logical_wires=())
+        options.update_options(localize=False)
         return options
 
     def set_options(self, **fields: Any) -> None:
@@ -63,14 +68,25 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         find_fitter(fields.get("fitter", self.options.fitter), ())
         if not isinstance(fields.get("target"), QuantumCircuit | None):
             raise DataError("the target of subsystems must be a circuit of the whole, or None")
+        if fields.get("target") is not None and fields.get("localize", self._localizes):
+            raise DataError(
+                "with localize=True the ideal states follow from the experiment's own circuit, "
+                "transpiled or not; leave out the target"
+            )
         # A subsystem cannot show whether it has lost a gate that it shared with other qubits.
         if caution := lost_gates_caution(fields.get("target")):
             warn_caller(caution)
         super().set_options(**fields)
 
+    @property
+    def _localizes(self) -> bool:
+        """An analysis that an earlier release pickled lacks the option."""
+        return bool(getattr(self.options, "localize", False))
+
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
         try:
-            outputs, cautions = self._analyse(tomography_of(experiment_data))
+            tomography = tomography_of(experiment_data)
+            outputs, cautions = self._analyse(tomography)
         except DataError as error:
             raise AnalysisError(str(error)) from error
         for caution in summarised(cautions):
@@ -81,8 +97,8 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         fits = {tuple(a.data.details["device_qubits"]): a.data for a in artifacts}
         drawn = {qubits: result for qubits, result in fits.items() if len(qubits) <= 2}
         quantity = "negativity" if any(len(qubits) == 2 for qubits in drawn) else "purity"
-        axes = Figure((10, 8), layout="constrained").add_subplot()
-        return outputs, [plot_device(drawn, quantity, ax=axes)] if drawn else []
+        name = as_key(parameters_of(tomography))
+        return outputs, [named(device_figure(drawn, quantity), name)] if drawn else []
 
     def _analyse(self, tomography: Tomography) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
         if "wires" not in (about := tomography.first_metadata):
@@ -99,11 +115,17 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         if data_set.calibrations:
             # Each subsystem's model is made alone, so that a dead qubit spoils only its own.
             readout_of = Calibration(data_set.calibrations).of_bits
-        fits = fit_marginals(
-            counts, bits, fitter, options, run.seed, readout_of, run.progress, run.executor
-        )
+        localised = _localisations(data_set, bits) if self._localizes else {}
+        arguments = fitter, options, run.seed, readout_of, run.progress, run.executor
+        fits = fit_marginals(counts, bits, *arguments, localised)
 
         ideal_state, standing = self._ideal_states(), beyond_chance(fits)
+        if localised:
+            targets = {
+                own: localised_target(localised[k]) for own, k in zip(wires, bits, strict=True)
+            }
+            ideal_state = targets.__getitem__
+        parameters = parameters_of(tomography)
         outputs: list[Any] = []
         cautions = {}
         for qubits, own_wires, own_bits in zip(self.options.subsystems, wires, bits, strict=True):
@@ -113,16 +135,18 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
             if isinstance(result, Exception):
                 rows, artifacts = [reported("state", None, found, usable=False)], []
             else:
-                rows, found = _rows(result, found, ideal_state, own_wires)
+                rows, found = subsystem_rows(result, found, ideal_state, own_wires)
                 artifacts = [labelled_artifact(result, {k: list(v) for k, v in labels.items()})]
                 labels["artifact_id"] = artifacts[0].artifact_id
+            rows[0].extra.update({"parameters": parameters} if parameters else {})
             for row in rows:
                 row.extra.update(labels, mitigated=readout_of is not None)
             for output in [*rows, *artifacts]:
                 output.device_components = [Qubit(qubit) for qubit in device_qubits]
                 outputs.append(output)
             cautions[tuple(qubits)] = found
-        return outputs, cautions
+        region = decide_entanglement(outputs)
+        return outputs + region if localised else outputs, cautions
 
     def _ideal_states(self) -> Callable[[Subsystem], Any] | None:
         """From wires of the experiment's circuit to their state under `target`."""
@@ -141,32 +165,11 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         return ideal_state
 
 
-def _rows(
-    result: TomographyResult,
-    cautions: list[Caution],
-    ideal_state: Callable[[Subsystem], Any] | None,
-    wires: Subsystem,
-) -> tuple[list[AnalysisResultData], list[Caution]]:
-    """One subsystem's rows, and all of their warnings."""
-    usable = result.diagnostics.converged
-    fields: Mapping[str, Any] = fit_fields(result, {"fitter": result.fitter})
-    rows, doubts = [reported("state", result.state, cautions, usable=usable, **fields)], []
-    if ideal_state is not None:
-        try:
-            target = ideal_state(wires)
-        except DataError as error:
-            doubts = [Caution(f"There is no fidelity: {error}.", "target")]
-            rows[0].extra["warnings"].append(str(doubts[0]))
-        else:
-            _, fidelity, caution = checked_fidelity(result, target)
-            doubts = [caution] if caution else []
-            rows.append(
-                reported_estimate("state_fidelity", fidelity, cautions + doubts, usable=usable)
-            )
-    if result.num_qubits == 2:
-        negativity = negativity_of(result, [0])
-        caution = clipping_warning("negativity", negativity, result.readout)
-        own = [caution] if caution else []
-        rows.append(reported_estimate("negativity", negativity, cautions + own, usable=usable))
-        doubts += own
-    return rows, cautions + doubts
+def _localisations(data_set: DataSet, bits: list[Subsystem]) -> dict[Subsystem, Localisation]:
+    found = {each.qubits: each for each in noted_subsystems(data_set).values() if each.corrections}
+    if not set(bits) <= set(found):
+        raise DataError(
+            "the data are not those of these subsystems with localize=True, or they lack their "
+            "first circuit, whose metadata say how the neighbours were measured"
+        )
+    return found

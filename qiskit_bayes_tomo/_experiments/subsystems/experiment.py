@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.circuit.exceptions import CircuitError
@@ -12,11 +13,13 @@ from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit.transpiler import CouplingMap
 from qiskit_experiments.framework import BaseExperiment
 
-from qiskit_bayes_tomo._data.design.covering import covering_axes
+from qiskit_bayes_tomo._data.design.covering import check_sizes, covering_axes
+from qiskit_bayes_tomo._data.design.localised import Localisation, localising_axes
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems, edges_of
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._experiments.subsystems.analysis import SubsystemAnalysis
 from qiskit_bayes_tomo._experiments.transpiling import routed, translated
+from qiskit_bayes_tomo._io.jobs.subsystem_notes import SUBSYSTEMS, note_of
 from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
 from qiskit_bayes_tomo._targets.dropped_gates import DROPPED_GATES
 from qiskit_bayes_tomo._targets.final_measurements import (
@@ -24,9 +27,13 @@ from qiskit_bayes_tomo._targets.final_measurements import (
     without_final_measurements,
 )
 from qiskit_bayes_tomo._targets.layouts import logical_wires
+from qiskit_bayes_tomo._targets.localising import GraphForm
+from qiskit_bayes_tomo._targets.stabiliser_circuits import stabiliser_state
 
 # Gates before the measurement of Z, X and Y, as in Qiskit's `PauliMeasurementBasis`.
 _ROTATIONS = ((), ("h",), ("sdg", "h"))
+# The list of more subsystems than this would swell a job, and is left out unless it is needed.
+_MOST_NOTED = 5000
 
 
 class SubsystemTomography(BaseExperiment):
@@ -45,12 +52,18 @@ class SubsystemTomography(BaseExperiment):
         backend: Where to run.
         physical_qubits: Where a logical circuit's qubits start; by default on 0, 1, 2, ...
         mitigate: Add two circuits that calibrate the readout of every measured qubit.
+        localize: For a circuit that prepares a stabiliser state, such as a graph state: take each
+            subsystem after its neighbours are measured out, which ideally leaves it pure. The
+            pairs then also give the result `largest_entangled_region`.
 
     >>> from qiskit import QuantumCircuit
     >>> line = [(q, q + 1) for q in range(99)]
     >>> len(SubsystemTomography(QuantumCircuit(100), line, mitigate=True).circuits())
     11
     """
+
+    # A default on the class also serves pickles that lack it.
+    _note: str | None = None
 
     def __init__(
         self,
@@ -60,6 +73,7 @@ class SubsystemTomography(BaseExperiment):
         backend: Backend | None = None,
         physical_qubits: Sequence[int] | None = None,
         mitigate: bool = False,
+        localize: bool = False,
     ) -> None:
         circuit = _checked_circuit(circuit)
         self._is_transpiled = circuit.layout is not None
@@ -76,16 +90,17 @@ class SubsystemTomography(BaseExperiment):
         self.__init_args__["circuit"] = circuit
         self.__init_kwargs__["physical_qubits"] = None if physical_qubits is None else physical
         self._circuit, self._mitigate = _state_preparation(circuit), mitigate
-        self._measured = sorted({wire for own in wires.values() for wire in own})
-        place = {wire: k for k, wire in enumerate(self._measured)}
-        bits = [tuple(place[wire] for wire in own) for own in wires.values()]
-        self._axes = covering_axes(len(self._measured), bits).tolist()
+        self._measured, axes, parts = _settings(self._circuit, list(wires.values()), localize)
+        self._axes = axes.tolist()
+        if localize or len(parts) <= _MOST_NOTED:
+            self._note = note_of(dict(zip(wires, parts, strict=True)))
         analysis = SubsystemAnalysis()
         analysis.set_options(
             subsystems=[list(qubits) for qubits in wires],
             subsystem_wires=[list(own) for own in wires.values()],
             logical_wires=logical_wires(circuit),
-            target=self._circuit,
+            target=None if localize else self._circuit,
+            localize=bool(localize),
         )
         super().__init__(physical, analysis=analysis, backend=backend)
 
@@ -133,6 +148,8 @@ class SubsystemTomography(BaseExperiment):
                     getattr(circuit, gate)(place)
             circuit.metadata = {**prepared.metadata, **shared, "m_idx": axes}
             circuits.append(circuit)
+        if self._note is not None:
+            circuits[0].metadata[SUBSYSTEMS] = self._note
         for bit in "01" if self._mitigate else "":
             circuit = prepared.copy_empty_like(vars_mode="drop")
             if bit == "1":
@@ -145,6 +162,27 @@ class SubsystemTomography(BaseExperiment):
             circuit.barrier(places)
             circuit.measure(places, register)
         return circuits
+
+
+def _settings(
+    circuit: QuantumCircuit, subsystems: list[Subsystem], localize: bool
+) -> tuple[list[int], np.ndarray, list[Localisation]]:
+    """The wires to measure, their rows of `m_idx`, and each subsystem in terms of their bits."""
+    if localize:
+        check_sizes(subsystems)
+        if (state := stabiliser_state(circuit, range(circuit.num_qubits))) is None:
+            raise DataError(
+                "localize=True needs a circuit that prepares a pure stabiliser state, such as a "
+                "graph state or a GHZ state, and this one was not recognised as such"
+            )
+        graph = GraphForm(state)
+    parts = [graph.localisation(own) if localize else Localisation(own, ()) for own in subsystems]
+    measured = sorted({wire for part in parts for wire in (*part.qubits, *part.neighbours)})
+    place = {wire: bit for bit, wire in enumerate(measured)}
+    parts = [part.renumbered(place) for part in parts]
+    if localize:
+        return measured, localising_axes(parts, graph.axes[measured]), parts
+    return measured, covering_axes(len(measured), [part.qubits for part in parts]), parts
 
 
 def _checked_circuit(given: Any) -> QuantumCircuit:
