@@ -17,12 +17,14 @@ from tests.calibration import QUANTITIES, truth_quantiles
 QUBITS = (1, 2, 3, 4, 5)
 SHOTS = (10, 1000, 10**5, 10**7, 10**9)
 RUNS = 2
-# Qubits, rank, shots a setting, calibration shots, experiments.
+# Qubits, the truth's rank, shots a setting, calibration shots, experiments.
 CALIBRATED = [
     (1, 2, 1000, 1000, 400),
     (2, 4, 100, 0, 400),
     (2, 4, 1000, 1000, 400),
-    (3, 4, 1000, 4000, 300),
+    (3, 8, 1000, 4000, 300),
+    (4, 6, 1000, 0, 200),
+    (5, 6, 1000, 0, 100),
 ]
 
 

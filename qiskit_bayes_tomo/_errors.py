@@ -21,6 +21,7 @@ WarningKind = Literal[
     "target",  # Any other doubt about the target, or the lack of one.
     "circuit",  # The measured circuit may not be the one that was meant.
     "unconverged",  # The fitter did not meet its stopping rule.
+    "divergences",  # Some of the sampler's trajectories broke down.
     "failed",  # One of several data sets was not fitted.
     "other",
 ]

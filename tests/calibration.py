@@ -14,7 +14,10 @@ QUANTITIES = ("purity", "largest eigenvalue", "smallest eigenvalue", "log-likeli
 
 
 def truth_quantiles(num_qubits, rank, shots, calibration_shots, seed, **options):
-    """Of one simulated experiment: the truth's quantile in each of `QUANTITIES`."""
+    """Of one simulated experiment: the truth's quantile in each of `QUANTITIES`.
+
+    The truth has `rank` columns. The fit is the default one, which is not told so.
+    """
     rng, readout = np.random.default_rng(seed), None
     if calibration_shots:
         wrong = rng.binomial(calibration_shots, rng.uniform(0.005, 0.1, (num_qubits, 2)))
@@ -25,7 +28,7 @@ def truth_quantiles(num_qubits, rank, shots, calibration_shots, seed, **options)
     counts = posterior.draw_counts(model, position, shots, rng)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", qbt.TomographyWarning)
-        result = qbt.fit(counts, seed=rng, rank=rank, readout=readout, **options)
+        result = qbt.fit(counts, seed=rng, readout=readout, **options)
     states = np.array([posterior.state_at(model, position), *map(np.asarray, result.draws(199))])
     spectra = np.linalg.eigvalsh(states)
     errors = np.zeros((num_qubits, 2)) if readout is None else readout.errors

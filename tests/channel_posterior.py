@@ -19,7 +19,7 @@ _TRIES, _MOST_ACCEPTED = 256, 0.08
 
 def make_model(counts, rank, readout=None):
     likelihood = make_likelihood(choi_counts(counts), per_setting=False)
-    return Model(likelihood, channel_structure(counts.num_qubits), readout, rank, gradient_cost=1.0)
+    return Model(likelihood, channel_structure(counts.num_qubits), readout, rank)
 
 
 def with_counts(model, counts):

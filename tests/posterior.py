@@ -10,12 +10,12 @@ from qiskit_bayes_tomo._sampling.model.layout import Point
 from qiskit_bayes_tomo._sampling.model.specification import Model, state_structure
 from tests import reference
 
-TAIL_SPREAD, NOISE_SPREAD, LARGEST_RATE = 2.0, 3.0, 0.15
+TAIL_SPREAD, TAIL_FREEDOM, NOISE_SPREAD, LARGEST_RATE = 2.0, 6.0, 3.0, 0.15
 
 
 def make_model(counts, rank, readout=None):
     likelihood = make_likelihood(counts, per_setting=False)
-    return Model(likelihood, state_structure(counts.num_qubits), readout, rank, gradient_cost=1.0)
+    return Model(likelihood, state_structure(counts.num_qubits), readout, rank)
 
 
 def with_counts(model, counts):
@@ -80,10 +80,11 @@ def log_prior(model, position):
     columns, floor, totals, errors, _, roots = split(model, position)
     qubits = np.array([len(root) for root in roots])
     value = -np.sum(totals**2 / (2 * qubits * LARGEST_RATE**2))
-    groups = [(np.log([*floor / columns[0], *totals / qubits]), NOISE_SPREAD)]
-    groups += [(np.log(columns[1:] / columns[0]), TAIL_SPREAD)] * (model.rank > 1)
-    for sizes, spread in groups:
-        value += log_mean_density(model, sizes.mean()) - len(sizes) * sizes.var() / (2 * spread**2)
+    sizes = np.log([*floor / columns[0], *totals / qubits])
+    value += log_mean_density(model, sizes.mean()) - len(sizes) * sizes.var() / 2 / NOISE_SPREAD**2
+    if model.rank > 1:
+        sizes = np.log(columns[1:] / columns[0])
+        value += log_mean_density(model, sizes.mean()) + log_tail_shape(sizes)
     if len(errors):
         wrong, right = calibration_outcomes(model)
         value += (wrong + 0.5) @ np.log(errors) + (right - 0.5) @ np.log(1 - errors)
@@ -95,6 +96,18 @@ def log_posterior(model, position, counts):
     state, errors = state_at(model, position), errors_at(model, position)
     probabilities = reference.probabilities(state, counts.bases, readout_response(errors))
     return log_prior(model, position) + model.power * np.sum(counts.counts * np.log(probabilities))
+
+
+def log_student(sizes):
+    free, squares = len(sizes) - 1, len(sizes) * sizes.var() / TAIL_SPREAD**2
+    freedom = TAIL_FREEDOM + free
+    return -(freedom * np.log((TAIL_FREEDOM + squares) / freedom) + free) / 2
+
+
+def log_tail_shape(sizes):
+    """Student's density where the sizes lie closer than the spread, and elsewhere Gauss's."""
+    squares = len(sizes) * sizes.var() / TAIL_SPREAD**2
+    return log_student(sizes) if squares < len(sizes) - 1 else -squares / 2
 
 
 def log_mean_density(model, mean):
@@ -115,12 +128,20 @@ def draw_prior(model, rng):
         deviations = rng.normal(0, spread, count)
         return np.exp(mean + deviations - deviations.sum() / max(count, 1))
 
+    def tail(count):
+        """By rejection from Student's distribution, which lies above the tail's."""
+        while count:
+            drawn = sizes(count, TAIL_SPREAD / np.sqrt(rng.chisquare(TAIL_FREEDOM) / TAIL_FREEDOM))
+            if np.log(rng.random()) < log_tail_shape(np.log(drawn)) - log_student(np.log(drawn)):
+                return drawn
+        return []
+
     qubits = np.array([len(kind.qubits) for kind in model.structure.noise])
     while True:
         floor, totals = np.split(sizes(1 + len(qubits), NOISE_SPREAD) * [1, *qubits], [1])
         if np.log(rng.random()) < -np.sum(totals**2 / (2 * qubits * LARGEST_RATE**2)):
             break
-    mixture = np.array([1, *sizes(model.rank - 1, TAIL_SPREAD), *floor])
+    mixture = np.array([1, *tail(model.rank - 1), *floor])
     pin = model.effective_shots / model.rank
     mixture *= rng.gamma(pin) / pin / mixture.sum()
     errors = []

@@ -60,7 +60,9 @@ def test_every_fitter_gives_the_same_state_uncompiled():
 
 def test_sweeps_are_the_same_uncompiled(noisy, monkeypatch):
     model = posterior.make_model(noisy[2], 2, qbt.ReadoutModel([[0.02, 0.05], [0.04, 0.01]], 200))
-    chain = Chain(posterior.draw_prior(model, np.random.default_rng(1)), 0.05, seed=2)
+    chain = Chain(
+        posterior.draw_prior(model, np.random.default_rng(1)), 0.05, np.random.PCG64(2).state
+    )
     tuning = Tuning(first_metric(model), duration=1.0, acceptance_temperature=1e3)
     _, compiled = advance(model, tuning, chain, 3)
     monkeypatch.setattr(numba.config, "DISABLE_JIT", 1)

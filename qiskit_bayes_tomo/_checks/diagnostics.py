@@ -47,6 +47,12 @@ class Diagnostics:
         dispersion: The scatter between settings, and between repeats of one, over what shot noise
             explains; about 1 if it does. If the fit test fails, it is enough to explain that.
         fit_pvalue: The chance of data this inconsistent if one state had produced them all.
+        divergences: The trajectories after warm-up in which the integrator broke down.
+        dropped_columns: The columns that were taken from the factor because the data did not
+            resolve them. The posterior is conditional on their absence.
+        restarts: How often sampling began again, after such a drop or after the chains had moved
+            to the clearly heaviest of several modes. These three are None for other fitters than
+            `bm_langevin`, and in results that were saved before they were counted.
     """
 
     converged: bool
@@ -55,6 +61,9 @@ class Diagnostics:
     complete: bool
     dispersion: float
     fit_pvalue: float
+    divergences: int | None = None
+    dropped_columns: int | None = None
+    restarts: int | None = None
 
 
 def diagnose(data: Data | ProcessCounts, fit: Fit, goodness: Goodness) -> Diagnostics:
@@ -65,6 +74,9 @@ def diagnose(data: Data | ProcessCounts, fit: Fit, goodness: Goodness) -> Diagno
         complete=bool(data.complete),
         dispersion=float(goodness.dispersion),
         fit_pvalue=float(goodness.pvalue),
+        divergences=fit.details.get("divergences"),
+        dropped_columns=fit.details.get("dropped_columns"),
+        restarts=fit.details.get("restarts"),
     )
 
 

@@ -20,7 +20,7 @@ def bm_langevin(
         chains: Independent chains, started apart.
         target_ess: Effective draws wanted of the largest eigenvalue and of the purity.
         max_sweeps: The budget for each chain after warm-up; by default up to 20,000, and fewer
-            where they are dear.
+            on large registers.
     """
     options = SamplerOptions(rank, chains, target_ess, max_sweeps).checked(problem.dim)
     moments = problem.moments if problem.data.complete else None

@@ -1,30 +1,28 @@
 """A whole run of the default sampler, for any model: start, warm-up, sampling and the verdict."""
 
 import math
-from collections.abc import Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
 
-from qiskit_bayes_tomo._compiled.threads import cores
+from qiskit_bayes_tomo._compiled.threads import cores, worker_threads
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._errors import Caution
+from qiskit_bayes_tomo._estimators.forecast import Forecast
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._measurement.kernels.likelihood import (
-    gradient_cost,
     likelihood_bytes,
     make_likelihood,
     prefers_per_setting,
 )
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
-from qiskit_bayes_tomo._progress import Progress
-from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_DURATION, first_metric
+from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, run_all
+from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION
 from qiskit_bayes_tomo._sampling.hmc.monitor import MONITORED
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model, Structure
@@ -35,11 +33,6 @@ from qiskit_bayes_tomo._sampling.warmup.start import start_chain
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
 _KEPT_DRAWS, _KEPT_LARGE_DRAWS, _FEWEST_KEPT_DRAWS, _KEPT_BYTES = 1000, 400, 200, 2**27
-# The integrator's nanoseconds a gradient: for the weights, and for each complex amplitude.
-_WEIGHTS_NANOSECONDS, _AMPLITUDE_NANOSECONDS = 2000.0, 8.0
-# For a first forecast: gradients for each effective draw over the fourth root of the number of
-# parameters, and the warm-up's worth in draws.
-_GRADIENTS_PER_DRAW, _WARM_UP_DRAWS = 6.0, 30
 
 
 @dataclass(frozen=True)
@@ -71,9 +64,7 @@ def sample_posterior(
     def model_at(rank: int) -> Model:
         per_setting = prefers_per_setting(data, rank)
         _require_memory(data, rank, per_setting, options.chains)
-        cost = gradient_cost(data, rank) + _WEIGHTS_NANOSECONDS
-        cost += _AMPLITUDE_NANOSECONDS * rank * problem.dim
-        return Model(likelihood(per_setting=per_setting), structure, problem.readout, rank, cost)
+        return Model(likelihood(per_setting=per_setting), structure, problem.readout, rank)
 
     def capacity(rank: int) -> int:
         return max(4, _kept_draws(data, rank) // options.chains)
@@ -81,38 +72,57 @@ def sample_posterior(
     model = model_at(options.rank or first_rank(data.num_qubits, moments))
     model = replace(model, power=first_power(model))
     ranks = None if options.rank else RankSearch(model_at)
-    # The bar counts the seconds that the cost formula predicts, so it needs no first measurement.
-    seconds = 1e-9 * math.ceil(options.chains / cores())
-    expected = seconds * _expected_work(model, options)
-    bar = Progress(problem.progress, total=expected, name="bm_langevin", unit=None)
-    with bar, _chain_executor(problem.executor, options.chains) as executor:
+    rule = StoppingRule(
+        options.target_ess, options.max_sweeps, capacity, complete, problem.rejected
+    )
+    draws = min(options.target_ess / options.chains, options.max_sweeps or math.inf)
+    pace = Forecast(data, problem.progress, rank=model.rank, chains=options.chains, draws=draws)
+    threads = nullcontext(problem.executor) if problem.executor else worker_threads(options.chains)
+    with pace.bar, threads as executor:
         rngs = problem.rng.spawn(options.chains)
         chains = run_all(executor, start_chain, [(model, moments, *own) for own in enumerate(rngs)])
         tuning = Tuning(first_metric(model), FIRST_DURATION)
-        group = ChainGroup(model, tuning, chains, executor, lambda work: bar.update(seconds * work))
+        group = ChainGroup(model, tuning, chains, executor, pace)
         warm_up(group, ranks)
-        rule = StoppingRule(
-            options.target_ess, options.max_sweeps, capacity, complete, problem.rejected
-        )
-        drawn = sample(group, ranks, rule, lambda work: bar.expect(seconds * work))
+        drawn = sample(group, ranks, rule)
 
+    store = drawn.store
+    acceptance, retried, divergences = store.outcomes
     return Fit(
-        drawn.store.ensemble(),
+        store.ensemble(),
         posterior=True,
         converged=drawn.converged,
-        traces=dict(zip(MONITORED, np.ascontiguousarray(drawn.store.traces), strict=False)),
+        traces=dict(zip(MONITORED, np.ascontiguousarray(store.traces), strict=False)),
         details={
             "rank": group.model.rank,
-            "disputed_columns": ranks.disputed if ranks else 0,
+            "divergences": divergences,
+            "retried_trajectories": retried,
+            "dropped_columns": ranks.dropped if ranks else 0,
+            "disputed_columns": drawn.mode_columns + (ranks.disputed if ranks else 0),
+            "restarts": drawn.restarts,
             "chains": options.chains,
             "sweeps": drawn.sweeps,
+            "discarded_sweeps": drawn.sweeps - store.traces.shape[2],
+            "gradients": round(group.gradients),
             "step": group.step_size,
             "duration": group.tuning.duration,
-            "acceptance": drawn.store.acceptance,
+            "acceptance": acceptance,
             "map": "setting by setting" if group.model.likelihood.per_setting else "all settings",
         },
-        warnings=() if drawn.converged else (_unconverged(drawn, rule),),
+        warnings=(
+            *(() if drawn.converged else [_unconverged(drawn, rule)]),
+            *([_diverged(divergences, store.traces[0].size)] if divergences else ()),
+        ),
     )
+
+
+def _diverged(count: int, trajectories: int) -> Caution:
+    text = (
+        f"{count} of {trajectories} trajectories after warm-up diverged, even in smaller steps. "
+        "The chains may have missed a narrow part of the posterior, which would bias the state and "
+        "its error bars. Compare with a fit from another seed before quoting this result."
+    )
+    return Caution(text, "divergences")
 
 
 def _unconverged(drawn: Sample, rule: StoppingRule) -> Caution:
@@ -129,13 +139,6 @@ def _unconverged(drawn: Sample, rule: StoppingRule) -> Caution:
     return Caution(text, "unconverged")
 
 
-def _expected_work(model: Model, options: SamplerOptions) -> float:
-    """One chain's nanoseconds if all goes well."""
-    draws = min(options.target_ess / options.chains, options.max_sweeps or math.inf)
-    gradients = (draws + _WARM_UP_DRAWS) * _GRADIENTS_PER_DRAW * model.layout.bounds[-1] ** 0.25
-    return float(gradients * model.gradient_cost)
-
-
 def _kept_draws(data: Data, rank: int) -> int:
     wanted = _KEPT_LARGE_DRAWS if data.num_qubits > DENSE_QUBITS else _KEPT_DRAWS
     return int(
@@ -150,16 +153,3 @@ def _require_memory(data: Data, rank: int, per_setting: bool, chains: int) -> No
         job=f"bm_langevin at rank {rank} on {data.num_qubits} qubits",
         advice="Give a smaller rank, or use fewer settings.",
     )
-
-
-@contextmanager
-def _chain_executor(given: Executor | None, chains: int) -> Iterator[Executor]:
-    if given is not None:
-        yield given
-        return
-    threads = ThreadPoolExecutor(min(chains, cores()), thread_name_prefix="bm_langevin")
-    try:
-        yield threads
-    finally:
-        # After Ctrl-C, a running chunk finishes on its own.
-        threads.shutdown(wait=False, cancel_futures=True)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import nullcontext
 from functools import partial
 from typing import Any
@@ -11,7 +11,7 @@ from scipy.special import bdtrc
 
 from qiskit_bayes_tomo._checks.diagnostics import UNDERDISPERSION_LEVEL
 from qiskit_bayes_tomo._checks.fit_test import MISFIT_LEVEL
-from qiskit_bayes_tomo._compiled.threads import cores
+from qiskit_bayes_tomo._compiled.threads import worker_threads
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.design.localised import Localisation
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems
@@ -108,7 +108,7 @@ def fit_marginals(
             marginals.append(own)
         except DataError as error:
             outcomes[qubits] = error
-    with nullcontext(executor) if executor else ThreadPoolExecutor(cores()) as pool:
+    with nullcontext(executor) if executor else worker_threads(len(marginals)) as pool:
         fits = fit_each(marginals, list(readouts.values()), fitter, options, seed, progress, pool)
     if localised and readout_of:
         fits = list(map(without_underdispersion, fits))

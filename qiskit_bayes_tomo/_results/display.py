@@ -2,6 +2,7 @@
 
 from html import escape
 
+from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._intervals.estimate import Estimate, printed_digits
 from qiskit_bayes_tomo._results.record import FitRecord
 
@@ -21,9 +22,21 @@ def summary_rows(record: FitRecord, measured: str, quantities: Rows) -> Rows:
         ("fitter", f"{record.fitter}, seed {record.seed}{kept}"),
         *quantities,
         ("converged", f"{'yes' if checks.converged else 'NO'}{mixing}"),
+        *_sampler_rows(checks),
         ("fit test", f"p = {checks.fit_pvalue:.2g}, dispersion {checks.dispersion:.2f}"),
         *(("warning", message) for message in record.warnings),
     ]
+
+
+def _sampler_rows(checks: Diagnostics) -> Rows:
+    """What the default sampler rejected and decided."""
+    if checks.divergences is None:
+        return []
+    text = (
+        f"divergences {checks.divergences}, dropped columns {checks.dropped_columns}, "
+        f"restarts {checks.restarts}"
+    )
+    return [("sampler", text)]
 
 
 def with_interval(estimate: Estimate) -> str:

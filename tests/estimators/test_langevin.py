@@ -48,7 +48,9 @@ def test_positivity_fills_in_a_missing_setting():
 
 def test_an_unmeasured_phase_widens_the_interval():
     with pytest.warns(qbt.TomographyWarning, match="incomplete"):
-        fidelity = qbt.fit({"ZZ": {"00": 507, "11": 493}}, seed=1).fidelity(BELL)
+        result = qbt.fit({"ZZ": {"00": 507, "11": 493}}, seed=1)
+    fidelity = result.fidelity(BELL)
+    assert result.diagnostics.converged
     assert np.diff(fidelity.interval())[0] > 0.4 and fidelity.kind == "posterior"
 
 
@@ -63,6 +65,7 @@ def test_nine_qubits_from_few_settings_form_no_matrix(monkeypatch):
         measured, unmeasured = result.expectation(bases[0]), result.expectation("X" * 9)
         best = qbt.fit(counts, "mle", rank=1, seed=5, max_iterations=80).fidelity(ket)
     assert result.details["map"] == "setting by setting"
+    assert (result.rank, result.diagnostics.dropped_columns) == (1, 1)
     assert fidelity.interval()[0] < 0.9 < fidelity.interval()[1] and best.value > 0.85
     assert purity.value == pytest.approx(result.state.purity().real, abs=0.08)
     assert (measured.kind, unmeasured.kind) == ("debiased", "posterior")

@@ -70,7 +70,7 @@ def draws():
 
 
 def test_the_hamiltonian_move(draws):
-    assert_invariant(draws, sweeps(1.7, 20, duration=2.0))
+    assert_invariant(draws, sweeps(2.2, 12, duration=5.0))
 
 
 def truth_quantiles(shots, seed):

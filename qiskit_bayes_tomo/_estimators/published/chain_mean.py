@@ -7,11 +7,12 @@ check chain therefore runs beside it from another start. It adds nothing to the 
 import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.threads import worker_threads
 from qiskit_bayes_tomo._data.expectations import paulis_per_shot
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.linear import least_squares_state
@@ -169,7 +170,7 @@ def checked_fit(
 def _run_both(
     problem: Problem, name: str, chain: Advance, check_chain: Advance, lengths: Lengths
 ) -> tuple[Average, np.ndarray | None]:
-    """The chain's average and, from another thread, the check chain's mean unless it diverged."""
+    """The chain's average and the check chain's mean, unless that one diverged."""
     abandoned = threading.Event()
 
     def stop_if_abandoned(_: int) -> None:
@@ -184,7 +185,7 @@ def _run_both(
 
     with (
         Progress(problem.progress, total=lengths.steps, name=name, unit="step") as bar,
-        ThreadPoolExecutor(1) as thread,
+        worker_threads(2) as thread,
     ):
         try:
             checking = thread.submit(check_state)

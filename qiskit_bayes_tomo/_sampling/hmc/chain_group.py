@@ -1,25 +1,25 @@
 """Run chains side by side in short chunks."""
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance, advance_and_monitor
+from qiskit_bayes_tomo._sampling.hmc.integrator import GRADIENTS_PER_STEP
+from qiskit_bayes_tomo._sampling.hmc.move import MAX_STEPS
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
-from qiskit_bayes_tomo._sampling.hmc.trajectory import MAX_STEPS
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model
 
 _Result = TypeVar("_Result")
-# Ctrl-C and the progress bar wait for one chunk. Its length comes from a cost formula, because
-# rounding at a chunk's start would make results depend on a measured one.
-_CHUNK_NANOSECONDS = 4e8
-_CHUNK_BYTES = 2**24
-# Beside its leapfrog steps, a sweep has a first gradient, an exact likelihood and its monitor.
-_SWEEP_OVERHEAD_GRADIENTS = 4
+# Ctrl-C and the progress bar wait for one chunk. Where the chunks end changes no chain.
+_CHUNK_SECONDS, _CHUNK_BYTES = 0.4, 2**24
+# Beside its steps, a sweep has an exact likelihood and its monitor, which cost about this much.
+_SWEEP_OVERHEAD_GRADIENTS = 2
 
 
 class Chunk(NamedTuple):
@@ -29,56 +29,70 @@ class Chunk(NamedTuple):
     monitored: np.ndarray | None
 
 
+class Pace(Protocol):
+    """All that the sampler knows of time. It sizes chunks and shows progress, and decides nothing.
+
+    Gradients are counted for one chain.
+    """
+
+    def gradient_seconds(self, rank: int) -> float: ...
+
+    def done(self, rank: int, gradients: float) -> None: ...
+
+    def expect(self, rank: int, gradients: float) -> None: ...
+
+
 @dataclass
 class ChainGroup:
-    """Chains on one model, with their tuning.
-
-    Attributes:
-        on_work: Hears of the work of every finished chunk.
-        work: The nanoseconds that one chain has taken so far, by the cost formula.
-    """
+    """Chains on one model, with their tuning."""
 
     model: Model
     tuning: Tuning
     chains: list[Chain]
     executor: Executor
-    on_work: Callable[[float], object]
-    work: float = 0.0
+    pace: Pace
+    _all_gradients: int = 0
+
+    @property
+    def gradients(self) -> float:
+        """The work of one chain so far, with each sweep's overhead."""
+        return self._all_gradients / len(self.chains)
 
     @property
     def step_size(self) -> float:
-        return float(np.exp(np.mean([np.log(chain.step_size) for chain in self.chains])))
+        return math.exp(sum(math.log(chain.step_size) for chain in self.chains) / len(self.chains))
 
     def set_step_size(self, step_size: float) -> None:
         self.chains = [chain._replace(step_size=step_size) for chain in self.chains]
 
     @property
-    def sweep_work(self) -> float:
-        steps = min(self.tuning.duration / self.step_size, MAX_STEPS)
-        return (2 * steps + _SWEEP_OVERHEAD_GRADIENTS) * self.model.gradient_cost
+    def sweep_gradients(self) -> float:
+        """The work to expect of one sweep."""
+        steps = min(max(self.tuning.duration / self.step_size, 1), MAX_STEPS)
+        return GRADIENTS_PER_STEP * steps + _SWEEP_OVERHEAD_GRADIENTS
 
     def chunks(self, sweeps: int, *, monitor: bool = False) -> Iterator[Chunk]:
         step: Callable[..., Any] = advance_and_monitor if monitor else advance
         while sweeps:
             size = min(sweeps, self._chunk_size())
-            work = size * self.sweep_work
             jobs = [(self.model, self.tuning, chain, size) for chain in self.chains]
-            chains, records, *monitored = zip(*run_all(self.executor, step, jobs), strict=True)
-            self.chains = list(chains)
-            self.work += work
-            self.on_work(work)
+            chains, histories, *monitored = zip(*run_all(self.executor, step, jobs), strict=True)
+            stacked = Sweeps(*map(np.array, zip(*histories, strict=True)))
+            work = int(np.sum(GRADIENTS_PER_STEP * stacked.steps + _SWEEP_OVERHEAD_GRADIENTS))
+            self.chains, self._all_gradients = list(chains), self._all_gradients + work
+            self.pace.done(self.model.rank, work / len(chains))
             sweeps -= size
-            stacked = Sweeps(*map(np.array, zip(*records, strict=True)))
             yield Chunk(stacked, np.array(monitored[0]) if monitor else None)
 
     def _chunk_size(self) -> int:
-        by_time = _CHUNK_NANOSECONDS / self.sweep_work
-        return max(1, int(min(by_time, _CHUNK_BYTES / self.chains[0].position.directions.nbytes)))
+        sweep_seconds = self.sweep_gradients * self.pace.gradient_seconds(self.model.rank)
+        by_memory = _CHUNK_BYTES / self.chains[0].position.directions.nbytes
+        return max(1, int(min(_CHUNK_SECONDS / sweep_seconds, by_memory)))
 
 
-def joined(records: list[Sweeps]) -> Sweeps:
-    """The records of consecutive chunks as one."""
-    return Sweeps(*(np.concatenate(parts, axis=1) for parts in zip(*records, strict=True)))
+def joined(histories: list[Sweeps]) -> Sweeps:
+    """The histories of consecutive chunks as one."""
+    return Sweeps(*(np.concatenate(parts, axis=1) for parts in zip(*histories, strict=True)))
 
 
 def run_all(

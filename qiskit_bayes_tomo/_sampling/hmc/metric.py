@@ -18,11 +18,12 @@ from qiskit_bayes_tomo._compiled.jit import subroutine
 
 
 class Metric(NamedTuple):
-    """For each block, N and the two values of eta."""
+    """For each block, N, the two values of eta, and the inverse root mass of the weight's x."""
 
     shots: np.ndarray
     weight_background: np.ndarray
     direction_background: np.ndarray
+    speeds: np.ndarray
 
 
 @subroutine

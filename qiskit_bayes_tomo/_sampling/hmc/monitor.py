@@ -5,7 +5,8 @@ import numpy as np
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS, Ensemble
 
 MONITORED = ("largest_eigenvalue", "purity")
-_POWER_STEPS, _POWER_RESIDUAL = 7, 1e-6
+# Power iteration is quicker than LAPACK from this dimension.
+_POWER_DIM, _POWER_STEPS, _POWER_RESIDUAL = 8, 7, 1e-6
 # An eigenvalue whose square is this share of the purity must be the largest.
 _DOMINANT_SHARE = 0.6
 
@@ -25,6 +26,8 @@ def _of_matrices(states: np.ndarray) -> np.ndarray:
     """Power iteration gives a dominant eigenvalue to rounding error; the rest take LAPACK."""
     entries = states.view(float).reshape(len(states), -1)
     purity = np.einsum("ki,ki->k", entries, entries)
+    if states.shape[1] < _POWER_DIM:
+        return np.stack([np.linalg.eigvalsh(states)[:, -1], purity], axis=1)
     rows = np.einsum("kii->ki", states).real.argmax(axis=1)
     image = states[np.arange(len(states)), :, rows, None]
     for _ in range(_POWER_STEPS):

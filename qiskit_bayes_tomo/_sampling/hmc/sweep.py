@@ -1,4 +1,4 @@
-"""The compiled loop of the default sampler. A sweep is one trajectory."""
+"""The compiled loop of the default sampler. A sweep is one move."""
 
 from typing import NamedTuple
 
@@ -8,13 +8,12 @@ from qiskit_bayes_tomo._compiled.blas import dot
 from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import kernel, subroutine
 from qiskit_bayes_tomo._sampling.hmc.adaptation import adapt_step_size
-from qiskit_bayes_tomo._sampling.hmc.integrator import PhasePoint, initialise
-from qiskit_bayes_tomo._sampling.hmc.metropolis import LogDensity, copy_point
-from qiskit_bayes_tomo._sampling.hmc.trajectory import hamiltonian_move
+from qiskit_bayes_tomo._sampling.hmc.integrator import PhasePoint
+from qiskit_bayes_tomo._sampling.hmc.move import Scratch, move, place_at
+from qiskit_bayes_tomo._sampling.hmc.trajectory import log_density
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.layout import Point
-from qiskit_bayes_tomo._sampling.model.prior import log_prior
-from qiskit_bayes_tomo._sampling.model.target import Target, log_data
+from qiskit_bayes_tomo._sampling.model.target import Target
 
 
 @bundle
@@ -23,18 +22,23 @@ class Sweeps(NamedTuple):
 
     Attributes:
         factors, responses: The state, as an `Ensemble` holds it.
+        log_density: `log_data` plus `log_prior`.
         weights: Each block's weight.
         squared_weight_forces, squared_direction_forces: From the gradient of `log_data` in each
             block's log-weight, and along its sphere.
-        acceptance: The probability with which the trajectory was accepted.
+        acceptance, steps, retried, diverged: From the move's `Outcome`.
     """
 
     factors: np.ndarray
     responses: np.ndarray
+    log_density: np.ndarray
     weights: np.ndarray
     squared_weight_forces: np.ndarray
     squared_direction_forces: np.ndarray
     acceptance: np.ndarray
+    retried: np.ndarray
+    diverged: np.ndarray
+    steps: np.ndarray
 
 
 @kernel
@@ -42,25 +46,25 @@ def run_sweeps(
     target: Target,
     tuning: Tuning,
     position: Point,
-    phase: PhasePoint,
+    scratch: Scratch,
     step_size: float,
     rng: np.random.Generator,
     history: Sweeps,
 ) -> float:
-    """Advance `position` by a sweep for each row of `history`. Returns the new step size."""
-    density = LogDensity(
-        log_data(target, position),
-        log_prior(target.layout, target.log_lowest_size, position.weights, phase.prior_gradient),
-    )
+    """Advance `position` by a sweep for each row of `history`. Returns the new step size.
+
+    The chain is the same to the last bit however its sweeps are divided between calls.
+    """
+    place_at(target, position, scratch.phase)
+    density = log_density(target, scratch.phase)
     for sweep in range(len(history.acceptance)):
-        copy_point(position, phase.position)
-        initialise(target, tuning.metric, phase)
-        _record(target, phase, history, sweep)
-        density, acceptance = hamiltonian_move(
-            target, tuning, position, density, phase, step_size, rng
-        )
-        history.acceptance[sweep] = acceptance
-        step_size = adapt_step_size(step_size, acceptance, tuning.adaptation_rate)
+        _record(target, scratch.phase, history, sweep)
+        history.log_density[sweep] = density.data + density.prior
+        outcome = move(target, tuning, position, density, scratch, step_size, rng)
+        history.acceptance[sweep], history.steps[sweep] = outcome.acceptance, outcome.steps
+        history.retried[sweep], history.diverged[sweep] = outcome.retried, outcome.diverged
+        density = outcome.density
+        step_size = adapt_step_size(step_size, outcome.acceptance, tuning.adaptation_rate)
     return step_size
 
 

@@ -1,70 +1,114 @@
-"""Hamiltonian Monte Carlo in all parameters at once."""
+"""One Langevin trajectory in all parameters at once.
+
+It is Hamiltonian Monte Carlo with friction on the kets. See Riou-Durand and Vogrinc, "Metropolis
+Adjusted Langevin Trajectories: a robust alternative to Hamiltonian Monte Carlo".
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._compiled.blas import dot
 from qiskit_bayes_tomo._compiled.jit import subroutine
 from qiskit_bayes_tomo._sampling.hmc.integrator import (
     PhasePoint,
-    integrate,
     kinetic_energy,
     log_jacobian,
     project_to_tangent,
-)
-from qiskit_bayes_tomo._sampling.hmc.metropolis import (
-    LogDensity,
-    acceptance_probability,
-    copy_point,
+    set_coordinates,
+    step,
 )
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
-from qiskit_bayes_tomo._sampling.model.layout import Point
+from qiskit_bayes_tomo._sampling.model.layout import Layout, Point
 from qiskit_bayes_tomo._sampling.model.prior import log_prior
 from qiskit_bayes_tomo._sampling.model.target import Target, log_data
 
-# Of the mean trajectory.
-MAX_STEPS = 200
-# Random lengths avoid resonances, and random step sizes let a chain out of a stiff corner.
-_LENGTH_JITTER, _STEP_JITTER = 0.5, 0.3
+# A ket's friction is the first number over the trajectory's mean length, plus the second times the
+# ket's angular speed, which is one while the data do not hold it. A column gains or loses weight
+# only as fast as its ket sheds the heat: on the maximally mixed state of six qubits, such friction
+# tripled the effective draws for each gradient. A ket that the data do hold needs less, and with
+# less a long trajectory can follow a curved ridge.
+_FRICTION_PER_TRAJECTORY, _FRICTION_PER_RADIAN = 1.5, 0.4
+
+
+class LogDensity(NamedTuple):
+    """`target.log_data` and `prior.log_prior`. They are kept apart, as the first is far larger."""
+
+    data: float
+    prior: float
+
+
+class Proposal(NamedTuple):
+    """The end of a trajectory: its density, and the integrator's error in H."""
+
+    density: LogDensity
+    energy_error: float
 
 
 @subroutine
-def hamiltonian_move(
-    target: Target,
-    tuning: Tuning,
-    position: Point,
-    density: LogDensity,
-    phase: PhasePoint,
-    step_size: float,
-    rng: np.random.Generator,
-) -> tuple[LogDensity, float]:
-    """Move `position`, at which `phase` is initialised. Returns its density and the acceptance.
+def log_density(target: Target, phase: PhasePoint) -> LogDensity:
+    weights = phase.position.weights
+    prior = log_prior(target.layout, target.log_lowest_size, weights, phase.prior_gradient)
+    return LogDensity(log_data(target, phase.position), prior)
 
-    Proposal: standard normal momenta, tangent to the spheres, and then integrator steps whose
-    number and size do not depend on the position.
 
-    Acceptance: min(1, exp((H_start - H_end) / acceptance_temperature)), with the H of
-    `integrator.py`. That temperature is one whenever draws are kept.
-    """
-    layout, momentum = target.layout, phase.momentum
+@subroutine
+def draw_momentum(
+    layout: Layout, position: Point, momentum: Point, rng: np.random.Generator
+) -> None:
+    """Standard normal, and tangent to the spheres."""
     for k in range(len(momentum.weights)):
         momentum.weights[k] = rng.standard_normal()
     for k in range(len(momentum.directions)):
         momentum.directions[k] = rng.standard_normal()
     project_to_tangent(layout, position.directions, momentum.directions)
-    steps = tuning.duration / step_size if tuning.duration < MAX_STEPS * step_size else MAX_STEPS
-    steps *= 1 + _LENGTH_JITTER * (2 * rng.random() - 1)
-    step_size *= 1 + _STEP_JITTER * (2 * rng.random() - 1)
 
-    start = kinetic_energy(momentum) - log_jacobian(phase) - density.prior
-    integrate(target, tuning.metric, phase, step_size, int(steps + rng.random()) or 1)
-    proposed = LogDensity(
-        log_data(target, phase.position),
-        log_prior(layout, target.log_lowest_size, phase.position.weights, phase.prior_gradient),
-    )
-    end = kinetic_energy(momentum) - log_jacobian(phase) - proposed.prior
 
-    log_ratio = (proposed.data - density.data) + (start - end)
-    acceptance = acceptance_probability(log_ratio / tuning.acceptance_temperature)
-    if rng.random() < acceptance:
-        copy_point(phase.position, position)
-        density = proposed
-    return density, acceptance
+@subroutine
+def follow_trajectory(
+    target: Target,
+    tuning: Tuning,
+    phase: PhasePoint,
+    density: LogDensity,
+    step_size: float,
+    steps: int,
+    rng: np.random.Generator,
+) -> Proposal:
+    """Move `phase`, which has this `density`, by so many steps with friction between them.
+
+    The error is the change in the H of `integrator.py`, less the heat that friction exchanged.
+    """
+    set_coordinates(target.layout, tuning.metric, phase)
+    start = kinetic_energy(phase.momentum) - log_jacobian(phase) - density.prior
+    for taken in range(steps):
+        if taken:
+            start += _apply_friction(target.layout, phase, step_size, tuning.duration, rng)
+        step(target, tuning.metric, phase, step_size)
+    proposed = log_density(target, phase)
+    end = kinetic_energy(phase.momentum) - log_jacobian(phase) - proposed.prior
+    return Proposal(proposed, (density.data - proposed.data) + (end - start))
+
+
+@subroutine
+def _apply_friction(
+    layout: Layout, phase: PhasePoint, time: float, duration: float, rng: np.random.Generator
+) -> float:
+    """q <- k q + sqrt(1 - k^2) noise for each ket. Returns the kinetic energy that this adds.
+
+    It keeps the momenta standard normal for any k, so k may depend on the position.
+    """
+    directions, momenta, heat = phase.position.directions, phase.momentum.directions, 0.0
+    for column in range(layout.rank):
+        start, stop = layout.bounds[column], layout.bounds[column + 1]
+        angular_speed = phase.scales[column] * np.sqrt(stop - start)
+        friction = _FRICTION_PER_TRAJECTORY / duration + _FRICTION_PER_RADIAN * angular_speed
+        kept = np.exp(-friction * time)
+        renewed = np.sqrt(1 - kept * kept)
+        heat -= dot(momenta, momenta, start, stop) / 2
+        for k in range(np.uintp(start), np.uintp(stop)):
+            momenta[k] = kept * momenta[k] + renewed * rng.standard_normal()
+        radial = dot(momenta, directions, start, stop)
+        for k in range(np.uintp(start), np.uintp(stop)):
+            momenta[k] -= radial * directions[k]
+        heat += dot(momenta, momenta, start, stop) / 2
+    return heat

@@ -7,6 +7,13 @@ of the mean rate for each kind. A group with sizes t and mean m adds
     -sum (t - m)^2 / (2 spread^2) - exp(lowest - m) - exp(m)
 
 so m is flat between soft bounds, and the data can switch a whole group off.
+
+The tail's sizes may also lie closer together than its spread s. While the sum S of the k squares is
+below its mean, (k - 1) s^2, the first term is Student's, which infers the spread:
+
+    -(nu + k - 1) / 2 log((nu s^2 + S) / ((nu + k - 1) s^2)) - (k - 1) / 2.
+
+The two join smoothly. A wider spread would only keep idle columns further from coming into use.
 """
 
 from typing import NamedTuple
@@ -17,6 +24,10 @@ from qiskit_bayes_tomo._compiled.jit import subroutine
 from qiskit_bayes_tomo._sampling.model.layout import Layout
 
 TAIL_SPREAD = 2.0
+# A few columns leave the tail's spread near that value, and dozens of them decide it. A fixed
+# spread forces light columns on a flat spectrum, and these trade weight with the floor along a
+# ridge. At full rank on six qubits, inferring it doubled the effective draws for each gradient.
+TAIL_FREEDOM = 6.0
 # The kinds of noise differ by factors of about e^3, so one that is absent can all but vanish.
 NOISE_SPREAD = 3.0
 # A kind's total rate on n qubits is cut off like a Gaussian at this times sqrt(n). Stronger noise
@@ -27,11 +38,12 @@ _UNSEEN_EVENTS = 0.1
 
 
 class Group(NamedTuple):
-    """The blocks from `start` to before `stop`."""
+    """The blocks from `start` to before `stop`. With infinite `freedom` the spread is fixed."""
 
     start: int
     stop: int
     spread: float
+    freedom: float
 
 
 def log_lowest_size(shots: float) -> float:
@@ -42,8 +54,8 @@ def log_lowest_size(shots: float) -> float:
 def log_prior(layout: Layout, lowest: float, weights: np.ndarray, gradient: np.ndarray) -> float:
     """Writes the gradient in the log-weights."""
     gradient[0] = 0.0
-    tail = Group(1, layout.rank, TAIL_SPREAD)
-    noise = Group(layout.floor, layout.readout, NOISE_SPREAD)
+    tail = Group(1, layout.rank, TAIL_SPREAD, TAIL_FREEDOM)
+    noise = Group(layout.floor, layout.readout, NOISE_SPREAD, np.inf)
     value = _log_group(layout, noise, lowest, weights, gradient)
     if layout.rank > 1:
         value += _log_group(layout, tail, lowest, weights, gradient)
@@ -72,11 +84,18 @@ def _log_group(
         gradient[block] = np.log(weights[block] / unit)  # The size, until the next loop.
         mean += gradient[block] / count
     below, above = np.exp(lowest - mean), np.exp(mean)
-    value = -below - above
+    value, squares = -below - above, 0.0
     for block in range(group.start, group.stop):
-        deviation = (gradient[block] - mean) / group.spread
-        value -= deviation * deviation / 2
-        gradient[block] = (below - above) / count - deviation / group.spread
+        squares += (gradient[block] - mean) * (gradient[block] - mean)
+    precision = 1 / (group.spread * group.spread)
+    if group.freedom < np.inf and precision * squares < count - 1:
+        narrowing = (group.freedom + precision * squares) / (group.freedom + count - 1)
+        value -= ((group.freedom + count - 1) * np.log(narrowing) + count - 1) / 2
+        precision /= narrowing
+    else:
+        value -= precision * squares / 2
+    for block in range(group.start, group.stop):
+        gradient[block] = (below - above) / count - (gradient[block] - mean) * precision
         if block <= layout.floor:
             gradient[0] -= gradient[block]
     return value

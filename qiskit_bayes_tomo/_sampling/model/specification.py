@@ -18,8 +18,6 @@ from qiskit_bayes_tomo._sampling.model.whitening import make_whitening
 
 # Added to the shots wherever they set a scale, so that a handful of them sets no absurd one.
 _PSEUDO_SHOTS = 100
-# Nanoseconds from which gradients are nearly all of a fit's time: from about seven qubits.
-_COSTLY_GRADIENT = 1.5e5
 
 
 @dataclass(frozen=True)
@@ -51,12 +49,11 @@ def _no_constraint(rank: int, dim: int) -> Unconstrained:
     return Unconstrained()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Model:
     """Immutable, so threads share it.
 
     Attributes:
-        gradient_cost: Rough nanoseconds for one gradient and the integrator's work around it.
         power: Tempers the likelihood, as if there had been fewer shots.
     """
 
@@ -64,12 +61,7 @@ class Model:
     structure: Structure
     readout: ReadoutModel | None
     rank: int
-    gradient_cost: float
     power: float = 1.0
-
-    @property
-    def is_costly(self) -> bool:
-        return self.gradient_cost >= _COSTLY_GRADIENT
 
     @property
     def num_qubits(self) -> int:

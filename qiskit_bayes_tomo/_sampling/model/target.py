@@ -84,10 +84,11 @@ def log_data_gradient(target: Target, position: Point, gradient: Point) -> None:
     layout, by_response = target.layout, target.by_response
     set_state(target, position)
     log_likelihood(target.fast, target.factor, target.seen, False, target.by_factor, by_response)
-    for k in range(len(target.flat_by_factor)):
-        target.flat_by_factor[k] *= target.power
-    for k in range(by_response.size):
-        by_response.flat[k] *= target.power
+    if target.power != 1:
+        for k in range(len(target.flat_by_factor)):
+            target.flat_by_factor[k] *= target.power
+        for k in range(by_response.size):
+            by_response.flat[k] *= target.power
     pull_back_constraint(target.constraint, target.by_factor)
     pull_back_factor(layout, position, target.flat_by_factor, gradient)
     pull_back_readout(target.readout, layout, target.noise, by_response, gradient)

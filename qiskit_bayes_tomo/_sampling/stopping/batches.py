@@ -7,35 +7,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_bayes_tomo._sampling.hmc.adaptation import (
-    DurationSearch,
     corrected_step_size,
     measure_metric,
-    sampling_duration,
 )
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined
+from qiskit_bayes_tomo._sampling.hmc.duration import DurationSearch
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.stopping.convergence import ess, rhat
 from qiskit_bayes_tomo._sampling.stopping.store import DrawStore
-from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch, any_resolved
+from qiskit_bayes_tomo._sampling.warmup.modes import follow_heavier_mode
+from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch
 from qiskit_bayes_tomo._sampling.warmup.schedule import resettle
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
 RHAT_LIMIT = 1.05
 # The first batch, which is also the shortest that the tuning is revised from.
 _FIRST_BATCH = 60
 # A later batch adds between these shares of the draws so far.
 _LEAST_GROWTH, _MOST_GROWTH = 0.12, 0.8
+# From this share of the effective draws, what is still needed is known well enough for one batch.
+_FORECAST_SHARE = 0.25
 # Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
 # spectrum alone, such as an unmeasured phase; it needs only enough draws to have been explored.
 _ESS_SHARES = (1.0, 1.0, 0.25)
 # A later half worth this much more than the whole means that the chains were still settling.
 _SETTLING_GAIN = 1.5
-# Each chain's default budget: a time by the cost formula, or gradients if they take longer.
-_BUDGET_NANOSECONDS, _BUDGET_GRADIENTS, _BUDGET_SWEEPS = 1e10, 1e5, 20_000
+# Each chain's default budget. The gradients are for seven qubits up, and double for each fewer.
+_BUDGET_SWEEPS, _BUDGET_GRADIENTS, _BUDGET_QUBITS = 20_000, 1e5, 7
 # Data that the fit test has rejected often leave the chains in separate local maxima for good, so
 # they get fewer gradients. Sound data of up to five qubits typically take 2000 to 7000.
 _REJECTED_GRADIENTS = 3e4
 # After this share of the default budget, chains that are not on course to converge in it give up.
 _TRIAL_SHARE = 1 / 8
+# The share of it that chains get to agree on a column, before that is settled for them.
+_PATIENCE_SHARE = 1 / 16
 # With at least this share of the effective draws, finishing is quicker than starting again.
 _FAR_SHORT = 0.5
 
@@ -45,7 +50,7 @@ class StoppingRule:
     """When to stop, and what to keep.
 
     Attributes:
-        max_sweeps: For each chain; None for a budget by cost.
+        max_sweeps: For each chain; None for the default budget.
         capacity: From the rank, the states that each chain keeps.
         complete: The settings determine the state.
         rejected: The fit test has found that nothing explains the data.
@@ -60,94 +65,116 @@ class StoppingRule:
 
 @dataclass(frozen=True)
 class Sample:
-    """`sweeps` counts all that were drawn after warm-up, kept or not."""
+    """The draws, and how they were come by.
+
+    Attributes:
+        sweeps: All that were drawn after warm-up, kept or not.
+        restarts: How often the draws so far were thrown away, after a choice of mode or of rank.
+        mode_columns: The columns that the chosen modes differed in.
+    """
 
     store: DrawStore
     sweeps: int
     rhat: float
     ess: float
     converged: bool
+    restarts: int
+    mode_columns: int
 
 
-def sample(
-    group: ChainGroup,
-    ranks: RankSearch | None,
-    rule: StoppingRule,
-    expect: Callable[[float], object],
-) -> Sample:
-    """`expect` hears how much more work seems to be needed."""
+def sample(group: ChainGroup, ranks: RankSearch | None, rule: StoppingRule) -> Sample:
+    """Without `ranks`, no column is dropped and no mode is chosen."""
 
     def new_store() -> DrawStore:
         return DrawStore(rule.capacity(group.model.rank), aligned=not rule.complete)
 
-    group.tuning = group.tuning._replace(duration=sampling_duration(group.model))
-    store, durations = new_store(), DurationSearch(group.tuning.duration)
-    sweeps, batch = 0, min(_FIRST_BATCH, rule.max_sweeps or _FIRST_BATCH)
+    store, tuner = new_store(), _Tuner()
+    sweeps = restarts = mode_columns = 0
+    batch = min(_FIRST_BATCH, rule.max_sweeps or _FIRST_BATCH)
     while True:
         drawn = _draw(group, store, batch)
         sweeps += batch
-        worst, fewest = _diagnose(store)
-        converged = bool(worst < RHAT_LIMIT and fewest >= rule.target_ess)
-        left = _sweeps_left(group, rule, sweeps)
-        needed = (rule.target_ess / fewest - 1) * store.traces.shape[2]
-        tried = rule.max_sweeps is None and sweeps > _TRIAL_SHARE * (sweeps + left)
-        if converged or left <= 0 or (tried and needed > left):
-            return Sample(store, sweeps, worst, fewest, converged)
+        traces, fewest = _settled_traces(store)
+        held, left = traces.shape[2], _sweeps_left(group, rule, sweeps)
+        needed = (rule.target_ess / fewest - 1) * held
+        spent = _budget_spent(group, rule, sweeps)
+        # Above `DENSE_QUBITS` no chain crosses between modes, however long it is given.
+        overdue = spent > _PATIENCE_SHARE or group.model.num_qubits > DENSE_QUBITS
+        enough = fewest >= rule.target_ess
+        worst = max(rhat(trace) for trace in traces) if enough or overdue or left <= 0 else math.inf
+        converged = bool(enough and worst < RHAT_LIMIT)
+        if converged or left <= 0:
+            break
 
         failing = worst >= RHAT_LIMIT or fewest < _FAR_SHORT * rule.target_ess
-        if ranks and failing and left > _FIRST_BATCH and _revise(group, ranks, drawn, worst, rule):
-            resettle(group)
-            store, durations = new_store(), DurationSearch(group.tuning.duration)
-            batch = _FIRST_BATCH
-            continue
-        traces = store.traces
-        held = traces.shape[2]
-        if _FIRST_BATCH <= batch <= held:
-            efficiency, resolved = fewest / traces[0].size, any_resolved(group.model, drawn.weights)
-            _retune(group, drawn, durations.update(traces[..., -batch:], efficiency, resolved))
-        wanted = min(math.ceil(max(rule.target_ess / fewest - 1, _LEAST_GROWTH) * held), left)
-        expect(wanted * group.sweep_work)
-        batch = min(wanted, max(math.ceil(_MOST_GROWTH * held), _FIRST_BATCH))
+        if ranks and overdue and failing and left > _FIRST_BATCH:
+            # With incomplete data the modes may be different states, which R-hat must report.
+            columns = follow_heavier_mode(group, drawn) if rule.complete else 0
+            if columns or ranks.drop_unresolved(group, drawn.weights):
+                restarts, mode_columns = restarts + 1, mode_columns + columns
+                resettle(group)
+                store, tuner, batch = new_store(), _Tuner(), _FIRST_BATCH
+                continue
+        if rule.max_sweeps is None and spent > _TRIAL_SHARE and needed > left:
+            break
+        tuner.update(group, drawn, traces, fewest)
+        wanted = min(math.ceil(max(needed, _LEAST_GROWTH * held)), left)
+        group.pace.expect(group.model.rank, wanted * group.sweep_gradients)
+        longest = max(math.ceil(_MOST_GROWTH * held), _FIRST_BATCH)
+        batch = wanted if fewest > _FORECAST_SHARE * rule.target_ess else min(wanted, longest)
+    return Sample(store, sweeps, worst, fewest, converged, restarts, mode_columns)
 
 
-def _revise(
-    group: ChainGroup, ranks: RankSearch, drawn: Sweeps, worst: float, rule: StoppingRule
-) -> bool:
-    """Settle a dispute; or, if R-hat shows a drift, drop the columns that have faded."""
-    # With incomplete data the modes may be different states, which R-hat must report.
-    if rule.complete and ranks.choose_mode(group, drawn.weights):
-        group.tuning = group.tuning._replace(duration=sampling_duration(group.model))
-        return True
-    if ranks.settle_dispute(group, drawn.weights):
-        return True
-    return worst >= RHAT_LIMIT and ranks.drop_faded(group, drawn.weights)
+class _Tuner:
+    """Revises the tuning between batches.
 
+    Earlier draws stay valid, and the batches grow, so this adaptation dies away.
+    """
 
-def _retune(group: ChainGroup, drawn: Sweeps, duration: float) -> None:
-    """Earlier draws stay valid, and the batches grow, so this adaptation dies away."""
-    group.set_step_size(corrected_step_size(group.step_size, float(drawn.acceptance.mean())))
-    forces = drawn.squared_weight_forces, drawn.squared_direction_forces
-    metric = measure_metric(group.model, drawn.weights, *forces)
-    group.tuning = group.tuning._replace(metric=metric, duration=duration)
+    def __init__(self) -> None:
+        self._search, self._at_this_length = DurationSearch(), 0
+
+    def update(self, group: ChainGroup, drawn: Sweeps, traces: np.ndarray, draws: float) -> None:
+        """`drawn` is the last batch, and `traces` are all that is held, with so many `draws`."""
+        (chains, batch), held = drawn.acceptance.shape, traces.shape[2]
+        self._at_this_length += batch
+        if batch < _FIRST_BATCH:
+            return
+        duration, judged = group.tuning.duration, min(self._at_this_length, held)
+        # The first batch alone understates the draws, since the chains still settle in it.
+        if held > _FIRST_BATCH:
+            draws = draws if judged == held else _fewest(traces[..., -judged:])
+            sweeps = chains * judged
+            duration = self._search.update(duration, draws, sweeps, sweeps * group.sweep_gradients)
+        step_size = corrected_step_size(group.step_size, drawn.acceptance.mean(axis=1))
+        if duration != group.tuning.duration:
+            # An instability grows with the trajectory, so a new length gets no longer steps.
+            step_size, self._at_this_length = min(step_size, group.step_size), 0
+        group.set_step_size(step_size)
+        forces = drawn.squared_weight_forces, drawn.squared_direction_forces
+        metric = measure_metric(group.model, drawn.weights, *forces)
+        group.tuning = group.tuning._replace(metric=metric, duration=duration)
 
 
 def _draw(group: ChainGroup, store: DrawStore, batch: int) -> Sweeps:
-    """Add a batch to `store`, and return its record without the factors, which are large."""
-    records = []
+    """Add a batch to `store`, and return its history without the factors, which are large."""
+    histories = []
     for chunk in group.chunks(batch, monitor=True):
         store.add(chunk)
-        records.append(chunk.sweeps._replace(factors=np.empty((0, 0))))
-    return joined(records)
+        histories.append(chunk.sweeps._replace(factors=np.empty((0, 0))))
+    return joined(histories)
 
 
-def _diagnose(store: DrawStore) -> tuple[float, float]:
-    """The worst R-hat and effective sample size, after discarding a first half that drifted."""
+def _settled_traces(store: DrawStore) -> tuple[np.ndarray, float]:
+    """The traces and their effective sample size, after discarding a first half that drifted."""
     traces = store.traces
     half, fewest = traces.shape[2] // 2, _fewest(traces)
-    if half >= _FIRST_BATCH and (later := _fewest(traces[..., half:])) > _SETTLING_GAIN * fewest:
+    needed = _SETTLING_GAIN * fewest
+    could_gain = half >= _FIRST_BATCH and half * traces.shape[1] > needed
+    if could_gain and (later := _fewest(traces[..., half:])) > needed:
         store.discard(half)
         traces, fewest = store.traces, later
-    return max(rhat(trace) for trace in traces), fewest
+    return traces, fewest
 
 
 def _fewest(traces: np.ndarray) -> float:
@@ -157,7 +184,15 @@ def _fewest(traces: np.ndarray) -> float:
 def _sweeps_left(group: ChainGroup, rule: StoppingRule, sweeps: int) -> int:
     if rule.max_sweeps is not None:
         return rule.max_sweeps - sweeps
-    budget = max(_BUDGET_NANOSECONDS, _BUDGET_GRADIENTS * group.model.gradient_cost)
-    if rule.rejected:
-        budget = _REJECTED_GRADIENTS * group.model.gradient_cost
-    return min(_BUDGET_SWEEPS - sweeps, int((budget - group.work) / group.sweep_work))
+    gradients = _gradient_budget(group, rule) - group.gradients
+    return min(_BUDGET_SWEEPS - sweeps, int(gradients / group.sweep_gradients))
+
+
+def _budget_spent(group: ChainGroup, rule: StoppingRule, sweeps: int) -> float:
+    """The share of the default budget, whether or not `max_sweeps` replaces it."""
+    return max(sweeps / _BUDGET_SWEEPS, group.gradients / _gradient_budget(group, rule))
+
+
+def _gradient_budget(group: ChainGroup, rule: StoppingRule) -> float:
+    doublings = max(0, _BUDGET_QUBITS - group.model.num_qubits)
+    return _REJECTED_GRADIENTS if rule.rejected else _BUDGET_GRADIENTS * 2.0**doublings

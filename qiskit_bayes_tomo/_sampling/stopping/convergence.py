@@ -41,9 +41,11 @@ def _split(trace: np.ndarray) -> np.ndarray:
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
-    _, places, ties = np.unique(values.ravel(), return_inverse=True, return_counts=True)
-    ranks = np.cumsum(ties) - (ties - 1) / 2
-    return np.asarray(ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[places]).reshape(values.shape)
+    order = values.argsort(axis=None)
+    ordered, ranks = values.ravel()[order], np.empty(values.size)
+    # Equal values share the mean of their ranks.
+    ranks[order] = (ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") + 1) / 2
+    return np.asarray(ndtri((ranks - 3 / 8) / (values.size + 1 / 4))).reshape(values.shape)
 
 
 def _plain_rhat(chains: np.ndarray) -> float:

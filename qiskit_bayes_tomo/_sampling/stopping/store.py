@@ -18,9 +18,9 @@ class DrawStore:
         self._capacity, self._aligned, self._stride = capacity, aligned, 1
         self._kept: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._traces: list[np.ndarray] = []
-        self._acceptance = 0.0
+        self._outcomes: list[np.ndarray] = []
         self._reference: np.ndarray | None = None
-        self._first = self.sweeps = 0
+        self.discarded = self.sweeps = 0
 
     def add(self, chunk: Chunk) -> None:
         traces, factors, responses = chunk.monitored, chunk.sweeps.factors, chunk.sweeps.responses
@@ -29,29 +29,35 @@ class DrawStore:
             self._reference = factors[0, 0] if self._reference is None else self._reference
             traces = np.dstack([traces, alignment(factors, self._reference)])
         self._traces.append(traces)
-        self._acceptance += chunk.sweeps.acceptance.mean(axis=0).sum()
-        for k in range(traces.shape[1]):
-            if self.sweeps % self._stride == 0:
-                self._kept[self.sweeps] = factors[:, k].copy(), responses[:, k].copy()
-            if len(self._kept) > self._capacity:
-                self._stride *= 2
-                self._kept = {k: state for k, state in self._kept.items() if k % self._stride == 0}
-            self.sweeps += 1
+        moves = chunk.sweeps
+        self._outcomes.append(np.array([moves.acceptance, moves.retried, moves.diverged]))
+        first, self.sweeps = self.sweeps, self.sweeps + traces.shape[1]
+        while len(self._kept_sweeps()) > self._capacity:
+            self._stride *= 2
+        self._kept = {
+            k: self._kept.get(k) or (factors[:, k - first].copy(), responses[:, k - first].copy())
+            for k in self._kept_sweeps()
+        }
 
     def discard(self, sweeps: int) -> None:
         """Count the first `sweeps` of those still held as warm-up."""
-        self._first += sweeps
-        self._kept = {k: state for k, state in self._kept.items() if k >= self._first}
+        self.discarded += sweeps
+        self._kept = {k: state for k, state in self._kept.items() if k >= self.discarded}
 
     @property
     def traces(self) -> np.ndarray:
-        return np.moveaxis(np.concatenate(self._traces, axis=1), 2, 0)[..., self._first :]
+        return np.moveaxis(np.concatenate(self._traces, axis=1), 2, 0)[..., self.discarded :]
 
     @property
-    def acceptance(self) -> float:
-        return float(self._acceptance / self.sweeps)
+    def outcomes(self) -> tuple[float, int, int]:
+        """Of the sweeps held: the mean acceptance, and how many were retried and diverged."""
+        sums = np.concatenate(self._outcomes, axis=2)[..., self.discarded :].sum(axis=(1, 2))
+        return float(sums[0] / self.traces[0].size), int(sums[1]), int(sums[2])
 
     def ensemble(self) -> Ensemble:
         """The kept states, chain after chain."""
         stacks = (np.stack(arrays, axis=1) for arrays in zip(*self._kept.values(), strict=True))
         return Ensemble(*(stack.reshape(-1, *stack.shape[2:]) for stack in stacks))
+
+    def _kept_sweeps(self) -> range:
+        return range(self.discarded + -self.discarded % self._stride, self.sweeps, self._stride)

@@ -8,7 +8,6 @@ import itertools
 
 import numpy as np
 
-from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup
 from qiskit_bayes_tomo._sampling.hmc.metric import (
     Metric,
@@ -16,35 +15,53 @@ from qiskit_bayes_tomo._sampling.hmc.metric import (
     inverse_root_mass,
     to_coordinate,
 )
-from qiskit_bayes_tomo._sampling.model.layout import Point
-from qiskit_bayes_tomo._sampling.model.prior import log_prior
-from qiskit_bayes_tomo._sampling.model.specification import Model
-from qiskit_bayes_tomo._sampling.model.target import log_data
+from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
+from qiskit_bayes_tomo._sampling.model.layout import Layout
+from qiskit_bayes_tomo._sampling.warmup.rank import CLEAR_SNR, IDLE_SNR, column_snrs
+
+# The last sweeps of each chain, from which its mode is weighed.
+_WEIGHED_SWEEPS = 16
+# One mode is clearly the heavier if its log-mass leads by the sum of three margins: odds of e^5,
+# this many standard deviations of one draw's log-mass, and a share of d for the error of Laplace's
+# approximation in a ket's 2d components.
+_LOG_ODDS, _DEVIATIONS, _MARGIN_PER_AMPLITUDE = 5.0, 1.0, 0.5
 
 
-def gather(group: ChainGroup, modes: np.ndarray) -> None:
-    """Restart every chain outside the heaviest mode from one inside. `modes` labels the chains."""
-    masses = [log_mass(group.model, group.tuning.metric, chain.position) for chain in group.chains]
-    inside = modes == modes[np.argmax(masses)]
-    leaders = itertools.cycle(list(itertools.compress(group.chains, inside)))
-    group.chains = [
-        chain if stays else next(leaders)._replace(seed=chain.seed)
-        for chain, stays in zip(group.chains, inside, strict=True)
-    ]
+def follow_heavier_mode(group: ChainGroup, drawn: Sweeps) -> int:
+    """Restart the chains of a clearly lighter mode from those of the heaviest.
 
-
-def log_mass(model: Model, metric: Metric, position: Point) -> float:
-    """Laplace's approximation for the mode about a draw, less what all modes share.
-
-    It is the log-density, plus the logarithm of each parameter's width in the metric.
+    Chains are in different modes if one leaves idle a column that another sees clearly. Returns the
+    number of such columns if any chain was restarted, and otherwise zero.
     """
-    target = model.make_target()
-    with single_threaded_blas():
-        value = log_data(target, position)
-    unused = np.empty_like(position.weights)
-    value += log_prior(model.layout, target.log_lowest_size, position.weights, unused)
-    for block, size in enumerate(np.diff(model.layout.bounds)):
-        weight = position.weights[block]
+    snrs = column_snrs(group.model, drawn.weights)
+    disputed = (snrs.min(axis=0) <= IDLE_SNR) & (snrs.max(axis=0) > CLEAR_SNR)
+    if not disputed.any():
+        return 0
+    modes = np.sum(snrs[:, disputed] > IDLE_SNR, axis=1)
+    masses = drawn.log_density[:, -_WEIGHED_SWEEPS:] + [
+        [_log_volume(group.model.layout, group.tuning.metric, weights) for weights in chain]
+        for chain in drawn.weights[:, -_WEIGHED_SWEEPS:]
+    ]
+    means = masses.mean(axis=1)
+    of_own_mode = np.array([means[modes == mode].max() for mode in modes])
+    margin = _LOG_ODDS + _DEVIATIONS * masses.std(axis=1).max()
+    lighter = of_own_mode < means.max() - margin - _MARGIN_PER_AMPLITUDE * group.model.dim
+    leaders = itertools.cycle(list(itertools.compress(group.chains, of_own_mode == means.max())))
+    group.chains = [
+        next(leaders)._replace(random_state=chain.random_state) if leaves else chain
+        for chain, leaves in zip(group.chains, lighter, strict=True)
+    ]
+    return int(disputed.sum()) if lighter.any() else 0
+
+
+def _log_volume(layout: Layout, metric: Metric, weights: np.ndarray) -> float:
+    """The sum of the logarithms of the parameters' widths in the metric.
+
+    With the log-density at a draw, that is Laplace's approximation to the log-mass of its mode,
+    less what all modes share.
+    """
+    value = 0.0
+    for block, (size, weight) in enumerate(zip(np.diff(layout.bounds), weights, strict=True)):
         _, width, _ = from_coordinate(metric, block, to_coordinate(metric, block, weight))
         value += np.log(width)
         if size > 1:

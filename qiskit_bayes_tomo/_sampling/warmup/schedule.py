@@ -7,8 +7,9 @@ likelihood, and follow the valley as it narrows.
 import math
 from dataclasses import replace
 
-from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_DURATION, block_shots, measure_metric
+from qiskit_bayes_tomo._sampling.hmc.adaptation import block_shots, measure_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined, run_all
+from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.idle_columns import aim_idle_columns
@@ -44,20 +45,23 @@ def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
             _settle(group, FIRST_DURATION)
         else:
             break
+    # On narrower registers the chains are left to decide on marginal columns for themselves.
+    dropping = ranks if group.model.num_qubits > DENSE_QUBITS else None
     for rate in _TUNING_RATES:
-        if ranks:
-            ranks.trim(group, sweeps.weights)
+        if dropping:
+            dropping.drop_unresolved(group, sweeps.weights)
         sweeps = _round(group, duration=FIRST_DURATION, adaptation_rate=rate)
         if rate != _TUNING_RATES[-1]:  # The last round fits the step size to the final metric.
             _measure(group, sweeps)
     # Columns fade one after another, and a round is cheaper than a batch that must be discarded.
-    while ranks and ranks.trim(group, sweeps.weights):
+    while dropping and dropping.drop_unresolved(group, sweeps.weights):
         sweeps = _round(group, duration=FIRST_DURATION, adaptation_rate=_TUNING_RATES[0])
 
 
 def resettle(group: ChainGroup) -> None:
     """After a late change of rank or of mode."""
-    _round(group, duration=group.tuning.duration, adaptation_rate=_TUNING_RATES[-1])
+    group.tuning = group.tuning._replace(duration=FIRST_DURATION)
+    _round(group, adaptation_rate=_TUNING_RATES[-1])
 
 
 def _anneal(group: ChainGroup) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_STEP_SIZE
-from qiskit_bayes_tomo._sampling.hmc.chain import Chain, next_seed
+from qiskit_bayes_tomo._sampling.hmc.chain import Chain
 from qiskit_bayes_tomo._sampling.model.constraint import constrain
 from qiskit_bayes_tomo._sampling.model.layout import Point, block_norms, kets_of, zero_point
 from qiskit_bayes_tomo._sampling.model.specification import Model
@@ -51,7 +51,7 @@ def start_chain(
         tail, left_out = weights[1:], _LEFT_OUT * model.resolution
         tail[(left_out < tail) & (tail < _DOUBTFUL * model.resolution)] = left_out
     weights = np.append((1 - floor) * weights / weights.sum(), floor)
-    return Chain(_position(model, weights, kets, rng), FIRST_STEP_SIZE, next_seed(rng))
+    return Chain(_position(model, weights, kets, rng), FIRST_STEP_SIZE, rng.bit_generator.state)
 
 
 def _white_share(factor: np.ndarray, moments: PauliMoments) -> float:

@@ -7,13 +7,18 @@ import pytest
 
 from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.integrator import (
-    initialise,
-    integrate,
     make_phase_point,
     project_to_tangent,
+    set_coordinates,
+    step,
 )
-from qiskit_bayes_tomo._sampling.hmc.metropolis import copy_point
+from qiskit_bayes_tomo._sampling.hmc.move import place_at
 from tests import posterior
+
+
+def integrate(target, metric, phase, step_size, steps):
+    for _ in range(steps):
+        step(target, metric, phase, step_size)
 
 
 @pytest.fixture
@@ -25,11 +30,11 @@ def start(small, positions):
         first_metric(model),
         make_phase_point(model.layout),
     )
-    copy_point(positions[0], phase.position)
+    place_at(target, positions[0], phase)
     for part in phase.momentum:
         part[:] = rng.normal(size=len(part))
     project_to_tangent(model.layout, phase.position.directions, phase.momentum.directions)
-    initialise(target, metric, phase)
+    set_coordinates(model.layout, metric, phase)
     return target, metric, phase
 
 

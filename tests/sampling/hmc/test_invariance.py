@@ -4,10 +4,11 @@ Parameters drawn from the prior are an exact posterior draw for the counts drawn
 function of the two may change in the mean when a move is applied.
 """
 
+import numpy as np
 import pytest
 
 from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
-from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance, next_seed
+from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from tests.invariance import assert_invariant, joint_draws
 
@@ -19,12 +20,29 @@ def draws(small):
 
 def sweeps(step_size, count, **tuning):
     def move(model, position, rng):
-        chain = Chain(position, step_size, next_seed(rng))
+        chain = Chain(position, step_size, rng.bit_generator.state)
         return advance(model, Tuning(first_metric(model), **tuning), chain, count)[0].position
 
     return move
 
 
-def test_the_hamiltonian_move(draws):
+def test_trajectories_with_friction(draws):
     # So long a step that the Metropolis test refuses about one in three.
-    assert_invariant(draws, sweeps(1.7, 20, duration=2.0))
+    assert_invariant(draws, sweeps(2.2, 12, duration=5.0))
+
+
+def test_second_tries_after_a_breakdown(draws):
+    # So long a step that hardly any first try is accepted.
+    assert_invariant(draws, sweeps(7.0, 30, duration=7.0))
+
+
+@pytest.mark.parametrize("step_size", [1.0, 7.0])
+def test_a_chain_does_not_depend_on_where_its_chunks_end(draws, step_size):
+    model, _, position, _ = draws[0]
+    tuning = Tuning(first_metric(model), duration=7.0)
+    chain = Chain(position, step_size, np.random.PCG64(1).state)
+    whole, history = advance(model, tuning, chain, 30)
+    for count in (1, 12, 17):
+        chain, _ = advance(model, tuning, chain, count)
+    assert np.array_equal(chain.position.directions, whole.position.directions)
+    assert history.retried.any() == (step_size > 1)

@@ -59,7 +59,7 @@ def test_the_gradient_matches_finite_differences(small, positions, shrink):
 
 @given(st.floats(2, 14), st.floats(-8, 2), st.floats(-25, 300))
 def test_the_weights_coordinate_and_its_jacobian(log_shots, log_background, x):
-    metric = Metric(*np.array([[10**log_shots], [10**log_background], [1.0]]))
+    metric = Metric(*np.array([[10**log_shots], [10**log_background], [1.0], [1.0]]))
     weight, jacobian, slope = from_coordinate(metric, 0, x)
     above, below = (np.log(from_coordinate(metric, 0, x + h)[:2]) for h in (1e-4, -1e-4))
     assert to_coordinate(metric, 0, weight) == pytest.approx(x, abs=1e-9)

@@ -6,17 +6,19 @@ import numpy as np
 import pytest
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_DURATION, DurationSearch, first_metric
-from qiskit_bayes_tomo._sampling.hmc.chain import Chain
+from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
+from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup
+from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.layout import kets_of
+from qiskit_bayes_tomo._sampling.warmup.modes import _log_volume, follow_heavier_mode
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch
 from tests import posterior
 
 GHZ = np.eye(8)[[0, 7]].sum(axis=0) / np.sqrt(2)
 FLIPPED, UNRELATED = GHZ * (-1) ** np.arange(8), np.eye(8)[3]
-NEGLIGIBLE, LONG_AFTER = 1e-9, 1e10
+NEGLIGIBLE = 1e-9
 
 
 def explanation(model, *, column=NEGLIGIBLE, ket=UNRELATED, flip=0.0):
@@ -30,16 +32,16 @@ def explanation(model, *, column=NEGLIGIBLE, ket=UNRELATED, flip=0.0):
     return position
 
 
-def disputing(truth, other, *, work=LONG_AFTER):
-    """Two chains in each explanation, on counts of the first; and their weights in one sweep."""
+def disputing(truth, other):
+    """Two chains in each explanation, on counts of the first; and one sweep of their history."""
     model = posterior.make_model(qbt.simulate.sample_counts(GHZ, 10, seed=0), 2)
     state = posterior.state_at(model, explanation(model, **truth))
     model = posterior.with_counts(model, qbt.simulate.sample_counts(state, 10**6, seed=1))
     positions = [explanation(model, **own) for own in (truth, other, other, truth)]
-    chains = [Chain(position, 0.5, seed) for seed, position in enumerate(positions)]
-    group = ChainGroup(model, Tuning(first_metric(model), 1.0), chains, None, None, work)
-    ranks = RankSearch(lambda rank: replace(model, rank=rank))
-    return group, ranks, np.array([[position.weights] for position in positions])
+    chains = [Chain(at, 0.5, np.random.PCG64(k).state) for k, at in enumerate(positions)]
+    group = ChainGroup(model, Tuning(first_metric(model), 1.0), chains, None, None)
+    histories = [advance(model, group.tuning, chain, 1)[1] for chain in chains]
+    return group, Sweeps(*map(np.array, zip(*histories, strict=True)))
 
 
 @pytest.mark.parametrize(
@@ -51,25 +53,35 @@ def disputing(truth, other, *, work=LONG_AFTER):
     ids=["the simpler of two that fit", "the only one that fits"],
 )
 def test_the_chains_follow(truth, other, same_state):
-    group, ranks, weights = disputing(truth, other)
+    group, drawn = disputing(truth, other)
     states = [posterior.state_at(group.model, chain.position) for chain in group.chains]
     assert np.allclose(states[0], states[1], atol=1e-7) == same_state
-    assert not ranks.settle_dispute(group, weights)
-    assert ranks.choose_mode(group, weights) and ranks.disputed == 1
-    assert all(np.array_equal(chain.position.weights, weights[0, 0]) for chain in group.chains)
-    assert len({chain.seed for chain in group.chains}) == 4
+    assert not rank_search(group).drop_unresolved(group, drawn.weights)
+    assert follow_heavier_mode(group, drawn) == 1
+    assert all(
+        np.array_equal(chain.position.weights, drawn.weights[0, 0]) for chain in group.chains
+    )
+    assert len({str(chain.random_state) for chain in group.chains}) == 4
 
 
-@pytest.mark.parametrize("work", [0.0, LONG_AFTER])
-def test_a_marginal_column_is_dropped_once_the_chains_have_had_their_time(work):
-    twice_the_resolution = 2 * np.sqrt(8 / 27e6)
-    group, ranks, weights = disputing({"column": twice_the_resolution}, {}, work=work)
-    assert not ranks.choose_mode(group, weights)
-    assert ranks.settle_dispute(group, weights) == bool(work)
-    assert (group.model.rank, ranks.disputed) == ((1, 1) if work else (2, 0))
+@pytest.mark.parametrize(("lead", "followed"), [(3.0, False), (30.0, True)])
+def test_a_mode_is_chosen_only_by_a_clear_margin(lead, followed):
+    group, drawn = disputing({"flip": 0.1}, {"column": 0.1, "ket": FLIPPED})
+    layout, metric = group.model.layout, group.tuning.metric
+    volumes = np.array([[_log_volume(layout, metric, weights[0])] for weights in drawn.weights])
+    drawn = drawn._replace(log_density=lead * np.array([[1], [0], [0], [1]]) - volumes)
+    assert bool(follow_heavier_mode(group, drawn)) == followed
+    assert (group.chains[1].position.weights[1] == NEGLIGIBLE) == followed
 
 
-@pytest.mark.parametrize("resolved", [False, True])
-def test_stalled_chains_take_longer_trajectories_only_if_a_column_is_resolved(resolved):
-    walks = np.random.default_rng(0).standard_normal((2, 4, 100)).cumsum(axis=2)
-    assert (DurationSearch().update(walks, 0.01, resolved) > FIRST_DURATION) == resolved
+def rank_search(group):
+    return RankSearch(lambda rank: replace(group.model, rank=rank))
+
+
+@pytest.mark.parametrize(("snr", "dropped"), [(2.0, 1), (0.1, 0)])
+def test_a_marginal_column_is_dropped_only_if_the_chains_disagree_on_it(snr, dropped):
+    group, drawn = disputing({"column": snr * np.sqrt(8 / 27e6)}, {})
+    ranks = rank_search(group)
+    assert not follow_heavier_mode(group, drawn)
+    assert ranks.drop_unresolved(group, drawn.weights) == bool(dropped)
+    assert (group.model.rank, ranks.dropped, ranks.disputed) == (2 - dropped, dropped, dropped)

@@ -1,0 +1,48 @@
+"""How long the default sampler will take. Nothing that is sampled depends on it."""
+
+import math
+from functools import cache
+
+from qiskit_bayes_tomo._compiled.threads import cores
+from qiskit_bayes_tomo._data.expectations import Data
+from qiskit_bayes_tomo._measurement.kernels.likelihood import gradient_cost
+from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
+
+# The integrator's nanoseconds a gradient: for the weights, and for each complex amplitude.
+_WEIGHTS_NANOSECONDS, _AMPLITUDE_NANOSECONDS = 2000.0, 8.0
+# Gradients for each effective draw over the root of the rank, and the warm-up's worth in draws.
+_GRADIENTS_PER_DRAW, _WARM_UP_DRAWS = 11.0, 50
+
+
+class Forecast:
+    """The sampler's `Pace`. Its bar counts the seconds that the cost formula predicts, so it needs
+    no first measurement, and is corrected by the rate at which they pass."""
+
+    def __init__(
+        self, data: Data, progress: bool | None, *, rank: int, chains: int, draws: float
+    ) -> None:
+        """`rank` is the first, and `draws` the effective draws wanted of each chain."""
+        self._data, self._turns = data, math.ceil(chains / cores())
+        self._cost = cache(lambda rank: gradient_cost(data, rank))
+        # A wide register's spare column is mostly dropped early in the warm-up.
+        later = max(1, rank - 1) if data.num_qubits > DENSE_QUBITS else rank
+        per_draw = _GRADIENTS_PER_DRAW * math.sqrt(later)
+        total = self._seconds(rank, per_draw * _WARM_UP_DRAWS)
+        total += self._seconds(later, per_draw * draws)
+        self.bar = Progress(progress, total=total, name="bm_langevin", unit=None)
+
+    def gradient_seconds(self, rank: int) -> float:
+        amplitudes = rank * 2**self._data.num_qubits
+        integrator = _WEIGHTS_NANOSECONDS + _AMPLITUDE_NANOSECONDS * amplitudes
+        return float(1e-9 * (self._cost(rank) + integrator))
+
+    def done(self, rank: int, gradients: float) -> None:
+        self.bar.update(self._seconds(rank, gradients))
+
+    def expect(self, rank: int, gradients: float) -> None:
+        self.bar.expect(self._seconds(rank, gradients))
+
+    def _seconds(self, rank: int, gradients: float) -> float:
+        """With the chains taking turns on the cores."""
+        return self._turns * gradients * self.gradient_seconds(rank)
