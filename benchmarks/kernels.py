@@ -16,7 +16,7 @@ from benchmarks.report import Tables, table
 from qiskit_bayes_tomo import random_bases
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._estimators.published.ula_chain import run_steps
-from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate, make_likelihood
+from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss, squared_loss
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor
@@ -64,7 +64,10 @@ def compilation(_: argparse.Namespace) -> Tables:
 def _gradient_row(num_qubits: int) -> list[Any]:
     factor = random_factor(np.random.default_rng(0), 2, 2**num_qubits)
     counts = sample_counts(factor.T @ factor.conj(), 1000, seed=1)
-    moments, likelihood = measurement_of(counts).moments, make_likelihood(counts, per_setting=False)
+    moments, likelihood = (
+        measurement_of(counts).moments,
+        measurement_of(counts).maps.likelihood(per_setting=False),
+    )
     loss = make_squared_loss(moments.shots, moments.means, 2, np.float32)
     work, response = likelihood.workspace(2, single=True), readout_response(None, num_qubits)
     slopes, table_copy = (
@@ -85,7 +88,7 @@ def _per_setting_row(num_qubits: int) -> list[Any]:
     factor = random_factor(np.random.default_rng(0), 1, 2**num_qubits)
     bases = random_bases(num_qubits, 300, seed=1)
     counts = sample_counts(factor[0], 1000, bases=bases, seed=1)
-    likelihood = make_likelihood(counts, per_setting=True)
+    likelihood = measurement_of(counts).maps.likelihood(per_setting=True)
     work, response = likelihood.workspace(1, single=True), readout_response(None, num_qubits)
     slopes, sums = (np.empty_like(factor), np.empty_like(response)), likelihood.single_counts.copy()
     gradient = _fastest(lambda: evaluate(work, factor, response, False, *slopes))

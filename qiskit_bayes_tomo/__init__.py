@@ -8,8 +8,9 @@ from qiskit_bayes_tomo import metrics, simulate
 from qiskit_bayes_tomo._comparisons.comparison import Comparison, compare
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.design.covering import covering_bases
-from qiskit_bayes_tomo._data.design.settings import random_bases, random_basis_indices
+from qiskit_bayes_tomo._data.design.settings import random_axes, random_bases, random_basis_indices
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
@@ -40,6 +41,7 @@ __all__ = [
     "Comparison",
     "DataError",
     "Estimate",
+    "LocalCounts",
     "PauliCounts",
     "PauliExpectations",
     "ProcessCounts",
@@ -63,6 +65,7 @@ __all__ = [
     "load_result",
     "metrics",
     "plotting",
+    "random_axes",
     "random_bases",
     "random_basis_indices",
     "results_table",

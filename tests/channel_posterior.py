@@ -7,8 +7,7 @@ import numpy as np
 from qiskit.quantum_info import Choi
 from scipy.linalg import fractional_matrix_power
 
-from qiskit_bayes_tomo._data.process_counts import choi_counts
-from qiskit_bayes_tomo._measurement.kernels.likelihood import make_likelihood
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._sampling.model.specification import Model, channel_structure
 from tests import channels, posterior
 
@@ -18,12 +17,12 @@ _TRIES, _MOST_ACCEPTED = 256, 0.08
 
 
 def make_model(counts, rank, readout=None):
-    likelihood = make_likelihood(choi_counts(counts), per_setting=False)
+    likelihood = measurement_of(counts).maps.likelihood(per_setting=False)
     return Model(likelihood, channel_structure(counts.num_qubits), readout, rank)
 
 
 def with_counts(model, counts):
-    return replace(model, likelihood=make_likelihood(choi_counts(counts), per_setting=False))
+    return replace(model, likelihood=measurement_of(counts).maps.likelihood(per_setting=False))
 
 
 def marginal(columns, kets):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._measurement.kernels.likelihood import make_likelihood
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._sampling.model.layout import Point
 from qiskit_bayes_tomo._sampling.model.specification import Model, state_structure
 from tests import reference
@@ -14,12 +14,12 @@ TAIL_SPREAD, TAIL_FREEDOM, NOISE_SPREAD, LARGEST_RATE = 2.0, 6.0, 3.0, 0.15
 
 
 def make_model(counts, rank, readout=None):
-    likelihood = make_likelihood(counts, per_setting=False)
+    likelihood = measurement_of(counts).maps.likelihood(per_setting=False)
     return Model(likelihood, state_structure(counts.num_qubits), readout, rank)
 
 
 def with_counts(model, counts):
-    return replace(model, likelihood=make_likelihood(counts, per_setting=False))
+    return replace(model, likelihood=measurement_of(counts).maps.likelihood(per_setting=False))
 
 
 def split(model, position):

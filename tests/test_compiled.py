@@ -20,8 +20,8 @@ from qiskit_bayes_tomo._estimators.table import FITTERS
 from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     evaluate,
     log_likelihood,
-    make_likelihood,
 )
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
@@ -77,7 +77,7 @@ def test_an_inner_function_can_be_called_from_python(per_setting):
     factor, response = reference.random_factor(rng, 1, 64, 0.9), reference.random_response(rng, 6)
     state, bases = reference.factor_state(factor), qbt.random_bases(6, 5, seed=rng)
     counts = qbt.simulate.sample_counts(state, 100, bases=bases, seed=rng)
-    work, outputs = make_likelihood(counts, per_setting=per_setting).workspace(1), []
+    work, outputs = measurement_of(counts).maps.likelihood(per_setting=per_setting).workspace(1), []
     for function in (log_likelihood, evaluate):
         gradients = np.empty_like(factor), np.empty_like(response)
         outputs.append([function(work, factor, response, True, *gradients), *gradients])

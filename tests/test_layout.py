@@ -44,6 +44,7 @@ SAVED_UNDER = {
     "Comparison": "_comparisons.comparison",
     "DataError": "_errors",
     "Estimate": "_results.estimate",
+    "LocalCounts": "_data.local_counts",
     "PauliCounts": "_data.counts",
     "PauliExpectations": "_data.expectations",
     "ProcessCounts": "_data.process_counts",

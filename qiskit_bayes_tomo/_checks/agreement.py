@@ -69,7 +69,7 @@ def _regression_scatter(regressions: Iterable[Regression]) -> Scatter:
     2^(k-1) (k-1)! tr ((I - H) V)^k.
     """
     tests, total = [], np.zeros(5)
-    for span, values, variances, shots, summed in regressions:
+    for span, values, variances, shots, include_in_total, overlap in regressions:
         leverage = np.sum(span**2, axis=1)
         first, second = (variances**k * span.T @ span for k in (1, 2))
         cubes = 3 * np.vdot(first, second) - np.vdot(first, first @ first)
@@ -81,7 +81,7 @@ def _regression_scatter(regressions: Iterable[Regression]) -> Scatter:
             rounding=(1 - leverage) @ (1 / shots),
         )
         tests.append(np.array(test))
-        total += summed * tests[-1]
+        total += include_in_total * tests[-1] * [1, 1, overlap, overlap**2, 1]
     if not tests:
         return Scatter(1.0, ChiSquare(*total), [])
     return Scatter(simes([*tests, total]), ChiSquare(*total), [*tests, total])

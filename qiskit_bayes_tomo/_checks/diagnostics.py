@@ -114,11 +114,14 @@ def data_warnings(measurement: Measurement, goodness: Goodness) -> list[Caution]
         )
         cautions.append(Caution(text, "incomplete"))
     widening = math.sqrt(_inflation(goodness.dispersion, goodness.pvalue))
+    rotations = "; on tilted axes, also for errors in the rotations" * measurement.tilted
+    # On random axes, an estimate may take its error from the scatter between the settings instead.
+    by = "up to a factor" if measurement.random else "a factor"
     for (pvalue, _, dispersion), (kind, causes) in zip(goodness, suspects.items(), strict=True):
         if pvalue < MISFIT_LEVEL:
             text = (
                 f"No single {subject} explains the data (p = {pvalue:.2g}, dispersion "
-                f"{dispersion:.2f}): {causes}. Error bars are widened by a factor "
+                f"{dispersion:.2f}): {causes}{rotations}. Error bars are widened by {by} "
                 f"{widening:.2f}."
             )
             cautions.append(Caution(text, kind))

@@ -12,8 +12,8 @@ from qiskit_bayes_tomo._checks.contingency import (
     conditional_tables,
     simes,
 )
-from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, run_of
-from qiskit_bayes_tomo._data.expectations import Data, pauli_indices
+from qiskit_bayes_tomo._data.counts import SettingCounts, circuit_settings, run_of
+from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import DenseTally, Tally
@@ -25,19 +25,19 @@ _CHUNK_CELLS = 2**20
 
 
 def repeat_scatter(data: Data | ProcessCounts) -> Scatter:
-    if isinstance(data, PauliCounts | ProcessCounts):
-        blocks = _count_tables(data)
-    else:
+    if isinstance(data, PauliExpectations):
         groups = np.unique(pauli_indices(data), return_inverse=True)[1]
         downs = data.shots * (1 - data.values) / 2
         blocks = [chi_squares(groups, downs, data.shots.astype(float))[None]]
+    else:
+        blocks = _count_tables(data)
     # A block's sum sees a diffuse change, and its single levels a change in one qubit or parity.
     levels = np.concatenate(blocks)
     tests = [*levels, *(block.sum(axis=0) for block in blocks if len(block) > 1)]
     return Scatter(simes(tests), ChiSquare(*levels.sum(axis=0)), tests)
 
 
-def _count_tables(data: PauliCounts | ProcessCounts) -> list[np.ndarray]:
+def _count_tables(data: SettingCounts | ProcessCounts) -> list[np.ndarray]:
     """For each block of qubits, its `conditional_tables` of outcome against repeat."""
     settings, run = circuit_settings(data), run_of(data)
     repeated = np.flatnonzero(np.bincount(settings)[settings] > 1)

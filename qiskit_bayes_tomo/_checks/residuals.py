@@ -19,7 +19,7 @@ def setting_residuals(measurement: Measurement, fit: Fit) -> np.ndarray:
     if wide := fit.wide_factors:
         probabilities = measurement.ensemble_probabilities(wide.thinned(_LARGE_DRAWS))
     else:
-        probabilities = measurement.forward(measurement.readout.as_read(fit.coefficients))
+        probabilities = measurement.probabilities(fit.coefficients)
     frequencies = measurement.frequencies
     shots = frequencies.shots[:, None]
     expected = shots * np.maximum(probabilities, 0)

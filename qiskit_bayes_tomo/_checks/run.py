@@ -3,7 +3,10 @@
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import run_of
+from qiskit_bayes_tomo._data.effects import are_noisy
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.local_counts import LocalCounts, effects_of
+from qiskit_bayes_tomo._data.local_process_counts import LocalProcessCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of, readout_on
 from qiskit_bayes_tomo._data.run import Run
@@ -103,6 +106,11 @@ def _check_readout(readout: ReadoutModel | None, data: Data | ProcessCounts) -> 
         raise DataError(
             f"the readout model has {readout.num_qubits} qubits, but the data have "
             f"{data.num_qubits}"
+        )
+    if isinstance(data, LocalCounts | LocalProcessCounts) and are_noisy(effects_of(data)):
+        raise DataError(
+            "the counts' measurement basis has noisy effects, so a readout model would count their "
+            "errors twice; give the model with the ideal basis, or leave it out"
         )
     if isinstance(data, PauliExpectations) and not data.complete:
         raise DataError(

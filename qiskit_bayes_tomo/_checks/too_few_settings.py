@@ -8,6 +8,7 @@ same axis, since the coherence across that axis is then never seen.
 
 import numpy as np
 
+from qiskit_bayes_tomo._data.effects import TOLERANCE
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._measurement.base import Measurement
 
@@ -18,11 +19,13 @@ _NUMBERS_PER_AMPLITUDE = 4
 
 def underdetermined_warning(measurement: Measurement) -> Caution | None:
     """The warning with its cause, or None if the settings might determine a pure state."""
-    num_qubits, axes = measurement.readout.num_qubits, measurement.pauli_axes
+    num_qubits = measurement.readout.num_qubits
     if num_qubits < _FEWEST_QUBITS or measurement.complete:
         return None
-    if axes is not None and len(one_axis := np.flatnonzero(np.ptp(axes, axis=0) == 0)):
-        return _caution(f"they measure qubit {one_axis[0]} along one axis only")
+    if (axes := measurement.axes) is not None:
+        parallel = np.abs(np.sum(axes * axes[0], axis=2)).min(axis=0) > 1 - TOLERANCE
+        if parallel.any():
+            return _caution(f"they measure qubit {parallel.argmax()} along one axis only")
     dim, shots = 2**num_qubits, measurement.frequencies.shots
     numbers = int(np.minimum(shots, measurement.paulis_per_shot).sum())
     if numbers >= _NUMBERS_PER_AMPLITUDE * dim:

@@ -15,7 +15,8 @@ from qiskit_bayes_tomo._results.readings import Outcome
 def run_fit(arguments: argparse.Namespace) -> None:
     options = fitter_options(arguments)
     tasks = read_tasks(arguments)
-    inputs = [arguments.readout, *(arguments.bases or ())]
+    custom_bases = arguments.measurement_basis, arguments.preparation_basis
+    inputs = [arguments.readout, *custom_bases, *(arguments.bases or ())]
     plan = plan_outputs(arguments, list(tasks), saved=arguments.output, other_inputs=inputs)
     outcomes = fitted(tasks, arguments.fitter, options, arguments.seed)
     entries = {key: Entry(outcomes[key], task.target, task.notes) for key, task in tasks.items()}

@@ -2,13 +2,16 @@
 
 import argparse
 import re
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, recorded_warnings, warn
 from qiskit_bayes_tomo._io.assembly.hints import Hints
+from qiskit_bayes_tomo._io.assembly.preparations import BASES
 from qiskit_bayes_tomo._io.assembly.reading import DataSet, read_data_sets
 from qiskit_bayes_tomo._io.calibration import data_set_readout
 from qiskit_bayes_tomo._io.load import counts_of
@@ -19,13 +22,14 @@ from qiskit_bayes_tomo._io.sheets.hint import ROLES
 from qiskit_bayes_tomo._io.targets import load_gate, load_target
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 
+_Counts = PauliCounts | LocalCounts | ProcessCounts
 _Given = ReadoutModel | dict[str, ReadoutModel | None] | None
 
 
 class Task(NamedTuple):
     """One data set to fit. `notes` are the warnings that reading it raised."""
 
-    counts: PauliCounts | ProcessCounts
+    counts: _Counts
     readout: ReadoutModel | None
     target: Any
     notes: list[Caution]
@@ -50,8 +54,8 @@ def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
 
 
 def _to_fit(
-    counts: PauliCounts | ProcessCounts, readout: ReadoutModel | None, qubits: list[int] | None
-) -> tuple[PauliCounts | ProcessCounts, ReadoutModel | None]:
+    counts: _Counts, readout: ReadoutModel | None, qubits: list[int] | None
+) -> tuple[_Counts, ReadoutModel | None]:
     """The counts and the readout model of the chosen qubits."""
     if isinstance(counts, ProcessCounts):
         if qubits:
@@ -77,8 +81,19 @@ def hints_of(arguments: argparse.Namespace) -> Hints:
         outcomes=arguments.outcomes,
         axes=arguments.axes,
         columns=arguments.columns and _columns(arguments.columns),
-        preparation_basis=arguments.preparation_basis,
+        preparation_basis=_custom_basis(arguments.preparation_basis, known=BASES),
+        measurement_basis=_custom_basis(arguments.measurement_basis),
     )
+
+
+def _custom_basis(word: str | None, known: Collection[str] = ()) -> Any:
+    """One of the `known` names; or JSON of names and Bloch vectors, given as such or in a file."""
+    if word is None or word in known:
+        return word
+    if looks_like_json(word):
+        return parse_json(word)
+    with naming_file(word):
+        return parse_json(decode(read_bytes(word)))
 
 
 def _columns(words: list[str]) -> Any:

@@ -184,7 +184,12 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
         metavar="ROLE=HEADING",
         help="which column of a table is which, as count=hits basis=b1,b0; or the same in JSON",
     )
-    add("--preparation-basis", choices=BASES, help="what a process's p_idx counts through")
+    add("--measurement-basis", metavar="FILE", help="JSON of each name's or index's axis [x, y, z]")
+    add(
+        "--preparation-basis",
+        metavar="FILE",
+        help=f"the same for a process's states, or {' or '.join(BASES)}",
+    )
     add("--axes", default=AXES, help="what 0, 1, 2 stand for in a basis (default ZXY)")
 
 

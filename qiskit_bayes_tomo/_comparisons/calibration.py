@@ -44,11 +44,11 @@ class Pair:
 
     def shared_changes(self, side: int, coefficients: np.ndarray) -> np.ndarray:
         """A row for each shared error: how it changes the Pauli coefficients of one result."""
-        readout = measurement_in(self.results[side]).readout
+        measurement = measurement_in(self.results[side])
         if not self.shared_qubits:
             return np.zeros((0, len(coefficients)))
-        changes = np.array(list(readout.changes(coefficients)))
-        by_qubit = changes.reshape(readout.num_qubits, -1, len(coefficients))
+        changes = np.array(list(measurement.calibration_changes(coefficients)))
+        by_qubit = changes.reshape(measurement.readout.num_qubits, -1, len(coefficients))
         return np.concatenate([by_qubit[qubits[side]] for qubits in self.shared_qubits])
 
     def miscalibrated(self, side: int, step: float) -> Iterator[Fitted]:

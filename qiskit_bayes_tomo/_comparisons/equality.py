@@ -46,10 +46,10 @@ def pvalue_of_equality(pair: Pair) -> float:
         widening = np.sqrt(estimator_in(pair.held[side]).dispersion)
         for error in errors:
             noise = own.frequencies.simulated_error(probabilities, rng)
-            error += widening * own.readout.mitigated(own.invert(noise))
+            error += widening * own.coefficient_readout.mitigated(own.invert(noise))
     errors = coordinates(errors)
     shared = pair.shared_changes(0, pooled) - pair.shared_changes(1, pooled)
-    alone = [change for own in measurements for change in own.readout.changes(pooled)]
+    alone = [change for own in measurements for change in own.calibration_changes(pooled)]
     calibration = coordinates(np.array([np.zeros(len(pooled)), *shared, *alone]))
 
     coarseness = sum(np.abs(coordinates(_inverse_shots(own))) for own in measurements)
@@ -97,7 +97,7 @@ def _probabilities(own: Measurement, other: Measurement, pooled: np.ndarray) -> 
     Where both ran the same rows, their counts are pooled. Unlike the pooled coefficients, those
     give an impossible outcome no probability, and so no variance that it does not have.
     """
-    ours, theirs = (each.forward(each.readout.as_read(pooled)) for each in (own, other))
+    ours, theirs = (each.probabilities(pooled) for each in (own, other))
     if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=0, atol=1e-12):
         return np.maximum(ours, 0)
     counts = own.frequencies.counts + other.frequencies.counts

@@ -1,6 +1,6 @@
-"""Outcome counts of Pauli-basis measurements."""
+"""Outcome counts of Pauli-basis measurements, and what the counts of any settings share."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -39,7 +39,64 @@ from qiskit_bayes_tomo._errors import DataError
 _PICKLED_ENTRIES = ("runs", "outcomes", "counts")
 
 
-class PauliCounts:
+class SettingCounts:
+    """The outcomes of a state's settings, whatever those measure."""
+
+    __slots__ = ("_counts", "_run", "_settings", "_shots")
+
+    def _keep_run(self, run: Run, labels: np.ndarray) -> np.ndarray:
+        """Pool the circuits that have equal `labels`. Returns a circuit for each setting."""
+        self._run, self._settings, first = run.sorted_by(labels)
+        self._shots = frozen(np.bincount(self._settings, self._run.tally.totals()).astype(np.int64))
+        self._counts: np.ndarray | None = None
+        return first
+
+    @property
+    def num_qubits(self) -> int:
+        """The width of the register."""
+        return self._run.tally.num_bits
+
+    @property
+    def counts(self) -> np.ndarray:
+        """Shape (settings, 2^n), up to 16 qubits; bit q of the column index is qubit q's."""
+        if self._counts is None:
+            require_narrow(self, job="a table of all outcomes")
+            self._counts = frozen(self._pooled().table())
+        return self._counts
+
+    @property
+    def shots(self) -> np.ndarray:
+        """Shots in each setting."""
+        return self._shots
+
+    def _pooled(self) -> Tally:
+        settings, tally = self._settings, self._run.tally
+        return tally if len(settings) == len(self._shots) else tally.pooled(settings)
+
+    def _has_same_counts(self, other: "SettingCounts") -> bool:
+        ours, theirs = self._pooled(), other._pooled()
+        if isinstance(ours, DenseTally) and isinstance(theirs, DenseTally):
+            return np.array_equal(ours.cells, theirs.cells)
+        return all(map(np.array_equal, ours.entries(), theirs.entries()))
+
+    def _run_state(self) -> dict[str, Any]:
+        """Plain arrays, so that a pickle names no private class."""
+        run, tally = self._run, self._run.tally
+        if isinstance(tally, DenseTally):
+            held = {"table": tally.cells}
+        else:
+            held = dict(zip(_PICKLED_ENTRIES, tally.listed, strict=True))
+        return {**held, **run.facts(), **run.arrays(), "plan": run.plan}
+
+    @staticmethod
+    def _restored_run(state: dict[str, Any], num_circuits: int, num_qubits: int) -> Run:
+        if "table" in state:
+            return Run.restored(DenseTally(state["table"]), state, state)
+        entries = Entries(*(state[name] for name in _PICKLED_ENTRIES))
+        return Run.restored(SparseTally(num_circuits, num_qubits, entries), state, state)
+
+
+class PauliCounts(SettingCounts):
     """Immutable counts for any subset of the 3^n settings, with any shots per setting.
 
     The rightmost character of a label or bitstring is qubit 0. Settings are kept in alphabetical
@@ -59,7 +116,7 @@ class PauliCounts:
     (('XZ', 'ZZ'), [3, 10])
     """
 
-    __slots__ = ("_bases", "_basis_indices", "_counts", "_run", "_settings", "_shots")
+    __slots__ = ("_bases", "_basis_indices")
 
     def __init__(self, bases: Iterable[str], counts: ArrayLike) -> None:
         labels = as_label_list(bases, name="bases")
@@ -68,11 +125,9 @@ class PauliCounts:
         self._keep(axes, Run(DenseTally(checked_table(labels, counts, axes.shape[1]))))
 
     def _keep(self, axes: np.ndarray, run: Run) -> None:
-        self._run, self._settings, first = run.sorted_by(label_characters(axes))
+        first = self._keep_run(run, label_characters(axes))
         self._basis_indices = frozen(np.ascontiguousarray(axes[first]))
         self._bases = tuple(decode_labels(self._basis_indices))
-        self._shots = frozen(np.bincount(self._settings, self._run.tally.totals()).astype(np.int64))
-        self._counts: np.ndarray | None = None
 
     @classmethod
     def from_arrays(cls, bases: Iterable[str], counts: ArrayLike) -> "PauliCounts":
@@ -111,11 +166,7 @@ class PauliCounts:
                 "ProcessCounts and fit_process"
             )
         axes = encode_labels(list(mapping), letters=AXES, noun="setting", limit=MAX_WIDTH)
-        width = axes.shape[1]
-        sizes = [len(row) if isinstance(row, Mapping) else 0 for row in mapping.values()]
-        parsed = (parse_outcomes(mapping[b], width, place=f"setting {b!r:.60}") for b in mapping)
-        rows = ((pack_integers(seen, width), np.array(n, dtype=float)) for seen, n in parsed)
-        return counts_of_run(axes, Run(tally_rows(width, sizes, rows)), kind=cls)
+        return counts_of_run(axes, Run(tally_of_mappings(mapping, axes.shape[1])), kind=cls)
 
     @classmethod
     def from_shots(cls, bases: ArrayLike, bits: ArrayLike, *, axes: str = "ZXY") -> "PauliCounts":
@@ -145,11 +196,6 @@ class PauliCounts:
         return counts_of_run(indices[first], Run(tally), kind=cls)
 
     @property
-    def num_qubits(self) -> int:
-        """The width of the register."""
-        return int(self._basis_indices.shape[1])
-
-    @property
     def bases(self) -> tuple[str, ...]:
         """The distinct settings, in alphabetical order."""
         return self._bases
@@ -158,19 +204,6 @@ class PauliCounts:
     def basis_indices(self) -> np.ndarray:
         """Qiskit's `m_idx` of each setting: entry [s, q] is 0, 1, 2 for Z, X, Y on qubit q."""
         return self._basis_indices
-
-    @property
-    def counts(self) -> np.ndarray:
-        """Shape (settings, 2^n), up to 16 qubits; bit q of the column index is qubit q's."""
-        if self._counts is None:
-            require_narrow(self, job="a table of all outcomes")
-            self._counts = frozen(self._pooled().table())
-        return self._counts
-
-    @property
-    def shots(self) -> np.ndarray:
-        """Shots in each setting."""
-        return self._shots
 
     @property
     def complete(self) -> bool:
@@ -208,42 +241,19 @@ class PauliCounts:
         """
         return dict(zip(self._bases, self._pooled().dictionaries(), strict=True))
 
-    def _pooled(self) -> Tally:
-        settings, tally = self._settings, self._run.tally
-        return tally if len(settings) == len(self._bases) else tally.pooled(settings)
-
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, PauliCounts):
             return NotImplemented
-        if self._bases != other._bases:
-            return False
-        ours, theirs = self._pooled(), other._pooled()
-        if isinstance(ours, DenseTally) and isinstance(theirs, DenseTally):
-            return np.array_equal(ours.cells, theirs.cells)
-        return all(map(np.array_equal, ours.entries(), theirs.entries()))
+        return self._bases == other._bases and self._has_same_counts(other)
 
     def __hash__(self) -> int:
         return hash((self._bases, self._shots.tobytes()))
 
-    # Plain arrays, so that a pickle names no private class.
     def __getstate__(self) -> dict[str, Any]:
-        run, tally = self._run, self._run.tally
-        if isinstance(tally, DenseTally):
-            held = {"table": tally.cells}
-        else:
-            held = dict(zip(_PICKLED_ENTRIES, tally.listed, strict=True))
-        axes = self._basis_indices[self._settings]
-        return {"axes": axes, **held, **run.facts(), **run.arrays(), "plan": run.plan}
+        return {"axes": self._basis_indices[self._settings], **self._run_state()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        axes = state["axes"]
-        tally: Tally
-        if "table" in state:
-            tally = DenseTally(state["table"])
-        else:
-            entries = Entries(*(state[name] for name in _PICKLED_ENTRIES))
-            tally = SparseTally(len(axes), axes.shape[1], entries)
-        self._keep(axes, Run.restored(tally, state, state))
+        self._keep(state["axes"], self._restored_run(state, *state["axes"].shape))
 
     def __repr__(self) -> str:
         possible = f" of {3**self.num_qubits}" if self.num_qubits <= MAX_QUBITS else ""
@@ -278,7 +288,7 @@ def circuit_settings(counts: HasRun) -> np.ndarray:
     return counts._settings
 
 
-def require_narrow(counts: PauliCounts, *, job: str) -> None:
+def require_narrow(counts: SettingCounts, *, job: str) -> None:
     if counts.num_qubits > MAX_QUBITS:
         raise DataError(
             f"the counts have {counts.num_qubits} qubits, and for {job} the limit is {MAX_QUBITS}. "
@@ -287,7 +297,15 @@ def require_narrow(counts: PauliCounts, *, job: str) -> None:
         )
 
 
-def checked_table(labels: list[str], counts: Any, num_qubits: int) -> np.ndarray:
+def tally_of_mappings(mapping: Mapping[Any, Any], width: int) -> Tally:
+    """From each setting's `{bitstring: count}`, under the name that messages call it by."""
+    sizes = [len(row) if isinstance(row, Mapping) else 0 for row in mapping.values()]
+    parsed = (parse_outcomes(mapping[b], width, place=f"setting {b!r:.60}") for b in mapping)
+    rows = ((pack_integers(seen, width), np.array(n, dtype=float)) for seen, n in parsed)
+    return tally_rows(width, sizes, rows)
+
+
+def checked_table(labels: Sequence[str | int], counts: Any, num_qubits: int) -> np.ndarray:
     width = 2**num_qubits
     expected = f"counts must have shape (settings, outcomes) = ({len(labels)}, {width})"
     if np.ma.is_masked(counts):
@@ -308,7 +326,7 @@ def checked_table(labels: list[str], counts: Any, num_qubits: int) -> np.ndarray
             valid &= (table == np.floor(table)).all(axis=1)
     else:
         valid = np.zeros(len(labels), dtype=bool)
-    for row in np.flatnonzero(~valid):
+    for row in np.flatnonzero(~valid).tolist():
         for outcome, count in enumerate(table[row].tolist()):
             bits = f"{outcome:0{num_qubits}b}"
             check_count(count, place=f"setting {labels[row]!r}, outcome {bits!r}")

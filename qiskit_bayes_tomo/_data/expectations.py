@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import PAULIS, as_label_list, check_count, encode_labels, frozen
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 
 _ROUNDING = 1e-9
@@ -130,14 +131,9 @@ class PauliExpectations:
         )
 
 
-Data = PauliCounts | PauliExpectations
+Data = PauliCounts | LocalCounts | PauliExpectations
 
 
 def pauli_indices(data: PauliExpectations) -> np.ndarray:
     """Each label's place among the 4^n Paulis: base-4 digit q is 0, 1, 2, 3 for I, Z, X, Y."""
     return data._indices
-
-
-def paulis_per_shot(data: Data) -> int:
-    """A shot of a setting measures d Paulis at once, and a shot of an observable one."""
-    return int(2**data.num_qubits) if isinstance(data, PauliCounts) else 1

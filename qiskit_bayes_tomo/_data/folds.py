@@ -1,11 +1,21 @@
-"""Splitting each setting's shots for cross-validation."""
+"""Other counts of the same settings: parts of the shots for cross-validation, or resamples."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.local_counts import LocalCounts, effects_of, local_counts_of_run
+from qiskit_bayes_tomo._data.local_process_counts import (
+    LocalProcessCounts,
+    prepared_of,
+    process_of_run,
+)
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.run import Run
+from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import DataError
 
 # NumPy's limit for hypergeometric draws.
@@ -24,7 +34,7 @@ def split_shots(
             f"{folds}-fold cross-validation needs from {folds} to 10^9 shots in every setting, but "
             f"they have {data.shots.min()} to {data.shots.max()}; give {instead} instead"
         )
-    if isinstance(data, PauliCounts):
+    if not isinstance(data, PauliExpectations):
         table = data.counts
     else:
         ups = np.rint(data.shots * (1 + data.values) / 2).astype(np.int64)
@@ -33,7 +43,7 @@ def split_shots(
     for remaining in range(folds, 0, -1):
         part = _draw(left, left.sum(axis=1) // remaining, rng)
         left = left - part
-        yield _like(data, table - part), _like(data, part)
+        yield with_counts(data, table - part), with_counts(data, part)
 
 
 def _draw(table: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -45,8 +55,16 @@ def _draw(table: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.
     return drawn
 
 
-def _like(data: Data, table: np.ndarray) -> Data:
-    if isinstance(data, PauliCounts):
-        return PauliCounts(data.bases, table)
-    shots = table.sum(axis=1)
-    return PauliExpectations(data.labels, (table[:, 0] - table[:, 1]) / shots, shots)
+def with_counts(data: Any, table: np.ndarray) -> Any:
+    """Data of the same kind and settings, with other counts."""
+    if isinstance(data, PauliExpectations):
+        shots = table.sum(axis=1)
+        return PauliExpectations(data.labels, (table[:, 0] - table[:, 1]) / shots, shots)
+    run = Run(DenseTally(table))
+    if isinstance(data, LocalCounts):
+        return local_counts_of_run(effects_of(data), run)
+    if isinstance(data, LocalProcessCounts):
+        return process_of_run(prepared_of(data), effects_of(data), run)
+    if isinstance(data, ProcessCounts):
+        return ProcessCounts(data.preparations, data.bases, table)
+    return PauliCounts(data.bases, table)

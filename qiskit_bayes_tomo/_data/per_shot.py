@@ -1,5 +1,6 @@
 """Arrays with one row a shot and column q for qubit q."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,15 +8,22 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, check_axes, encode_labels
 from qiskit_bayes_tomo._errors import DataError
 
+_Place = Callable[[int], str]
 
-def shot_bits(bits: Any) -> np.ndarray:
-    """Booleans of shape (shots, qubits), from bits or from the eigenvalues +1 and -1."""
+
+def shot_bits(bits: Any, place: _Place = "shot {}".format) -> np.ndarray:
+    """Booleans of shape (shots, qubits), from bits or from the eigenvalues +1 and -1.
+
+    `place` names a row in a message.
+    """
     array = _matrix(bits, "bits")
     if array.dtype.kind not in "biuf":
         raise DataError(f"bits must be the numbers 0 and 1, or +1 and -1, got {array[0]!r:.60}")
     signs = bool((array == -1).any())
     ones = array == (-1 if signs else 1)
-    _refuse_first("bits", array, ~ones & (array != int(signs)), "all 0 or 1, or all +1 or -1")
+    _refuse_first(
+        "bits", array, ~ones & (array != int(signs)), "all 0 or 1, or all +1 or -1", place
+    )
     return np.asarray(ones)
 
 
@@ -45,9 +53,12 @@ def _matrix(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def _refuse_first(name: str, array: np.ndarray, wrong: np.ndarray, expected: str) -> None:
+def _refuse_first(
+    name: str, array: np.ndarray, wrong: np.ndarray, expected: str, place: _Place = "shot {}".format
+) -> None:
     if wrong.any():
         shot, qubit = np.unravel_index(wrong.argmax(), wrong.shape)
         raise DataError(
-            f"shot {shot}, qubit {qubit}: {name} must be {expected}, got {array[shot, qubit]!s:.60}"
+            f"{place(int(shot))}, qubit {qubit}: {name} must be {expected}, got "
+            f"{array[shot, qubit]!s:.60}"
         )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qiskit_bayes_tomo._data.effects import row_products
 from qiskit_bayes_tomo._errors import DataError
 
 # In the order of Qiskit's six-state basis: twice the axis's `m_idx`, plus one for the minus sign.
@@ -14,8 +15,9 @@ FOUR_STATES = ("Zp", "Zm", "Xp", "Yp")
 # Five qubits would take 248,832 circuits.
 MAX_PROCESS_QUBITS = 4
 _LABEL = re.compile(r"(?:[XYZ][pm])+")
-# The means of I, Z, X and Y in each state's transpose, which has the other sign of Y.
-_TRANSPOSED_MEANS = np.column_stack([np.ones(6), np.kron(np.diag([1, 1, -1]), [[1], [-1]])])
+# The means of I, Z, X and Y in each. A state's transpose has the other sign of Y.
+SIX_MEANS = np.column_stack([np.ones(6), np.kron(np.eye(3), [[1], [-1]])])
+TRANSPOSE = np.array([1.0, 1.0, 1.0, -1.0])
 
 
 def is_preparation(label: Any) -> bool:
@@ -58,7 +60,4 @@ def decode_preparations(states: np.ndarray) -> list[str]:
 
 def input_means(states: np.ndarray) -> np.ndarray:
     """tr(rho^T P) of each preparation and each of the 4^n Paulis."""
-    means = np.ones((len(states), 1))
-    for column in states.T:
-        means = (_TRANSPOSED_MEANS[column][:, :, None] * means[:, None, :]).reshape(len(states), -1)
-    return means
+    return row_products(list(SIX_MEANS[states.T] * TRANSPOSE))

@@ -35,6 +35,8 @@ class ProcessCounts:
     Qubit 0 is rightmost in every label. Circuits are kept in alphabetical order. Repeats of one
     are pooled, and the fit test compares them with each other.
 
+    For other preparations or axes, give `load_process_counts` their bases.
+
     Args:
         preparations: A label such as "ZpXm" for each row of `counts`.
         bases: A label such as "XZ" for each row.
@@ -105,7 +107,7 @@ class ProcessCounts:
     @property
     def num_qubits(self) -> int:
         """The qubits that the process acts on."""
-        return int(self._axes.shape[1])
+        return self._run.tally.num_bits
 
     @property
     def preparations(self) -> tuple[str, ...]:
@@ -141,13 +143,7 @@ class ProcessCounts:
     def complete(self) -> bool:
         """Whether the circuits determine every process: each setting has 4^n independent inputs."""
         if self._complete is None:
-            n = self.num_qubits
-            settings = self._axes @ 3 ** np.arange(n)
-            inputs = (self._states[settings == setting] for setting in range(3**n))
-            self._complete = all(
-                len(states) >= 4**n and np.linalg.matrix_rank(input_means(states)) == 4**n
-                for states in {states.tobytes(): states for states in inputs}.values()
-            )
+            self._complete = determine_processes(input_means(self._states), self._axes)
         return self._complete
 
     def to_dict(self) -> dict[str, dict[str, int]]:
@@ -199,6 +195,17 @@ def process_counts_of_run(
     counts = kind.__new__(kind)
     counts._keep(states, axes, run)
     return counts
+
+
+def determine_processes(inputs: np.ndarray, axes: np.ndarray) -> bool:
+    """Whether each Pauli setting has 4^n independent inputs, from each circuit's `input_means`."""
+    n = axes.shape[1]
+    settings = axes @ 3 ** np.arange(n)
+    each = (inputs[settings == setting] for setting in range(3**n))
+    return all(
+        len(own) >= 4**n and np.linalg.matrix_rank(own) == 4**n
+        for own in {own.tobytes(): own for own in each}.values()
+    )
 
 
 def choi_counts(data: ProcessCounts) -> PauliCounts:

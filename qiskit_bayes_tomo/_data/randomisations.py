@@ -51,7 +51,7 @@ class Randomisations:
     @property
     def student_factor(self) -> float:
         """The widening of a variance that rests on one circuit, that of fewest randomisations."""
-        return _student_factor(self.per_circuit.min() - 1)
+        return student_factor(self.per_circuit.min() - 1)
 
     @cached_property
     def per_circuit(self) -> np.ndarray:
@@ -75,7 +75,7 @@ class Randomisations:
         if not (total := variances.sum()):
             return 0.0
         freedom = 1 / np.sum((variances[self.circuits] / total) ** 2 / self._freedom_shares)
-        return float(total * _student_factor(freedom))
+        return float(total * student_factor(freedom))
 
     def of_circuits(self, circuits: Sequence[int] | np.ndarray) -> "Randomisations | None":
         """Those of the given distinct circuits, which are numbered anew in their order."""
@@ -102,7 +102,8 @@ class Randomisations:
         return self.per_circuit * (self.per_circuit - 1)
 
 
-def _student_factor(freedom: float) -> float:
+def student_factor(freedom: float) -> float:
+    """The factor on a variance that makes a normal 95% interval as wide as Student's."""
     return float((stdtrit(freedom, _UPPER_QUANTILE) / ndtri(_UPPER_QUANTILE)) ** 2)
 
 

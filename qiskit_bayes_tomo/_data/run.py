@@ -12,6 +12,8 @@ from qiskit_bayes_tomo._data.tally import (
     Entries,
     Tally,
     distinct_rows,
+    flipped,
+    pack_bits,
     postselected,
     tally_entries,
 )
@@ -65,6 +67,13 @@ class Run:
         if not len(bits):
             return self
         return self.with_tallies(lambda tally: postselected(tally, bits, outcome))
+
+    def flipped(self, bits: np.ndarray) -> "Run":
+        """With bit q of circuit c inverted wherever `bits[c, q]` is true."""
+        masks, twirled = pack_bits(bits), self.randomisations
+        if twirled is not None:
+            twirled = replace(twirled, tally=flipped(twirled.tally, masks[twirled.circuits]))
+        return replace(self, tally=flipped(self.tally, masks), randomisations=twirled)
 
     def sorted_by(self, labels: np.ndarray) -> tuple["Run", np.ndarray, np.ndarray]:
         """In the order of the circuits' `labels`, rows of ASCII codes, and without empty circuits.

@@ -158,6 +158,13 @@ def postselected(tally: Tally, bits: Sequence[int], outcome: int) -> Tally:
     return tally_entries(len(tally), tally.num_bits, Entries(*(array[kept] for array in entries)))
 
 
+def flipped(tally: Tally, masks: np.ndarray) -> Tally:
+    """With each row's outcomes inverted in the bits of its packed mask."""
+    entries = tally.entries()
+    outcomes = entries.outcomes ^ masks[entries.rows]
+    return tally_entries(len(tally), tally.num_bits, entries._replace(outcomes=outcomes))
+
+
 def pack_integers(values: Sequence[int] | np.ndarray, num_bits: int) -> np.ndarray:
     size = -(-num_bits // 8)
     if num_bits < 64:

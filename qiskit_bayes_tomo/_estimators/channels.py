@@ -1,15 +1,11 @@
 """The fitters of a process. Each returns its Choi state, Choi / d."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from qiskit_bayes_tomo._data.process_counts import choi_counts
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.maximum_likelihood import maximise_likelihood
 from qiskit_bayes_tomo._estimators.posterior import SamplerOptions, sample_posterior
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
-from qiskit_bayes_tomo._measurement.paulis import PauliSettings
 from qiskit_bayes_tomo._sampling.model.specification import channel_structure
 from qiskit_bayes_tomo._states.choi import input_marginal, nearest_channel, on_input
 from qiskit_bayes_tomo._states.pauli import to_matrix
@@ -29,10 +25,10 @@ def bm_langevin(
         rank: The Kraus operators; by default, from the data.
         chains, target_ess, max_sweeps: As for states.
     """
-    choi, structure = _as_state_problem(problem), channel_structure(problem.data.num_qubits)
-    options = SamplerOptions(rank, chains, target_ess, max_sweeps).checked(choi.dim)
-    moments = problem.moments if problem.data.complete else None
-    return sample_posterior(choi, structure, moments, options)
+    structure = channel_structure(problem.data.num_qubits)
+    options = SamplerOptions(rank, chains, target_ess, max_sweeps).checked(problem.dim)
+    moments = problem.moments if problem.measurement.well_determined else None
+    return sample_posterior(problem, structure, moments, options)
 
 
 def linear_inversion(problem: Problem) -> Fit:
@@ -65,19 +61,12 @@ def mle(
         tolerance, max_iterations: As for states.
     """
     return maximise_likelihood(
-        _as_state_problem(problem),
+        problem,
         channel_structure(problem.data.num_qubits),
         linear=lambda: nearest_channel(to_matrix(problem.measurement.means)),
         multiplier=_trace_multiplier,
-        complete=problem.data.complete,
         options=(rank, tolerance, max_iterations),
     )
-
-
-def _as_state_problem(problem: Problem) -> Problem:
-    """The likelihood of the Choi state. Its readout is the output's, and its moments are unused."""
-    counts = choi_counts(problem.data)
-    return replace(problem, measurement=PauliSettings(counts, problem.measurement.readout))
 
 
 def _trace_multiplier(product: np.ndarray) -> np.ndarray:

@@ -4,8 +4,7 @@ import math
 from functools import cache
 
 from qiskit_bayes_tomo._compiled.threads import cores
-from qiskit_bayes_tomo._data.expectations import Data
-from qiskit_bayes_tomo._measurement.kernels.likelihood import gradient_cost
+from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps
 from qiskit_bayes_tomo._progress import Progress
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
@@ -20,20 +19,20 @@ class Forecast:
     no first measurement, and is corrected by the rate at which they pass."""
 
     def __init__(
-        self, data: Data, progress: bool | None, *, rank: int, chains: int, draws: float
+        self, maps: LikelihoodMaps, progress: bool | None, *, rank: int, chains: int, draws: float
     ) -> None:
         """`rank` is the first, and `draws` the effective draws wanted of each chain."""
-        self._data, self._turns = data, math.ceil(chains / cores())
-        self._cost = cache(lambda rank: gradient_cost(data, rank))
+        self._maps, self._turns = maps, math.ceil(chains / cores())
+        self._cost = cache(maps.gradient_cost)
         # A wide register's spare column is mostly dropped early in the warm-up.
-        later = max(1, rank - 1) if data.num_qubits > DENSE_QUBITS else rank
+        later = max(1, rank - 1) if maps.num_qubits > DENSE_QUBITS else rank
         per_draw = _GRADIENTS_PER_DRAW * math.sqrt(later)
         total = self._seconds(rank, per_draw * _WARM_UP_DRAWS)
         total += self._seconds(later, per_draw * draws)
         self.bar = Progress(progress, total=total, name="bm_langevin", unit=None)
 
     def gradient_seconds(self, rank: int) -> float:
-        amplitudes = rank * 2**self._data.num_qubits
+        amplitudes = rank * 2**self._maps.num_qubits
         integrator = _WEIGHTS_NANOSECONDS + _AMPLITUDE_NANOSECONDS * amplitudes
         return float(1e-9 * (self._cost(rank) + integrator))
 

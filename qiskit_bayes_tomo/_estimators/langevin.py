@@ -23,5 +23,5 @@ def bm_langevin(
             on large registers.
     """
     options = SamplerOptions(rank, chains, target_ess, max_sweeps).checked(problem.dim)
-    moments = problem.moments if problem.data.complete else None
+    moments = problem.moments if problem.measurement.well_determined else None
     return sample_posterior(problem, state_structure(problem.data.num_qubits), moments, options)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnings
+from qiskit_bayes_tomo._measurement.tilted import TiltedSettings
 from qiskit_bayes_tomo._options import check_choice, check_integer, check_real
 from qiskit_bayes_tomo._progress import Progress
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
@@ -21,10 +23,14 @@ def linear_inversion(problem: Problem, *, random_sample: bool | None = None) -> 
 
     Args:
         random_sample: The K expectations are of Paulis drawn uniformly, so use d / K sum_j y_j P_j.
-            By default that is assumed of incomplete expectations.
+            By default that is assumed of incomplete expectations. On tilted axes it says that
+            those were drawn at random, and gives the classical shadow. By default that is used if
+            the axes pass a test of randomness, and are too few for a steady least squares.
     """
     data, messages = problem.data, []
     check_choice("random_sample", random_sample, (None, True, False))
+    if isinstance(problem.measurement, TiltedSettings):
+        return _on_tilted_axes(problem.measurement, random_sample)
     if random_sample is None:
         random_sample = isinstance(data, PauliExpectations) and not data.complete
     means = problem.moments.means
@@ -48,6 +54,25 @@ def linear_inversion(problem: Problem, *, random_sample: bool | None = None) -> 
     return Fit(to_matrix(means), warnings=tuple(Caution(text, "incomplete") for text in messages))
 
 
+def _on_tilted_axes(measurement: TiltedSettings, random_sample: bool | None) -> Fit:
+    if random_sample is None:
+        random_sample = measurement.random and not measurement.well_determined
+    if random_sample:
+        shadow = measurement.shadow(measurement.parity_means)
+        return Fit(to_matrix(shadow), details={"random_sample": True})
+    if not measurement.solved:
+        raise DataError(
+            f"least squares on these tilted axes of {measurement.num_qubits} qubits would take too "
+            "long. Use bm_langevin or mle, or random_sample=True if they were drawn at random"
+        )
+    text = (
+        "The data are incomplete: what was not measured was filled with zero, which biases the "
+        "state. bm_langevin and mle do without that."
+    )
+    cautions = () if measurement.complete else (Caution(text, "incomplete"),)
+    return Fit(to_matrix(measurement.means), warnings=cautions)
+
+
 def projected(problem: Problem, *, delta: float = 0.0, random_sample: bool | None = None) -> Fit:
     """The nearest density matrix to the linear estimate.
 
@@ -57,7 +82,7 @@ def projected(problem: Problem, *, delta: float = 0.0, random_sample: bool | Non
     """
     delta = check_real("delta", delta, high=1.0, strict=False)
     linear = linear_inversion(problem, random_sample=random_sample)
-    return Fit(nearest_state(linear.matrix, delta), warnings=linear.warnings)
+    return replace(linear, state=nearest_state(linear.matrix, delta))
 
 
 def constrained_lstsq(

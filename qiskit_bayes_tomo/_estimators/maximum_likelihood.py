@@ -8,9 +8,6 @@ from qiskit_bayes_tomo._estimators.problem import Fit, Problem, iteration_warnin
 from qiskit_bayes_tomo._measurement.kernels.likelihood import (
     Likelihood,
     evaluate,
-    likelihood_bytes,
-    make_likelihood,
-    prefers_per_setting,
     state_gradient,
 )
 from qiskit_bayes_tomo._memory import require_memory
@@ -50,9 +47,8 @@ def mle(
     return maximise_likelihood(
         problem,
         state_structure(problem.data.num_qubits),
-        linear=lambda: to_matrix(problem.moments.means),
+        linear=lambda: to_matrix(problem.measurement.means),
         multiplier=lambda product: np.trace(product).real * np.eye(len(product)),
-        complete=problem.data.complete,
         options=(rank, tolerance, max_iterations),
     )
 
@@ -63,7 +59,6 @@ def maximise_likelihood(
     *,
     linear: Callable[[], np.ndarray],
     multiplier: Multiplier,
-    complete: bool,
     options: tuple[int | None, float, int],
 ) -> Fit:
     """`mle` under any structure's constraint.
@@ -72,23 +67,22 @@ def maximise_likelihood(
         linear: Gives a matrix to start from.
         multiplier: From G rho, with G the gradient, the constraints' Lagrange multiplier: a matrix
             whose mean is tr(G rho) in every allowed state.
-        complete: The data determine the state.
         options: Those of `mle`, unchecked.
     """
-    data, (rank, tolerance, max_iterations) = problem.data, options
+    maps, (rank, tolerance, max_iterations) = problem.measurement.maps, options
     columns = problem.dim if rank is None else check_integer("rank", rank, low=1, high=problem.dim)
     tolerance = check_real("tolerance", tolerance)
     max_iterations = check_integer("max_iterations", max_iterations, low=1)
-    per_setting = rank is not None and prefers_per_setting(data, columns)
+    per_setting = rank is not None and maps.prefers_per_setting(columns)
     require_memory(
-        likelihood_bytes(data, columns, per_setting, threads=1) + 500.0 * columns * problem.dim,
-        job=f"mle at rank {columns} on {data.num_qubits} qubits",
+        maps.memory(columns, per_setting, threads=1) + 500.0 * columns * problem.dim,
+        job=f"mle at rank {columns} on {maps.num_qubits} qubits",
         advice="Give a small rank, and use fewer settings.",
     )
-    likelihood = make_likelihood(data, per_setting=per_setting)
-    readout = make_readout(problem.readout, data.num_qubits, structure.measured)
+    likelihood = maps.likelihood(per_setting=per_setting)
+    readout = make_readout(problem.readout, maps.num_qubits, structure.measured)
     response = response_of_errors(readout.errors)
-    if rank is None or complete:
+    if rank is None or problem.measurement.well_determined:
         start = _near(linear(), rank)
     else:
         arguments = likelihood, structure.make_constraint(rank, problem.dim), rank, response

@@ -3,21 +3,16 @@
 import math
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import cores, worker_threads
-from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.forecast import Forecast
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._measurement.base import PauliMoments
-from qiskit_bayes_tomo._measurement.kernels.likelihood import (
-    likelihood_bytes,
-    make_likelihood,
-    prefers_per_setting,
-)
+from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
@@ -58,25 +53,25 @@ def sample_posterior(
     problem: Problem, structure: Structure, moments: PauliMoments | None, options: SamplerOptions
 ) -> Fit:
     """`moments` is the linear estimate to start from, or None if the data do not determine it."""
-    data, complete = problem.data, moments is not None
-    likelihood = cache(partial(make_likelihood, data))
+    maps, complete = problem.measurement.maps, moments is not None
+    likelihood = cache(maps.likelihood)
 
     def model_at(rank: int) -> Model:
-        per_setting = prefers_per_setting(data, rank)
-        _require_memory(data, rank, per_setting, options.chains)
+        per_setting = maps.prefers_per_setting(rank)
+        _require_memory(maps, rank, per_setting, options.chains)
         return Model(likelihood(per_setting=per_setting), structure, problem.readout, rank)
 
     def capacity(rank: int) -> int:
-        return max(4, _kept_draws(data, rank) // options.chains)
+        return max(4, _kept_draws(maps, rank) // options.chains)
 
-    model = model_at(options.rank or first_rank(data.num_qubits, moments))
+    model = model_at(options.rank or first_rank(maps.num_qubits, moments))
     model = replace(model, power=first_power(model))
     ranks = None if options.rank else RankSearch(model_at)
     rule = StoppingRule(
         options.target_ess, options.max_sweeps, capacity, complete, problem.rejected
     )
     draws = min(options.target_ess / options.chains, options.max_sweeps or math.inf)
-    pace = Forecast(data, problem.progress, rank=model.rank, chains=options.chains, draws=draws)
+    pace = Forecast(maps, problem.progress, rank=model.rank, chains=options.chains, draws=draws)
     threads = nullcontext(problem.executor) if problem.executor else worker_threads(options.chains)
     with pace.bar, threads as executor:
         rngs = problem.rng.spawn(options.chains)
@@ -139,17 +134,17 @@ def _unconverged(drawn: Sample, rule: StoppingRule) -> Caution:
     return Caution(text, "unconverged")
 
 
-def _kept_draws(data: Data, rank: int) -> int:
-    wanted = _KEPT_LARGE_DRAWS if data.num_qubits > DENSE_QUBITS else _KEPT_DRAWS
+def _kept_draws(maps: LikelihoodMaps, rank: int) -> int:
+    wanted = _KEPT_LARGE_DRAWS if maps.num_qubits > DENSE_QUBITS else _KEPT_DRAWS
     return int(
-        max(min(wanted, _KEPT_BYTES // (16 * rank * 2**data.num_qubits)), _FEWEST_KEPT_DRAWS)
+        max(min(wanted, _KEPT_BYTES // (16 * rank * 2**maps.num_qubits)), _FEWEST_KEPT_DRAWS)
     )
 
 
-def _require_memory(data: Data, rank: int, per_setting: bool, chains: int) -> None:
+def _require_memory(maps: LikelihoodMaps, rank: int, per_setting: bool, chains: int) -> None:
     require_memory(
-        2 * likelihood_bytes(data, rank, per_setting, threads=min(chains, cores()))
-        + 16.0 * rank * 2**data.num_qubits * (2 * _kept_draws(data, rank) + 30 * chains),
-        job=f"bm_langevin at rank {rank} on {data.num_qubits} qubits",
+        2 * maps.memory(rank, per_setting, threads=min(chains, cores()))
+        + 16.0 * rank * 2**maps.num_qubits * (2 * _kept_draws(maps, rank) + 30 * chains),
+        job=f"bm_langevin at rank {rank} on {maps.num_qubits} qubits",
         advice="Give a smaller rank, or use fewer settings.",
     )

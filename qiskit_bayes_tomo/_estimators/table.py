@@ -40,6 +40,16 @@ PROCESS_FITTERS: Table = {
     "projected": channels.projected,
     "mle": channels.mle,
 }
+# The others rest on each Pauli having shots of its own.
+_ON_ANY_AXES = ("bm_langevin", "mle", "projected", "linear_inversion")
+
+
+def check_takes_tilted_axes(name: str) -> None:
+    if name not in _ON_ANY_AXES:
+        raise DataError(
+            f"{name} is defined only for measurements along X, Y and Z, and these counts have "
+            f"other axes or effects; choose from {', '.join(_ON_ANY_AXES)}"
+        )
 
 
 def option_names(name: str, table: Table = FITTERS) -> list[str]:

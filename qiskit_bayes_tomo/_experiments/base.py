@@ -4,18 +4,22 @@ import weakref
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
+import numpy as np
 from qiskit_experiments.framework import ExperimentData, Options
 from qiskit_experiments.library.tomography import TomographyAnalysis, TomographyExperiment
 
+from qiskit_bayes_tomo._data.effects import are_noisy
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._experiments.adapters import hooks
 from qiskit_bayes_tomo._experiments.adapters.basis import (
+    basis_effects,
     check_same_measurements,
+    is_custom,
     mitigating_basis,
     routed_readout,
 )
-from qiskit_bayes_tomo._experiments.adapters.records import Tomography
+from qiskit_bayes_tomo._experiments.adapters.records import Tomography, tomography_of
 from qiskit_bayes_tomo._experiments.adapters.subject import (
     Subject,
     asks_for_default_target,
@@ -222,29 +226,63 @@ class BaseTomographyAnalysis(hooks.NeedsRunNotes, TomographyAnalysis):
         analysis._store(free, by_experiment=True)
         return analysis
 
+    def _measured_qubits(self, tomography: Tomography) -> list[int]:
+        qubits = self.options.measurement_qubits or tomography.metadata.get("m_qubits")
+        return list(qubits or range(len(tomography.first_metadata.get("m_idx", ()))))
+
+    def _tomography(self, experiment_data: ExperimentData) -> Tomography:
+        """The experiment's circuits, read in the measurement basis of the options."""
+        tomography, basis = tomography_of(experiment_data), self.options.measurement_basis
+        qubits = self._measured_qubits(tomography)
+        return tomography.measured_in(basis, qubits) if is_custom(basis, qubits) else tomography
+
     def _with_readout(self, tomography: Tomography) -> tuple[Self, list[Caution]]:
         """The analysis that mitigates each bit with the errors of the qubit that it was read on.
 
         They are those of the user's mitigator, or else of calibration circuits among the data.
         """
         options, readout = self.options, None
-        if self._set_by_user("measurement_basis") or not tomography.calibrations:
+        ideal, has_errors = None, self._set_by_user("measurement_basis")
+        if tomography.hints.measurement_basis is not None:
+            qubits = self._measured_qubits(tomography)
+            ideal = basis_effects(options.measurement_basis, qubits)
+            has_errors = ideal is None or are_noisy(ideal)
+        if has_errors or not tomography.calibrations:
             if not self._set_by_user("measurement_qubits"):
                 planned = options.measurement_qubits or tomography.metadata.get("m_qubits")
                 readout, cautions = routed_readout(options.measurement_basis, tomography, planned)
-            return (self, []) if readout is None else (self._mitigating(readout, {}), cautions)
+            return (
+                (self, []) if readout is None else (self._mitigating(readout, None, {}), cautions)
+            )
         planned = None if self._subject is None else self._subject["measured"]
         readout, cautions = data_set_readout(tomography.data_set, planned=planned)
         fields: dict[str, Any] = {"extra": {**(options.extra or {}), "mitigated": True}}
         if options.calibration_shots is None:
             fields["calibration_shots"] = readout.shots
-        return self._mitigating(readout, fields), cautions
+        return self._mitigating(readout, ideal, fields), cautions
 
-    def _mitigating(self, readout: ReadoutModel, fields: Mapping[str, Any]) -> Self:
+    def _mitigating(
+        self, readout: ReadoutModel, ideal: np.ndarray | None, fields: Mapping[str, Any]
+    ) -> Self:
         analysis: Self = self.copy()
-        basis, bits = mitigating_basis(readout), list(range(readout.num_qubits))
+        basis, bits = mitigating_basis(readout, ideal), list(range(readout.num_qubits))
         analysis.set_options(measurement_basis=basis, measurement_qubits=bits, **fields)
         return analysis
+
+    def _giving_way(self, cause: str) -> list[Caution]:
+        """The warning that Qiskit's linear inversion runs in place of our default fitter."""
+        if (fitter := self.options.fitter) == "linear_inversion":
+            return []
+        if self._set_by_user("fitter") or self.options.fitter_options:
+            raise DataError(
+                f"{fitter} does not support {cause}; Qiskit's fitters, such as "
+                "'linear_inversion' and 'cvxpy_gaussian_lstsq', do"
+            )
+        text = (
+            f"{fitter} does not support {cause}, so Qiskit's linear_inversion is used. "
+            "Its fidelity is biased, and has no error bar."
+        )
+        return [Caution(text, "input")]
 
     def _warn_if_shared(self, options: Mapping[str, Any]) -> None:
         if self._experiments_served > 1 and self._set_by_experiment - set(options):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
+from qiskit_bayes_tomo._data.counts import PauliCounts, SettingCounts, require_narrow
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
@@ -31,10 +31,10 @@ def fit(
     executor: Executor | None = None,
     **options: Any,
 ) -> TomographyResult:
-    """Estimate the state behind Pauli measurements.
+    """Estimate the state behind measurements of single qubits.
 
     Args:
-        data: Counts, expectations, or a mapping `{"XZ": {"01": 12, ...}, ...}`.
+        data: Counts on any axes, expectations, or a mapping `{"XZ": {"01": 12, ...}, ...}`.
         fitter: The estimator's name.
         seed: The same seed gives the same result.
         readout: Assignment errors. The result is then the state before readout. They are
@@ -79,13 +79,13 @@ def fit_quietly(
 def _as_data(data: DataLike) -> Data:
     if isinstance(data, Mapping):
         data = PauliCounts.from_dict(data)
-    if isinstance(data, PauliCounts):
+    if isinstance(data, SettingCounts):
         require_narrow(data, job="a fit")
     if isinstance(data, Data):
         return data
     if isinstance(data, ProcessCounts):
         raise DataError("these counts have preparations, so they are of a process; use fit_process")
     raise DataError(
-        "data must be a PauliCounts, a PauliExpectations or a mapping of settings to counts, got "
-        f"{type(data).__name__}; load_counts reads files and Qiskit results"
+        "data must be a PauliCounts, a LocalCounts, a PauliExpectations or a mapping of settings "
+        f"to counts, got {type(data).__name__}; load_counts reads files and Qiskit results"
     )

@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, warn_caller
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
+from qiskit_bayes_tomo._estimators.table import check_takes_tilted_axes
 from qiskit_bayes_tomo._measurement.kinds import AnyData, measurement_of
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._progress import notify
@@ -43,6 +44,8 @@ def fitted_record(
     """
     (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
     measurement = measurement_of(data, readout)
+    if measurement.tilted:
+        check_takes_tilted_axes(fitter)
     if too_few := underdetermined_warning(measurement):
         doubts.append(too_few)
         _announce_early(too_few, announce, progress)

@@ -16,6 +16,7 @@ from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.design.localised import Localisation
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._fitting.localised import localised_counts, without_underdispersion
@@ -29,7 +30,7 @@ _NAMED = 5
 
 
 def fit_subsystems(
-    counts: PauliCounts | Mapping[str, Mapping[str, int]],
+    counts: PauliCounts | LocalCounts | Mapping[str, Mapping[str, int]],
     subsystems: Subsystems,
     fitter: str = "bm_langevin",
     *,
@@ -65,10 +66,10 @@ def fit_subsystems(
     """
     if isinstance(counts, Mapping):
         counts = PauliCounts.from_dict(counts)
-    if not isinstance(counts, PauliCounts):
+    if not isinstance(counts, PauliCounts | LocalCounts):
         raise DataError(
-            f"counts must be a PauliCounts, got {type(counts).__name__}; load_counts reads files "
-            "and Qiskit results"
+            f"counts must be a PauliCounts or a LocalCounts, got {type(counts).__name__}; "
+            "load_counts reads files and Qiskit results"
         )
     if readout is not None and getattr(readout, "num_qubits", None) != counts.num_qubits:
         raise DataError(
@@ -84,7 +85,7 @@ def fit_subsystems(
 
 
 def fit_marginals(
-    counts: PauliCounts,
+    counts: PauliCounts | LocalCounts,
     subsystems: Sequence[Subsystem],
     fitter: str,
     options: Mapping[str, Any],
@@ -99,6 +100,7 @@ def fit_marginals(
         raise DataError(f"subsystem {largest} has {len(largest)} qubits; the limit is {MAX_QUBITS}")
     outcomes: Outcomes = {}
     readouts, marginals = {}, []
+    own: PauliCounts | LocalCounts
     for qubits in subsystems:
         try:
             if localised and isinstance(counts, PauliCounts):

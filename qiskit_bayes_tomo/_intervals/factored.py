@@ -18,22 +18,23 @@ from qiskit_bayes_tomo._intervals.estimate import (
     from_linear,
     without_error_bar,
 )
+from qiskit_bayes_tomo._intervals.incomplete.axis_shadows import AxisShadows
 from qiskit_bayes_tomo._intervals.incomplete.feasible_set import undetermined_share
+from qiskit_bayes_tomo._intervals.incomplete.pauli_shadows import PauliShadows
 from qiskit_bayes_tomo._intervals.incomplete.sample_checks import (
     LARGE_EIGENVALUE,
-    are_varied,
     contradicts_fit,
     misses_a_combination,
 )
-from qiskit_bayes_tomo._intervals.incomplete.shadows import Observable, Shadows
+from qiskit_bayes_tomo._intervals.incomplete.shadows import Observable, Shadows, traces_of
 from qiskit_bayes_tomo._intervals.linear.parities import (
     estimate_parities,
-    measuring_settings,
     pauli_weights,
 )
 from qiskit_bayes_tomo._intervals.nonlinear.remainder import Remainder
 from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._intervals.states import StateQuantities
+from qiskit_bayes_tomo._measurement.tilted import TiltedSettings
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import PAULI_MATRICES
 from qiskit_bayes_tomo._targets.operands import pauli_terms
@@ -41,7 +42,6 @@ from qiskit_bayes_tomo._targets.phases import rotated
 
 # Draws for overlaps, and for tables of probabilities, each of which costs about a gradient.
 _DRAWS, _TABLE_DRAWS = 48, 6
-_NEGLIGIBLE = 1e-9
 # Noise on single qubits adds less than this to the purity, unless it has erased a coherence.
 _PURITY_OF_NOISE = 0.06
 
@@ -51,9 +51,8 @@ class FactoredQuantities(StateQuantities):
 
     def __init__(self, estimator: ObservableEstimator) -> None:
         super().__init__(estimator)
-        axes, wide = self._measurement.pauli_axes, self._fit.wide_factors
-        assert axes is not None and wide is not None
-        self._axes, self._draws = axes, wide.thinned(_DRAWS)
+        assert self._fit.wide_factors is not None
+        self._draws = self._fit.wide_factors.thinned(_DRAWS)
         count = len(self._draws)
         self._pairs = [(k, (k + count // 2) % count) for k in range(count)]
 
@@ -70,9 +69,7 @@ class FactoredQuantities(StateQuantities):
         acting = terms.any(axis=1)
         centre, radius = coefficients[~acting].sum(), np.abs(coefficients[acting]).sum()
         bounds = centre - radius, centre + radius
-        seen = np.array([measuring_settings(self._axes, letters).any() for letters in terms])
-        shots = self._measurement.frequencies.shots
-        weights = pauli_weights(self._axes, shots, terms[seen], coefficients[seen])
+        weights, seen = pauli_weights(self._measurement, terms, coefficients)
         measured = estimate_parities(self._measurement, weights, self._estimator.dispersion)
         if seen.all():
             return from_linear(measured, bounds)
@@ -84,8 +81,8 @@ class FactoredQuantities(StateQuantities):
         margin = self._undetermined_share * np.abs(coefficients[~seen]).sum()
         return self._determined(linear, Remainder(measured.value + rest).widened(margin), bounds)
 
-    def purity(self) -> Estimate:
-        purities, bounds = self._draws.purities(), (0.5**self._num_qubits, 1.0)
+    def _purity(self, bounds: Bounds) -> Estimate:
+        purities = self._draws.purities()
         if not self._has_draws:
             return without_error_bar(purities.mean(), bounds)
         mutual = self._purity_of_mean
@@ -112,9 +109,8 @@ class FactoredQuantities(StateQuantities):
     def _fidelity(self, ket: np.ndarray, *, linear: bool) -> Estimate:
         """It is not `linear` if the ket was fitted to the state."""
         overlaps, projector = self._draws.overlaps(ket), self._projector(ket[None])
-        if linear and projector.measured_square > 1 - _NEGLIGIBLE:
-            once = np.ones_like(projector.expansion.factors)
-            return from_linear(self._shadows.estimate(projector.traces, once), PROBABILITY)
+        if linear and (measured := self._shadows.measured_fidelity(projector)) is not None:
+            return from_linear(measured, PROBABILITY)
         if not self._has_draws:
             return without_error_bar(overlaps.mean(), PROBABILITY)
         remainder = Remainder(overlaps)
@@ -150,7 +146,7 @@ class FactoredQuantities(StateQuantities):
         error = shadows.fitted_error(gradient.traces, 1 + expanded * expansion.factors)
         if not expanded:
             return self._undetermined(error.shifted(fitted), remainder, bounds)
-        variance = shadows.excess_scatter(gradient.traces, expansion.sampling_factors)
+        variance = shadows.sampling_variance(gradient)
         variance += inflation * remainder.draws.var(ddof=1)
         # The trace's part of `fitted` is of order 1 / d.
         variance += expansion.extrapolation_variance(fitted, self._purity_of_mean)
@@ -165,9 +161,7 @@ class FactoredQuantities(StateQuantities):
     @cached_property
     def _fit_is_tested(self) -> bool:
         """Whether the settings are varied, and their counts agree with the fit."""
-        return are_varied(self._measurement.pauli_letters) and not contradicts_fit(
-            *self._shadows.squared_distance()
-        )
+        return self._shadows.is_a_sample and not contradicts_fit(*self._shadows.squared_distance())
 
     @cached_property
     def _misses_coherence(self) -> bool:
@@ -190,7 +184,11 @@ class FactoredQuantities(StateQuantities):
 
     @cached_property
     def _shadows(self) -> Shadows:
-        return Shadows(self._measurement, self._table_draws[0], self._estimator.dispersion)
+        measurement, dispersion = self._measurement, self._estimator.dispersion
+        fitted = traces_of(measurement, self._table_draws[0])
+        if isinstance(measurement, TiltedSettings):
+            return AxisShadows(measurement, fitted, dispersion)
+        return PauliShadows(measurement, fitted, dispersion)
 
     @cached_property
     def _purity_of_mean(self) -> float:

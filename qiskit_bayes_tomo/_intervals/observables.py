@@ -22,7 +22,7 @@ from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
 
-_NEGLIGIBLE = 1e-9
+NEGLIGIBLE = 1e-9
 # How many draws are formed as matrices, by the data's qubits; beyond the list, the last. 96 give a
 # standard deviation to 7%. Larger matrices get fewer, so that no quantity costs more than its fit.
 _DRAWS = (96, 96, 96, 96, 96, 64, 64, 48, 24, 12)
@@ -68,7 +68,7 @@ class ObservableEstimator:
             return True
         weights = to_coefficients(observable)
         unmeasured = self.measurement.unmeasured_part(weights)
-        return bool(np.linalg.norm(unmeasured) <= _NEGLIGIBLE * np.linalg.norm(weights[1:]))
+        return bool(np.linalg.norm(unmeasured) <= NEGLIGIBLE * np.linalg.norm(weights[1:]))
 
     def unmeasured_part(self, observable: np.ndarray) -> np.ndarray:
         return to_matrix(self.measurement.unmeasured_part(to_coefficients(observable)))
@@ -109,10 +109,14 @@ class ObservableEstimator:
             + expansion.extrapolation_variance(weights[1:] @ fitted[1:], purity)
         )
 
+    def purity_from_pairs(self) -> LinearEstimate | None:
+        """That of `linear/hamming.py`, which only random axes give."""
+        return None
+
     @cached_property
     def replicates(self) -> tuple[np.ndarray, np.ndarray]:
         """The matrix whose traces `estimate` gives, and a stack of simulated errors of it."""
-        rng, count = np.random.default_rng(0), min(_MOST_REPLICATES, self._num_draws)
+        rng, count = np.random.default_rng(0), self._num_replicates
         errors = np.array([self.debiaser.simulated_error(rng) for _ in range(count)])
         unbiased, fitted = self.debiaser.coefficients(), self.fit.coefficients
         if not self.measurement.complete:
@@ -128,7 +132,8 @@ class ObservableEstimator:
     def nearest_allowed(self, coefficients: np.ndarray) -> np.ndarray:
         """For a stack of Pauli coefficients: the nearest that lie within the counts' errors."""
         measurement = self.measurement
-        return measurement.from_axes(np.clip(measurement.to_axes(coefficients), *self._box))
+        coordinates = measurement.to_axes(coefficients)
+        return coefficients + measurement.from_axes(np.clip(coordinates, *self._box) - coordinates)
 
     @cached_property
     def _box(self) -> tuple[np.ndarray, np.ndarray]:
@@ -150,6 +155,10 @@ class ObservableEstimator:
     @property
     def _num_draws(self) -> int:
         return _DRAWS[min(self.measurement.readout.num_qubits, len(_DRAWS)) - 1]
+
+    @property
+    def _num_replicates(self) -> int:
+        return min(_MOST_REPLICATES, self._num_draws)
 
     @cached_property
     def _draw_coefficients(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from qiskit_bayes_tomo._intervals.estimate import (
     PROBABILITY,
     Bounds,
     Estimate,
+    from_linear,
     without_error_bar,
 )
 from qiskit_bayes_tomo._intervals.incomplete.feasible_set import FeasibleSet
@@ -22,6 +23,9 @@ from qiskit_bayes_tomo._targets.phases import fidelity_up_to_phases, rotated
 
 # Later eigenvalues take linear inversion's weights, which need no solve each.
 _WEIGHTED_EIGENVALUES = 8
+# The purity from pairs of shots has an error that is itself uncertain, by a tenth at 50 settings.
+# So it is preferred only if it is this much narrower.
+_PAIRED_ADVANTAGE = 1.15
 
 
 class StateQuantities(Quantities):
@@ -54,11 +58,21 @@ class StateQuantities(Quantities):
         return self.linear(matrix, (float(spectrum[0]), float(spectrum[-1])))
 
     def purity(self) -> Estimate:
-        """tr(rho^2), which is sum_P c_P^2 / d."""
-        least = 0.5**self._num_qubits
-        if not self._has_draws:
-            return self.sum_of_squares(np.full(4**self._num_qubits, least), (least, 1.0))
-        return self.nonlinear(functionals.purity, (least, 1.0))
+        """tr(rho^2). Random axes give a second estimate, which faulty rotations do not bias."""
+        bounds = 0.5**self._num_qubits, 1.0
+        if (from_pairs := self._estimator.purity_from_pairs()) is None:
+            return self._purity(bounds)
+        paired, misfit = from_linear(from_pairs, bounds), self._estimator.dispersion > 1
+        if misfit or not (self._has_draws or self._measurement.well_determined):
+            return paired
+        own = self._purity(bounds)
+        return paired if _PAIRED_ADVANTAGE * paired.stderr < own.stderr else own
+
+    def _purity(self, bounds: Bounds) -> Estimate:
+        """It is sum_P c_P^2 / d."""
+        if self._has_draws:
+            return self.nonlinear(functionals.purity, bounds)
+        return self.sum_of_squares(np.full(4**self._num_qubits, bounds[0]), bounds)
 
     def eigenvalues(self) -> Iterator[Estimate]:
         """Largest first. The slope of each is the projector on that eigenvector of a draw."""

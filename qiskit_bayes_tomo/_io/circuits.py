@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,14 @@ _NOT_TAGS = {
     *map(names.plain, (NOTE, PLAN_NOTE)),
 }
 _LONGEST_LIST = 64
+
+
+class Indices(NamedTuple):
+    """A circuit's `m_idx` and `p_idx`, and the device's qubits that the latter is of, if known."""
+
+    measured: Any
+    prepared: Any
+    prepared_qubits: Sequence[int] | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,7 @@ class Circuit:
         memory: The shots in the order taken: keys of `counts`, or an array of their positions.
         jobs: The identifier of its job, or of those that it may come from.
         plan: The note of the `FidelityPlan` that it belongs to.
+        indices: As they were before being looked up in its experiment's own bases, if they were.
     """
 
     place: str
@@ -73,6 +82,7 @@ class Circuit:
     memory: Sequence[Any] | np.ndarray | None = None
     jobs: tuple[str, ...] = ()
     plan: Any = None
+    indices: Indices | None = None
 
 
 # What a format calls for the sources inside its own, with their place.

@@ -8,6 +8,7 @@ from typing import Any
 from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import AXES
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, warn_caller
 from qiskit_bayes_tomo._io.assembly.hints import Hints, Register
@@ -30,8 +31,9 @@ def load_counts(
     outcomes: str | None = None,
     axes: str = AXES,
     columns: Mapping[str, Any] | None = None,
-) -> PauliCounts:
-    """Read one data set of Pauli-basis counts from a file, a Qiskit object or plain values.
+    measurement_basis: Any = None,
+) -> Any:
+    """Read one data set of counts from a file, a Qiskit object or plain values.
 
     A source with several data sets is refused: `load_many` reads those. Repeats of a setting are
     pooled, with a warning if they disagree.
@@ -50,25 +52,37 @@ def load_counts(
         columns: Which column of a table is the "basis", "outcome", "preparation", "count" or
             "exposure", and which are a "label" of data sets or are to "ignore". A list gives a
             column for each qubit, with qubit 0 last; for "count", one for each outcome.
+        measurement_basis: What the source's indices or names stand for, if not Z, X and Y: a
+            `LocalMeasurementBasis` of Qiskit's, or a mapping of each to an axis (x, y, z) or to the
+            one-qubit state that reads 0.
 
     Returns:
-        The counts, of any width.
+        The counts, of any width: `PauliCounts`, or `LocalCounts` if there are other axes.
 
     >>> load_counts([{"0x1": 7}], bases=["xz"], label_order="qubit0-first").to_dict()
     {'ZX': {'01': 7}}
     """
-    hints = Hints(bases, shots, register, label_order, bit_order, outcomes, axes, columns)
+    hints = Hints(
+        bases,
+        shots,
+        register,
+        label_order,
+        bit_order,
+        outcomes,
+        axes,
+        columns,
+        measurement_basis=measurement_basis,
+    )
     with naming_source(source):
         data_sets = read_data_sets(source, hints, by_delivery=False)
         _refuse_processes(data_sets)
         if len(data_sets) > 1:
             raise several_data_sets(data_sets, "load_many reads them all, and fit_many fits them")
-        counts: PauliCounts = _unmitigated(data_sets, hints)[data_sets[0].key]
-        return counts
+        return _unmitigated(data_sets, hints)[data_sets[0].key]
 
 
 def load_process_counts(
-    source: Any, *, preparation_basis: str | None = None, key: str | None = None, **hints: Any
+    source: Any, *, preparation_basis: Any = None, key: str | None = None, **hints: Any
 ) -> ProcessCounts:
     """Read the counts of one process tomography from a file, a Qiskit object or plain values.
 
@@ -77,7 +91,9 @@ def load_process_counts(
             its preparation in a column or a key, as "ZpXm|XZ" and "HD|XZ" do.
         preparation_basis: What a `p_idx` counts through: "pauli4" for Qiskit's default Zp, Zm, Xp,
             Yp, or "pauli6" for Zp, Zm, Xp, Xm, Yp, Ym. By default the experiment's own, if the
-            source has it, and otherwise "pauli6" only if an index is above 3.
+            source has it, and otherwise "pauli6" only if an index is above 3. For any other
+            states, a `LocalPreparationBasis` of Qiskit's, or a mapping of the source's indices or
+            names to one-qubit states or their Bloch vectors (x, y, z).
         key: Which one to read of a source with several, such as "experiment=0".
         **hints: As for `load_counts`. `label_order` holds for the preparations too.
 
@@ -97,7 +113,8 @@ def load_process_counts(
         if key is None and len(data_sets) > 1:
             remedy = f"load_many reads them all, and key={next(iter(processes))!r} chooses one"
             raise several_data_sets(data_sets, remedy)
-        chosen = data_sets[0] if key is None else processes[check_choice("key", key, (*processes,))]
+        names = tuple(map(str, processes))
+        chosen = data_sets[0] if key is None else processes[check_choice("key", key, names)]
         counts: ProcessCounts = _unmitigated([chosen], given)[chosen.key]
         return counts
 
@@ -113,7 +130,7 @@ def load_many(source: Any, **hints: Any) -> dict[str, Any]:
     Returns:
         The data sets in the source's order, under keys that say which each is, such as
         "theta=180". A source with a single data set gives the key "counts". Each is a
-        `PauliCounts`, or a `ProcessCounts` if its circuits have preparations.
+        `PauliCounts` or a `LocalCounts`, or a `ProcessCounts` if its circuits have preparations.
 
     >>> sweep = [{"theta": t, "counts": {"Z": {bit: 9}}} for t, bit in [(0, "0"), (180, "1")]]
     >>> {key: counts.to_dict() for key, counts in load_many(sweep).items()}
@@ -150,7 +167,7 @@ def _refuse_processes(data_sets: Sequence[DataSet]) -> None:
             )
 
 
-def counts_of(data_set: DataSet, hints: Hints) -> PauliCounts | ProcessCounts:
+def counts_of(data_set: DataSet, hints: Hints) -> PauliCounts | LocalCounts | ProcessCounts:
     if is_process(data_set):
         return process_counts(data_set, hints)
     if any(circuit.conditions for circuit in data_set.circuits):

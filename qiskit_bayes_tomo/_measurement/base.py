@@ -10,8 +10,9 @@ where G^+ is the pseudo-inverse. Its transpose turns weights w into the scores h
 which sum(h f) is an unbiased estimate of sum(w c). The scores are a dual frame of the measurement.
 
 G is never formed. Each kind of measurement gives its eigenvectors, the principal axes, and the
-inverse of its eigenvalues, which is the most that an estimate along that axis can vary. A is the
-map of a perfect readout: `readout` turns coefficients into those that it would need.
+inverse of its eigenvalues, which is the most that an estimate along that axis can vary. On Pauli
+axes A is the map of a perfect readout, and `coefficient_readout` turns coefficients into those "as
+read" that it would need. On tilted axes no such map exists, and A includes the readout error.
 
 To add a kind of measurement, subclass `Measurement`, and add a line to `kinds.py`.
 """
@@ -24,7 +25,9 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
+from qiskit_bayes_tomo._data.counts import circuit_settings, run_of
 from qiskit_bayes_tomo._measurement.frequencies import Frequencies
+from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps
 from qiskit_bayes_tomo._measurement.readout import PAULI_DIGITS, Readout
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 
@@ -73,14 +76,16 @@ class Regression(NamedTuple):
         values: Each condition's mean parity, times the root of its shots.
         variances: The variances of `values`.
         shots: Each condition's shots.
-        summed: Its noise is independent of the other such regressions', so their tests add up.
+        include_in_total: Its test is also added to those of the other such regressions.
+        overlap: The covariance of its test with that total, over its own variance.
     """
 
     span: np.ndarray
     values: np.ndarray
     variances: np.ndarray
     shots: np.ndarray
-    summed: bool
+    include_in_total: bool
+    overlap: float = 1.0
 
 
 class Measurement(ABC):
@@ -89,15 +94,18 @@ class Measurement(ABC):
     Attributes:
         data: What the user gave.
         readout: The assignment errors, and the uncertainty of their calibration.
+        coefficient_readout: The part of `readout` that acts on the coefficients, outside A.
         subject: What the measurement is of.
+        tilted: Whether some axis is not Z, X or Y.
         row_name: What one row of the table is called.
     """
 
     subject: ClassVar[Literal["state", "process"]] = "state"
     row_name: ClassVar[str] = "setting"
+    tilted: ClassVar[bool] = False
 
     def __init__(self, data: Any, readout: Readout) -> None:
-        self.data, self.readout = data, readout
+        self.data, self.readout, self.coefficient_readout = data, readout, readout
 
     # What was measured.
 
@@ -112,9 +120,25 @@ class Measurement(ABC):
         return bool(self.data.complete)
 
     @property
+    def well_determined(self) -> bool:
+        """Whether the rows are complete, and so even that a fit may start from `moments`."""
+        return self.complete
+
+    @property
+    def random(self) -> bool:
+        """Whether the axes are tilted, and pass the test of having been drawn at random."""
+        return False
+
+    @property
     @abstractmethod
+    def maps(self) -> LikelihoodMaps:
+        """The compiled maps that give the likelihood of a factor."""
+
+    @cached_property
     def frequencies(self) -> Frequencies:
-        """f, and its noise."""
+        """f, and its noise. Data that hold no run must give their own."""
+        data = self.data
+        return Frequencies(data.counts, run_of(data).randomisations, circuit_settings(data))
 
     @property
     @abstractmethod
@@ -137,6 +161,19 @@ class Measurement(ABC):
         return None
 
     @property
+    def axes(self) -> np.ndarray | None:
+        """Each row's unit vector (z, x, y) on each qubit, if a row measures all the qubits."""
+        return None if (indices := self.pauli_axes) is None else np.eye(3)[indices]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """Scores for reading 0 and 1 whose mean is the qubit's mean along its axis.
+
+        Their shape is (n, 2), or (n, rows, 2) if they differ from row to row.
+        """
+        return self.readout.signs
+
+    @property
     def preparation_groups(self) -> np.ndarray:
         """For each row, a number that is shared by the rows that measure the same state."""
         return np.zeros(len(self.frequencies.shots), dtype=np.intp)
@@ -153,11 +190,20 @@ class Measurement(ABC):
 
     @abstractmethod
     def forward(self, coefficients: np.ndarray) -> np.ndarray:
-        """A c: the outcome probabilities under a perfect readout, of shape (rows, K)."""
+        """A c: the outcome probabilities of coefficients as read, of shape (rows, K)."""
 
     @abstractmethod
     def adjoint(self, table: np.ndarray) -> np.ndarray:
         """A^T table."""
+
+    def weighted(self, table: np.ndarray) -> np.ndarray:
+        """The table times the weights of the least squares, which are K N."""
+        return np.asarray(table.shape[1] * self.frequencies.shots[:, None] * table)
+
+    @property
+    def white_probabilities(self) -> np.ndarray | float:
+        """A c for the coefficients 1, 0, 0, ... as read."""
+        return 1 / int(self.frequencies.counts.shape[1])
 
     @property
     @abstractmethod
@@ -204,11 +250,22 @@ class Measurement(ABC):
         """
         return None
 
+    def pauli_row_weights(self, letters: np.ndarray) -> np.ndarray | None:
+        """The weight of each row's parity in one Pauli's estimate; None if it is not measured.
+
+        `letters` are 0, 1, 2, 3 for I, Z, X, Y. Only the settings of a wide state are asked.
+        """
+        raise NotImplementedError
+
     def ensemble_probabilities(self, states: Ensemble) -> np.ndarray:
         """Those of the ensemble's mean, as read. A kind may do without its 4^n coefficients."""
-        return self.forward(self.readout.as_read(states.mean_coefficients))
+        return self.probabilities(states.mean_coefficients)
 
     # What follows from those.
+
+    def probabilities(self, coefficients: np.ndarray) -> np.ndarray:
+        """Those of a state's outcomes, with readout error."""
+        return self.forward(self.coefficient_readout.as_read(coefficients))
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """G^+ right."""
@@ -216,13 +273,11 @@ class Measurement(ABC):
 
     def invert(self, table: np.ndarray) -> np.ndarray:
         """The least-squares coefficients, as read, of a table of frequencies."""
-        weighted = table.shape[1] * self.frequencies.shots[:, None] * table
-        return self.solve(self.adjoint(weighted))
+        return self.solve(self.adjoint(self.weighted(table)))
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
         """The transpose of `invert`: the dual frame's scores, for weights on c as read."""
-        table = self.forward(self.solve(weights))
-        return np.asarray(table.shape[1] * self.frequencies.shots[:, None] * table)
+        return self.weighted(self.forward(self.solve(weights)))
 
     def measured_part(self, coefficients: np.ndarray) -> np.ndarray:
         """The orthogonal projection onto what the rows measure."""
@@ -236,7 +291,8 @@ class Measurement(ABC):
 
     def mitigated(self, coefficients: np.ndarray) -> np.ndarray:
         """The measured coefficients of a state before readout, from its estimate as read."""
-        state = self.measured_part(self.readout.mitigated(np.append(1.0, coefficients[1:])))
+        as_read = np.append(1.0, coefficients[1:])
+        state = self.measured_part(self.coefficient_readout.mitigated(as_read))
         state[0] = 1.0
         return state
 
@@ -252,10 +308,11 @@ class Measurement(ABC):
 
     @cached_property
     def moments(self) -> PauliMoments:
-        return PauliMoments(self.means, self.readout.contrast_power(self.shots_as_read, 2))
+        shots = self.coefficient_readout.contrast_power(self.shots_as_read, 2)
+        return PauliMoments(self.means, shots)
 
-    def calibration_variance(self, weights: np.ndarray) -> float:
-        """What an estimate of sum(weights * c) inherits from the readout calibration.
+    def calibration_variance(self, weights: np.ndarray, scores: np.ndarray) -> float:
+        """What the estimate of sum(weights * c) by these `scores` inherits from the calibration.
 
         The slopes are taken at `means`, since a fitted state's bias would carry into them.
         """
@@ -263,13 +320,16 @@ class Measurement(ABC):
             return 0.0
         return self.readout.calibration_variance(weights, self.means, PAULI_DIGITS)
 
-    def calibration_changes(self) -> Iterator[np.ndarray]:
-        """How `means` changes with one standard error of each of the calibration's errors."""
-        return self.readout.changes(self.means)
+    def calibration_changes(self, state: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """How `means` changes with one standard error of each of the calibration's errors.
+
+        The slopes are taken at the coefficients `state`, or by default at what was observed.
+        """
+        return self.readout.changes(self.means if state is None else state)
 
     def mitigated_error(self, error: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """From an error of the coefficients as read to one of `means`, calibration's included."""
-        error = self.readout.mitigated(error)
+        error = self.coefficient_readout.mitigated(error)
         for change in self.calibration_changes():
             error = error + rng.standard_normal() * change
         return self.measured_part(error)

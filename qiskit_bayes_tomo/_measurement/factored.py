@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qiskit_bayes_tomo._measurement.kernels.per_setting import ket_probabilities
+from qiskit_bayes_tomo._data.effects import unitaries_of
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import apply_local
 from qiskit_bayes_tomo._states.response import assignment_matrices
@@ -12,7 +12,10 @@ _CHUNK_ENTRIES = 2**17
 
 
 def mean_probabilities(states: Ensemble, axes: np.ndarray) -> np.ndarray:
-    """Those of the ensemble's mean in the settings `axes`, before readout; of shape (S, d)."""
+    """Those of the ensemble's mean before readout, of shape (S, d).
+
+    `axes` has each setting's unit vector (z, x, y) on each qubit.
+    """
     step, draws = max(1, _CHUNK_ENTRIES >> states.num_qubits), range(len(states))
     chunks = [axes[start : start + step] for start in range(0, len(axes), step)]
     return np.concatenate(
@@ -21,7 +24,11 @@ def mean_probabilities(states: Ensemble, axes: np.ndarray) -> np.ndarray:
 
 
 def _probabilities(states: Ensemble, draw: int, axes: np.ndarray) -> np.ndarray:
-    ideal = sum(ket_probabilities(ket, axes) for ket in states.factors[draw])
-    pairs = states.responses[draw][np.arange(states.num_qubits)[:, None], axes.T]
-    floor = np.full((len(axes), 1), states.floor(draw) / 2**states.num_qubits)
-    return apply_local(assignment_matrices(pairs), ideal + floor)
+    """The noise turns each axis, and flips the bit that is measured along the turned one."""
+    scales, shifts = np.moveaxis(states.responses[draw], 2, 0)
+    turned, dim = (axes * scales).swapaxes(0, 1), 2**states.num_qubits
+    gates, ideal = unitaries_of(turned), np.full((len(axes), dim), states.floor(draw) / dim)
+    for ket in states.factors[draw]:
+        ideal += np.abs(apply_local(gates, np.broadcast_to(ket, ideal.shape))) ** 2
+    pairs = np.stack([np.linalg.norm(turned, axis=2), np.sum(axes * shifts, axis=2).T], axis=2)
+    return apply_local(assignment_matrices(pairs), ideal)

@@ -79,15 +79,24 @@ class Frequencies:
         """f. It is not kept, since it can be large."""
         return np.asarray(self.counts / self.shots[:, None])
 
-    def estimate(self, scores: np.ndarray, dispersion: float) -> LinearEstimate:
-        """sum(scores * f), for counts that vary `dispersion` times more than they should."""
+    def estimate(
+        self, scores: np.ndarray, dispersion: float, expected: np.ndarray | None = None
+    ) -> LinearEstimate:
+        """sum(scores * f), for counts that vary `dispersion` times more than they should.
+
+        Rows of one shot take their variance from the probabilities `expected`, if those are given.
+        """
         frequencies, shots = self.table, self.shots
         value = float(np.vdot(scores, frequencies))
         reach = np.ptp(scores, axis=1) ** 2 / shots**2
         if not reach.any():
             return LinearEstimate(value, 0.0)
         # The pseudo-shots go where they matter. A row of one shot shows no spread of its own.
-        pseudo_shots = PSEUDO_SHOTS * reach / reach.sum() + (shots == 1)
+        pseudo_shots, single = PSEUDO_SHOTS * reach / reach.sum(), shots == 1
+        if expected is None:
+            pseudo_shots += single
+        else:
+            frequencies[single] = expected[single] / expected[single].sum(axis=1, keepdims=True)
         share = (pseudo_shots / (shots + pseudo_shots))[:, None]
         frequencies = (1 - share) * frequencies + share / scores.shape[1]
         centred = scores - np.sum(scores * frequencies, axis=1, keepdims=True)
@@ -123,8 +132,8 @@ class Frequencies:
         return np.asarray(noise)
 
     def parities(self, signs: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Each row's mean of the product of `signs[q, bit]`, over each subset of the qubits q."""
-        return apply_local(parity_matrices(signs), self.counts[rows] / self.shots[rows, None])
+        """Each row's mean of the product of the qubits' `signs`, over each subset of the qubits."""
+        return apply_local(parity_matrices(signs, rows), self.counts[rows] / self.shots[rows, None])
 
     def parity_variances(self, signs: np.ndarray) -> np.ndarray:
         """An unbiased estimate of the variance of `parities`, were the shots independent."""
@@ -137,7 +146,7 @@ class Frequencies:
             return np.zeros(self.counts.shape)
         excess = -self._twirled_shares[:, None] * self.parity_variances(signs)
         for rows, deviations in self._deviations():
-            np.add.at(excess, rows, apply_local(parity_matrices(signs), deviations) ** 2)
+            np.add.at(excess, rows, apply_local(parity_matrices(signs, rows), deviations) ** 2)
         return np.asarray(excess)
 
     @cached_property
@@ -174,6 +183,16 @@ class Frequencies:
             yield rows, part.deviations(part.tally.table()) / self.shots[rows, None]
 
 
-def parity_matrices(signs: np.ndarray) -> np.ndarray:
-    """For each qubit, from its two outcomes to leaving it out of a product or putting it in."""
-    return np.stack([np.ones_like(signs), signs], axis=1)
+def parity_matrices(signs: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    """For each qubit, from its two outcomes to leaving it out of a product or putting it in.
+
+    `signs` has the shape (n, 2), or (n, all rows, 2) if they differ from row to row.
+    """
+    own = signs[:, rows] if signs.ndim == 3 else signs
+    return np.stack([np.ones_like(own), own], axis=-2)
+
+
+def sign_variances(means: np.ndarray, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of one shot of +1 or -1, from the mean of several: unbiased, and cautious."""
+    unbiased = np.where(shots > 1, (1 - means**2) * shots / np.maximum(shots - 1, 1), 1.0)
+    return unbiased, np.minimum(unbiased + 2 * PSEUDO_SHOTS / shots, 1.0)

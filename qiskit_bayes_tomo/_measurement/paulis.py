@@ -9,12 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, run_of
+from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import PauliExpectations, pauli_indices
 from qiskit_bayes_tomo._data.labels import PAULIS, decode_labels
 from qiskit_bayes_tomo._measurement.base import CoefficientVariances, Measurement
 from qiskit_bayes_tomo._measurement.factored import mean_probabilities
 from qiskit_bayes_tomo._measurement.frequencies import PSEUDO_SHOTS, Frequencies
+from qiskit_bayes_tomo._measurement.maps import ObservableMaps, PauliMaps
 from qiskit_bayes_tomo._measurement.pauli_map import PauliMap
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._states.ensemble import Ensemble
@@ -40,7 +41,8 @@ class _PauliMeasurement(Measurement):
     @cached_property
     def axis_errors(self) -> np.ndarray:
         spread = np.maximum(1 - self.means_as_read**2, 0) + PSEUDO_SHOTS * self.axis_variances
-        return np.append(0.0, np.sqrt(spread * self.axis_variances)[1:])
+        variances = self.readout.contrast_power(spread * self.axis_variances, -2)
+        return np.append(0.0, np.sqrt(variances)[1:])
 
     def coefficient_variances(self) -> CoefficientVariances:
         known = np.append(True, self._shots[1:] > 1)
@@ -75,9 +77,8 @@ class PauliSettings(_PauliMeasurement):
     data: PauliCounts
 
     @cached_property
-    def frequencies(self) -> Frequencies:
-        data = self.data
-        return Frequencies(data.counts, run_of(data).randomisations, circuit_settings(data))
+    def maps(self) -> PauliMaps:
+        return PauliMaps(self.data)
 
     @property
     def row_labels(self) -> list[str]:
@@ -101,8 +102,12 @@ class PauliSettings(_PauliMeasurement):
     def adjoint(self, table: np.ndarray) -> np.ndarray:
         return self._map.adjoint(table)
 
+    def pauli_row_weights(self, letters: np.ndarray) -> np.ndarray | None:
+        shots = self.frequencies.shots * ((self.pauli_letters == letters) | (letters == 0)).all(1)
+        return shots / shots.sum() if shots.any() else None
+
     def ensemble_probabilities(self, states: Ensemble) -> np.ndarray:
-        return self.readout.misread(mean_probabilities(states, self.pauli_axes))
+        return self.readout.misread(mean_probabilities(states, np.eye(3)[self.pauli_axes]))
 
     def bernstein_variance(self, shortfall: float) -> float:
         """From the largest term of the sum over shots, as in Guta et al.
@@ -140,6 +145,10 @@ class PauliObservables(_PauliMeasurement):
 
     data: PauliExpectations
     row_name = "observable"
+
+    @cached_property
+    def maps(self) -> ObservableMaps:
+        return ObservableMaps(self.data)
 
     @cached_property
     def frequencies(self) -> Frequencies:

@@ -16,11 +16,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import hadamard
 
-from qiskit_bayes_tomo._data.counts import circuit_settings, run_of
+from qiskit_bayes_tomo._data.effects import numbered, row_products
+from qiskit_bayes_tomo._data.local_counts import effects_of
+from qiskit_bayes_tomo._data.local_process_counts import LocalProcessCounts, inputs_of
 from qiskit_bayes_tomo._data.preparations import input_means
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts, choi_counts
 from qiskit_bayes_tomo._measurement.base import CoefficientVariances, Measurement, Regression
-from qiskit_bayes_tomo._measurement.frequencies import PSEUDO_SHOTS, Frequencies
+from qiskit_bayes_tomo._measurement.frequencies import sign_variances
+from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps, PauliMaps, TiltedMaps
 from qiskit_bayes_tomo._measurement.readout import Readout
 
 # A direction with less than this share of its column's largest information was not measured.
@@ -45,9 +48,7 @@ class ProcessMeasurement(Measurement):
     def __init__(self, data: ProcessCounts, readout: Readout) -> None:
         super().__init__(data, readout)
         n, self._size = data.num_qubits, 4**data.num_qubits
-        states, groups = np.unique(data.preparation_indices, axis=0, return_inverse=True)
-        # tr(rho^T P) for each distinct preparation.
-        self._inputs, self._groups = input_means(states), groups.ravel()
+        self._inputs, self._groups = self._distinct_inputs()
         self._hadamard = hadamard(2**n, dtype=float)
         subsets = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
         paulis = (data.basis_indices + 1) * 4 ** np.arange(n) @ subsets.T
@@ -55,10 +56,14 @@ class ProcessMeasurement(Measurement):
         self._cells = self._groups[:, None] * self._size + paulis
         self._shots = self._by_preparation(np.repeat(data.shots, 2**n))
 
+    def _distinct_inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        """tr(rho^T P) for each distinct preparation, and which of those each circuit has."""
+        states, groups = np.unique(self.data.preparation_indices, axis=0, return_inverse=True)
+        return input_means(states), groups.ravel()
+
     @cached_property
-    def frequencies(self) -> Frequencies:
-        data = self.data
-        return Frequencies(data.counts, run_of(data).randomisations, circuit_settings(data))
+    def maps(self) -> LikelihoodMaps:
+        return PauliMaps(choi_counts(self.data))
 
     @property
     def row_labels(self) -> list[str]:
@@ -157,9 +162,7 @@ class ProcessMeasurement(Measurement):
     def _shot_variances(self) -> tuple[np.ndarray, np.ndarray]:
         """The shots times the variance of each mean, by preparation and Q: unbiased, cautious."""
         shots, frequencies = np.maximum(self._shots, 1), self.frequencies
-        means = self._parity_sums(self.data.counts) / shots
-        unbiased = np.where(shots > 1, (1 - means**2) * shots / np.maximum(shots - 1, 1), 1.0)
-        cautious = np.minimum(unbiased + 2 * PSEUDO_SHOTS / shots, 1.0)
+        unbiased, cautious = sign_variances(self._parity_sums(self.data.counts) / shots, shots)
         if (twirled := frequencies.randomisations) is None:
             return unbiased, cautious
         excess = frequencies.twirled_parity_excess(np.tile([1.0, -1.0], (self.data.num_qubits, 1)))
@@ -199,3 +202,19 @@ class ProcessMeasurement(Measurement):
     def _by_preparation(self, parities: np.ndarray) -> np.ndarray:
         sums = np.bincount(self._cells.ravel(), parities.ravel(), self._inputs.size)
         return sums.reshape(self._inputs.shape)
+
+
+class AnyPreparations(ProcessMeasurement):
+    """Pauli settings after any product states, which only the likelihood has to treat apart."""
+
+    data: LocalProcessCounts
+
+    def _distinct_inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        inputs = inputs_of(self.data)
+        groups = numbered(inputs)
+        distinct = inputs[np.unique(groups, return_index=True)[1]]
+        return row_products(list(distinct.swapaxes(0, 1))), groups
+
+    @cached_property
+    def maps(self) -> LikelihoodMaps:
+        return TiltedMaps(effects_of(self.data), inputs_of(self.data), self.data.counts)

@@ -47,13 +47,18 @@ class Readout:
     """
 
     def __init__(self, model: ReadoutModel | None, num_qubits: int, *, twirled: bool) -> None:
-        self.model, self.num_qubits, self._twirled = model, num_qubits, twirled
+        self.model, self.num_qubits, self.twirled = model, num_qubits, twirled
         self._response = readout_response(model, num_qubits)
 
     @property
     def contrasts(self) -> np.ndarray:
         """s of each qubit."""
         return self._response[:, 0, 0]
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """t of each qubit."""
+        return self._response[:, 0, 1]
 
     @property
     def signs(self) -> np.ndarray:
@@ -100,12 +105,12 @@ class Readout:
         # One more flip and one more good shot keep an error never seen from counting as known.
         rates = (model.errors * model.shots + 1) / (model.shots + 2)
         scale = np.sqrt(rates * (1 - rates) / model.shots) / self.contrasts[:, None]
-        return CalibrationSteps(scale, scale * ([0, 0] if self._twirled else [1, -1]))
+        return CalibrationSteps(scale, scale * ([0, 0] if self.twirled else [1, -1]))
 
-    def changes(self, means: np.ndarray) -> Iterator[np.ndarray]:
-        """How mitigated Pauli coefficients change under each of the `steps`."""
+    def changes(self, means: np.ndarray, digits: int = PAULI_DIGITS) -> Iterator[np.ndarray]:
+        """How mitigated means in the layout `digits` change under each of the `steps`."""
         for qubit, steps in enumerate(zip(*self.steps, strict=True)):
-            split = means.reshape(-1, PAULI_DIGITS, PAULI_DIGITS**qubit)
+            split = means.reshape(-1, digits, digits**qubit)
             for scale, shift in zip(*steps, strict=True):
                 change = np.zeros_like(split)
                 change[:, 1:] = scale * split[:, 1:] + shift * split[:, :1]

@@ -18,7 +18,7 @@ from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import (
     Estimate,
 )
-from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
+from qiskit_bayes_tomo._intervals.tilted import estimator_of
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer
@@ -41,9 +41,7 @@ class Result(Generic[_Data]):
         self._posterior = record.fit.draws
         self._measurement = measurement_of(record.data, record.readout)
         dispersion = variance_inflation(record.diagnostics)
-        self._estimator = ObservableEstimator(
-            self._measurement, record.fit, record.fitter, dispersion
-        )
+        self._estimator = estimator_of(self._measurement, record.fit, record.fitter, dispersion)
 
     @property
     def data(self) -> _Data:

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
 from qiskit_bayes_tomo._data.readout import readout_on
 from qiskit_bayes_tomo._errors import DataError
@@ -28,7 +27,7 @@ def reduced_record(record: FitRecord, qubits: list[int]) -> FitRecord:
 
 
 def _marginal(data: Data, qubits: list[int]) -> Data:
-    if isinstance(data, PauliCounts):
+    if not isinstance(data, PauliExpectations):
         return data.marginal(qubits)
     letters = np.array([list(label[::-1]) for label in data.labels])
     rows = (np.delete(letters, qubits, axis=1) == "I").all(axis=1)

@@ -53,8 +53,8 @@ class TomographyResult(Result[Data]):
     def __init__(self, record: FitRecord) -> None:
         super().__init__(record)
         self._eigenvalues: list[Estimate] = []
-        by_setting = self._measurement.pauli_axes is not None and not self._measurement.complete
-        factored = by_setting and record.fit.wide_factors is not None
+        wide, measurement = record.fit.wide_factors is not None, self._measurement
+        factored = wide and measurement.axes is not None and not measurement.complete
         self._quantities = (FactoredQuantities if factored else StateQuantities)(self._estimator)
 
     @property

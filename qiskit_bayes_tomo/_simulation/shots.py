@@ -1,21 +1,25 @@
-"""Simulated Pauli measurements of a known state."""
+"""Simulated measurements of a known state."""
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qiskit_bayes_tomo._data.counts import PauliCounts
+from qiskit_bayes_tomo._data.effects import effects_of_axes
 from qiskit_bayes_tomo._data.expectations import PauliExpectations
 from qiskit_bayes_tomo._data.labels import AXES, MAX_SHOTS, PAULIS, as_label_list, encode_labels
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.tally import require_table_memory
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._measurement.factored import mean_probabilities
 from qiskit_bayes_tomo._measurement.kernels.per_setting import ket_probabilities
 from qiskit_bayes_tomo._measurement.pauli_map import PauliMap
 from qiskit_bayes_tomo._options import check_integer, check_real
+from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of, to_coefficients
 from qiskit_bayes_tomo._states.response import assignment_matrices, readout_response
 from qiskit_bayes_tomo._targets.operands import as_state
@@ -23,27 +27,53 @@ from qiskit_bayes_tomo._targets.operands import as_state
 _CHUNK_ENTRIES = 2**20
 
 
+@overload
+def sample_counts(
+    state: Any,
+    shots: ArrayLike,
+    *,
+    bases: Iterable[str] | None = ...,
+    readout: ReadoutModel | None = ...,
+    white_noise: float = ...,
+    seed: int | np.random.Generator | None = ...,
+) -> PauliCounts: ...
+
+
+@overload
+def sample_counts(
+    state: Any,
+    shots: ArrayLike,
+    *,
+    axes: ArrayLike,
+    readout: ReadoutModel | None = ...,
+    white_noise: float = ...,
+    seed: int | np.random.Generator | None = ...,
+) -> LocalCounts: ...
+
+
 def sample_counts(
     state: Any,
     shots: ArrayLike,
     *,
     bases: Iterable[str] | None = None,
+    axes: ArrayLike | None = None,
     readout: ReadoutModel | None = None,
     white_noise: float = 0.0,
     seed: int | np.random.Generator | None = None,
-) -> PauliCounts:
-    """Counts of `state` in each of `bases`, by default all 3^n.
+) -> PauliCounts | LocalCounts:
+    """Counts of `state` in each of `bases`, by default all 3^n, or along any `axes`.
 
     Args:
         state: A state, a unitary circuit or an array. A ket needs no d x d matrix.
         shots: One number, or one for each basis.
         bases: The settings' labels.
+        axes: Instead, Bloch vectors of shape (settings, n, 3), such as those of `random_axes`.
         readout: Assignment errors to apply.
         white_noise: The share of the maximally mixed state to mix in.
         seed: The same seed gives the same counts.
 
     Returns:
-        The simulated counts.
+        The simulated `PauliCounts`, or with `axes` the `LocalCounts`.
 
     >>> sample_counts([0, 1], 10, bases=["Z"]).to_dict()
     {'Z': {'1': 10}}
@@ -53,20 +83,26 @@ def sample_counts(
     num_qubits = qubits_of(len(state))
     if readout is not None and readout.num_qubits != num_qubits:
         raise DataError(f"the readout model has {readout.num_qubits} qubits, not {num_qubits}")
-    if bases is None:
-        require_table_memory(3**num_qubits, num_qubits)
-    labels = _labels(bases, AXES, num_qubits)
-    require_table_memory(len(labels), num_qubits)
-    shots = _shots(shots, len(labels))
-    counts = np.empty((len(labels), len(state)), dtype=np.int64)
-    for rows, table in _probabilities(state, encode_labels(labels, letters=AXES, noun="setting")):
+    if axes is None:
+        if bases is None:
+            require_table_memory(3**num_qubits, num_qubits)
+        labels = _labels(bases, AXES, num_qubits)
+        settings = encode_labels(labels, letters=AXES, noun="setting")
+    elif bases is not None:
+        raise DataError("give bases or axes, not both")
+    elif (settings := effects_of_axes(axes)).shape[1] != num_qubits:
+        raise DataError(f"axes has {settings.shape[1]} qubits, but the state has {num_qubits}")
+    require_table_memory(len(settings), num_qubits)
+    shots = _shots(shots, len(settings))
+    counts = np.empty((len(settings), len(state)), dtype=np.int64)
+    for rows, table in (_probabilities if axes is None else _tilted_probabilities)(state, settings):
         table = (1 - white_noise) * np.maximum(table, 0) + white_noise / len(state)
         if readout is not None:
             table = apply_local(
                 assignment_matrices(readout_response(readout, num_qubits)[:, 0]), table
             )
         counts[rows] = rng.multinomial(shots[rows], table / table.sum(axis=1, keepdims=True))
-    return PauliCounts(labels, counts)
+    return PauliCounts(labels, counts) if axes is None else LocalCounts.from_axes(axes, counts)
 
 
 def sample_expectations(
@@ -111,6 +147,21 @@ def _probabilities(state: np.ndarray, axes: np.ndarray) -> Iterator[tuple[slice,
             yield rows, PauliMap(axes[rows]).forward(coefficients)
         else:
             yield rows, ket_probabilities(state, axes[rows])
+
+
+def _tilted_probabilities(
+    state: np.ndarray, effects: np.ndarray
+) -> Iterator[tuple[slice, np.ndarray]]:
+    if state.ndim == 1:
+        yield slice(None), mean_probabilities(Ensemble.of_factor(state[None]), effects[..., 1:])
+        return
+    coefficients, step = to_coefficients(state), max(1, _CHUNK_ENTRIES // state.size)
+    # Each qubit's two effects (I +- v . sigma) / 2, as rows of Pauli coefficients.
+    matrices = ([1, 0, 0, 0] + effects.swapaxes(0, 1)[:, :, None] * [[1], [-1]]) / 2
+    for start in range(0, len(effects), step):
+        own = matrices[:, start : start + step]
+        each = np.broadcast_to(coefficients, (own.shape[1], state.size))
+        yield slice(start, start + step), apply_local(own, each)
 
 
 def _checked_state(given: Any) -> np.ndarray:

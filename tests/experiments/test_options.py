@@ -93,7 +93,7 @@ def test_two_targets_or_two_bases_do_not_pass_in_silence():
 
 def test_a_custom_basis_is_not_forgotten_by_a_new_analysis():
     data = run(StateTomography(lopsided(1), measurement_basis=TILTED), shots=4000)
-    assert "'tilted' is not supported" in quick().run(data).block_for_results().errors()
+    assert fidelity(quick(target=lopsided(1)).run(data)) > 0.97
     assert fidelity(quick(fitter="linear_inversion", target=lopsided(1)).run(data)) > 0.97
 
 

@@ -1,8 +1,9 @@
-"""Choosing a subset of the 3^n settings."""
+"""Drawing settings at random: among the 3^n Pauli settings, or along any axes."""
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.labels import MAX_QUBITS, decode_labels
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS, MAX_WIDTH, decode_labels
+from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer
 
 
@@ -49,3 +50,28 @@ def random_bases(
     ['X', 'Y', 'Z']
     """
     return decode_labels(np.array(random_basis_indices(num_qubits, count, seed=seed)))
+
+
+def random_axes(
+    num_qubits: int, count: int, *, seed: int | np.random.Generator | None = None
+) -> np.ndarray:
+    """`count` settings, with an independent axis for each qubit that is uniform on the sphere.
+
+    Those are the axes that Haar-random one-qubit unitaries measure along.
+
+    Args:
+        num_qubits: The length of a setting.
+        count: How many.
+        seed: The same seed gives the same settings.
+
+    Returns:
+        Unit vectors (x, y, z) of shape (count, num_qubits, 3), for `LocalCounts.from_axes`.
+
+    >>> random_axes(2, 50, seed=1).shape
+    (50, 2, 3)
+    """
+    num_qubits = check_integer("num_qubits", num_qubits, low=1, high=MAX_WIDTH)
+    count = check_integer("count", count, low=1)
+    require_memory(64.0 * count * num_qubits, job=f"{count} settings", advice="Draw fewer.")
+    vectors = np.random.default_rng(seed).standard_normal((count, num_qubits, 3))
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=2, keepdims=True))

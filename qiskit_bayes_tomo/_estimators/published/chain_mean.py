@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import worker_threads
-from qiskit_bayes_tomo._data.expectations import paulis_per_shot
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.linear import least_squares_state
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
@@ -65,7 +64,7 @@ def probability_weights(problem: Problem, lam: float | None) -> tuple[np.ndarray
     """Each Pauli's weight in lam * ||A(rho) - f||^2, and lam, by default half the mean shots."""
     shots = float(problem.data.shots.mean())
     lam = shots / 2 if lam is None else check_real("lam", lam, strict=False)
-    return lam * problem.moments.shots / (shots * paulis_per_shot(problem.data)), lam
+    return lam * problem.moments.shots / (shots * problem.measurement.paulis_per_shot), lam
 
 
 def chain_lengths(steps: int | None, burn_in: int | None, default_burn_in: int) -> Lengths:

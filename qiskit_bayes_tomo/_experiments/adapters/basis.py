@@ -1,19 +1,22 @@
-"""From a Qiskit Experiments measurement basis to a readout model."""
+"""From a Qiskit Experiments measurement basis to its effects and its readout model."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qiskit_experiments.data_processing import LocalReadoutMitigator
 from qiskit_experiments.library.tomography.basis import LocalMeasurementBasis, PauliMeasurementBasis
 
+from qiskit_bayes_tomo._data.effects import contrasts, unit_axes
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._experiments.adapters.records import Tomography
 from qiskit_bayes_tomo._io.calibration import QubitErrors, readout_of_routes, routes_of
-from qiskit_bayes_tomo._states.pauli import PAULI_MATRICES
+from qiskit_bayes_tomo._io.parsing.elements import qiskit_elements
+from qiskit_bayes_tomo._states.pauli import to_matrix
 
+_PAULIS = np.eye(4)[1:]
 EXACT_READOUT = Caution(
     "The readout errors are taken as exact, so the error bars leave out their own uncertainty. "
     "Set the calibration_shots option to carry it through.",
@@ -21,51 +24,85 @@ EXACT_READOUT = Caution(
 )
 
 
+class Measurements(NamedTuple):
+    """What a basis measures on some qubits.
+
+    Attributes:
+        effects: Of shape (qubits, elements, 4); None if the elements are Z, X and Y.
+        readout: The assignment errors that each qubit's elements share, which `effects` leave out.
+    """
+
+    effects: np.ndarray | None
+    readout: ReadoutModel | None
+
+
+def basis_effects(basis: Any, qubits: Sequence[int]) -> np.ndarray | None:
+    """Each qubit's elements, or None unless all measure one qubit and have two outcomes."""
+    if basis is None:
+        return np.tile(_PAULIS, (len(qubits), 1, 1))
+    each = [qiskit_elements(basis, "measurement", qubit) for qubit in qubits]
+    return None if any(own is None for own in each) else np.array(each)
+
+
 def pauli_errors(basis: Any, qubits: Sequence[int]) -> np.ndarray | None:
     """Each qubit's assignment errors if `basis` measures Z, X and Y, and None if it does not."""
-    if basis is None:
-        return np.zeros((len(qubits), 2))
-    if not isinstance(basis, LocalMeasurementBasis):
-        return None
-    if any(len(group) > 1 for group in getattr(basis, "_qubit_povms", ())):
-        return None
-    errors = []
-    for qubit in qubits:
-        shapes = (
-            basis.index_shape([qubit]),
-            basis.outcome_shape([qubit]),
-            basis.matrix_shape([qubit]),
-        )
-        if shapes != ((3,), (2,), (2,)):
-            return None
-        effects = np.array([basis.matrix([axis], 0, [qubit]) for axis in range(3)])
-        read_0, misread_1 = effects[0].diagonal().real
-        expected = (read_0 + misread_1) * np.eye(2) + (read_0 - misread_1) * PAULI_MATRICES[1:]
-        if read_0 <= misread_1 or not np.allclose(effects, expected / 2, atol=1e-9):
-            return None
-        errors.append((1 - read_0, misread_1))
-    return np.round(errors, 14) + 0.0
+    effects = basis_effects(basis, qubits)
+    return _shared_errors(effects) if effects is not None and _are_paulis(effects) else None
 
 
-def readout_of(
+def is_custom(basis: Any, qubits: Sequence[int]) -> bool:
+    """Whether our fitters take the basis, though its elements are not Z, X and Y."""
+    if getattr(basis, "_mitigator", None) is not None or not qubits:
+        return False
+    return basis_effects(basis, qubits) is not None and pauli_errors(basis, qubits) is None
+
+
+def is_supported(basis: Any, qubits: Sequence[int]) -> bool:
+    """A mitigator that lacks a qubit is a mistake, which `measurements_of` names."""
+    return (
+        getattr(basis, "_mitigator", None) is not None or basis_effects(basis, qubits) is not None
+    )
+
+
+def measurements_of(
     basis: Any, qubits: Sequence[int], calibration_shots: ArrayLike | None
-) -> ReadoutModel | None:
-    """The readout model inside `basis`, if it has one. A mitigator does not keep its shots."""
+) -> Measurements:
+    """A mitigator does not keep its shots, so they are given."""
     mitigator = getattr(basis, "_mitigator", None)
     if mitigator is not None and not set(qubits) <= set(mitigator.qubits):
         raise DataError(
             f"the mitigator covers qubits {list(mitigator.qubits)}, but qubits {list(qubits)} "
             "were measured; set measurement_qubits to the physical qubits"
         )
-    if (errors := pauli_errors(basis, qubits)) is None:
+    if (effects := basis_effects(basis, qubits)) is None:
         raise DataError(
-            f"the measurement basis {basis.name!r} is not supported: this fitter needs qubits "
-            "measured in Z, X and Y, and not qudits or a custom basis. Qiskit's fitters, such as "
-            "'linear_inversion' and 'cvxpy_gaussian_lstsq', take any basis"
+            f"this fitter does not support {unsupported(basis)}; Qiskit's fitters, such as "
+            "'linear_inversion' and 'cvxpy_gaussian_lstsq', do"
         )
+    if (errors := _shared_errors(effects)) is None:
+        return Measurements(effects, None)
+    ideal = None if _are_paulis(effects) else np.insert(unit_axes(effects), 0, 0.0, axis=2)
     if mitigator is None and not errors.any():
+        return Measurements(ideal, None)
+    return Measurements(ideal, ReadoutModel(errors, calibration_shots))
+
+
+def unsupported(basis: Any) -> str:
+    return f"the basis {basis.name!r}, which has qudits, more than two outcomes or joint elements"
+
+
+def _are_paulis(effects: np.ndarray) -> bool:
+    return effects.shape[1:] == _PAULIS.shape and np.allclose(
+        unit_axes(effects), np.eye(3), atol=1e-9
+    )
+
+
+def _shared_errors(effects: np.ndarray) -> np.ndarray | None:
+    """Each qubit's P(1|0) and P(0|1), if they are the same for all of its elements."""
+    errors = (1 - contrasts(effects)[..., None] + effects[..., :1] * [-1, 1]) / 2
+    if np.ptp(errors, axis=1).max() > 1e-9:
         return None
-    return ReadoutModel(errors, calibration_shots)
+    return np.asarray(np.maximum(errors[:, 0], 0).round(14) + 0.0)
 
 
 def routed_readout(
@@ -84,10 +121,16 @@ def routed_readout(
     return readout_of_routes(known, routes)
 
 
-def mitigating_basis(readout: ReadoutModel) -> PauliMeasurementBasis:
-    """The inverse of `readout_of`, on the qubits 0, 1, 2, ..."""
-    matrices = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in readout.errors]
-    return PauliMeasurementBasis(LocalReadoutMitigator(matrices))
+def mitigating_basis(readout: ReadoutModel, ideal: np.ndarray | None) -> LocalMeasurementBasis:
+    """The inverse of `measurements_of`, on the qubits 0, 1, 2, ..."""
+    if ideal is None:
+        matrices = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in readout.errors]
+        return PauliMeasurementBasis(LocalReadoutMitigator(matrices))
+    povms = {}
+    for qubit, (up, down) in enumerate(readout.errors):
+        zeros = to_matrix((1 - up - down) * ideal[qubit] + [1 + down - up, 0, 0, 0])
+        povms[qubit,] = [[zero, np.eye(2) - zero] for zero in zeros]
+    return LocalMeasurementBasis("mitigated", default_povms=povms[0,], qubit_povms=povms)
 
 
 def check_same_measurements(analysed: Any, measured: Any, qubits: Sequence[int]) -> None:

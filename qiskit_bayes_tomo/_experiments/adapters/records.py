@@ -1,10 +1,11 @@
 """The records of an `ExperimentData`, sorted into one tomography and its calibration."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 from qiskit_experiments.framework import CompositeAnalysis, ExperimentData
 
 from qiskit_bayes_tomo._data.run import Run
@@ -16,6 +17,7 @@ from qiskit_bayes_tomo._io.circuits import Circuit, bit_positions
 from qiskit_bayes_tomo._io.formats.experiment_data import placed
 from qiskit_bayes_tomo._io.jobs.noting import noted_records
 from qiskit_bayes_tomo._io.load import several_data_sets
+from qiskit_bayes_tomo._io.parsing.elements import Elements
 from qiskit_bayes_tomo._io.sources import circuits_of
 
 Record = dict[str, Any]
@@ -40,11 +42,13 @@ class Tomography:
     Attributes:
         metadata: The experiment's own, such as "m_qubits".
         calibrations: The readout calibration circuits that were run with it.
+        hints: They say what an `m_idx` stands for.
     """
 
     records: list[Record]
     metadata: Mapping[str, Any]
     calibrations: list[_Part]
+    hints: Hints = field(default_factory=Hints)
 
     @property
     def first_metadata(self) -> Mapping[str, Any]:
@@ -54,12 +58,24 @@ class Tomography:
     def data_set(self) -> DataSet:
         """As the readers see it, with the calibration."""
         circuits = _Part(self.records, self.metadata).circuits()
-        data_sets = data_sets_of(circuits, Hints(), by_delivery=False)
+        data_sets = data_sets_of(circuits, self.hints, by_delivery=False)
         if len(data_sets) > 1:
             remedy = "analyse each alone, or use fit_many(load_many(data))"
             raise several_data_sets(data_sets, remedy)
         calibrations = [circuit for part in self.calibrations for circuit in part.circuits()]
         return replace(data_sets[0], calibrations=calibrations)
+
+    def measured_in(self, basis: Any, qubits: Sequence[int]) -> "Tomography":
+        """With its `m_idx` counting through a custom basis."""
+        return replace(self, hints=Hints(measurement_basis=Elements(basis, "measurement", qubits)))
+
+    @property
+    def indices(self) -> np.ndarray:
+        """Each circuit's `m_idx`, once the readers have checked it."""
+        data_set = self.data_set
+        if self.hints.measurement_basis is None:
+            return data_set.axes
+        return np.array([_metadata_of(self.records[row])["m_idx"] for row in data_set.rows], int)
 
     def run(self, conditional_clbits: Sequence[int] | None = None) -> Run:
         """The qubits' bits, followed by the classical bits that the experiment conditions on."""

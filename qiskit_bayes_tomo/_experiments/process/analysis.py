@@ -24,8 +24,8 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS
-from qiskit_bayes_tomo._experiments.adapters.basis import EXACT_READOUT, readout_of
-from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography, tomography_of
+from qiskit_bayes_tomo._experiments.adapters.basis import EXACT_READOUT, measurements_of
+from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography
 from qiskit_bayes_tomo._experiments.adapters.stock import Outputs, run_stock_analysis
 from qiskit_bayes_tomo._experiments.adapters.subject import choi_state_on_indices, subject_cautions
 from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
@@ -58,8 +58,9 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
     It keeps Qiskit's options and its results `state`, `process_fidelity`, `completely_positive`
     and `trace_preserving`. The `ProcessResult` is attached as the artifact "tomography_result".
 
-    Custom bases, conditional channels and unequal input and output sizes go to Qiskit's linear
-    inversion, with a warning. They are refused if you name a fitter that only this package has.
+    It takes any `LocalPreparationBasis` and `LocalMeasurementBasis` of qubits with two outcomes.
+    Qudits, conditional channels and unequal input and output sizes go to Qiskit's linear inversion,
+    with a warning. They are refused if you name a fitter that only this package has.
 
     Args:
         **options: Any analysis option. New or changed are `fitter` ("bm_langevin", "mle",
@@ -101,20 +102,11 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         if cause is None:
             check_process_qubits(len(options.measurement_qubits or ()))
             return True, []
-        if self._set_by_user("fitter") or options.fitter_options:
-            raise DataError(
-                f"{options.fitter} does not support {cause}; Qiskit's fitters, such as "
-                "'linear_inversion' and 'cvxpy_gaussian_lstsq', do"
-            )
-        text = (
-            f"{options.fitter} does not support {cause}, so Qiskit's linear_inversion is used. "
-            "Its fidelity is biased, and has no error bar."
-        )
-        return False, [Caution(text, "input")]
+        return False, self._giving_way(cause)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
         try:
-            tomography = tomography_of(experiment_data)
+            tomography = self._tomography(experiment_data)
             if not tomography.first_metadata.get("p_idx"):
                 raise DataError(_NO_STATES)
             analysis, doubts = self._with_readout(tomography)
@@ -167,10 +159,10 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         options, started = self.options, time.perf_counter()
         # Whether to use the calibration has been decided already.
         data_set = replace(tomography.data_set, calibrations=[])
-        counts = with_states(data_set, prepared_states(data_set.circuits, options))
-        readout = readout_of(
-            options.measurement_basis, options.measurement_qubits, options.calibration_shots
-        )
+        qubits, shots = options.measurement_qubits, options.calibration_shots
+        effects, readout = measurements_of(options.measurement_basis, qubits, shots)
+        measured = None if effects is None else effects[np.arange(len(qubits)), tomography.indices]
+        counts = with_states(data_set, prepared_states(data_set.circuits, options), measured)
         if readout is not None and readout.shots is None:
             cautions = [*cautions, EXACT_READOUT]
         target, result = self._target(), self._fit(counts, readout)
@@ -229,8 +221,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             fitted_process_fidelity=float(self._compute_fidelity(state, target, qpt=True)),
         )
 
-        def refit(table: np.ndarray) -> Estimate:
-            counts = ProcessCounts(result.data.preparations, result.data.bases, table)
+        def refit(counts: ProcessCounts) -> Estimate:
             return checked_process_fidelity(self._fit(counts, result.readout), target)[1]
 
         add_bootstrap(row, result.data, refit, self.options)

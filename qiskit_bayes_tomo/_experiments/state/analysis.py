@@ -14,13 +14,17 @@ from qiskit_experiments.framework import AnalysisResultData, ArtifactData, Exper
 from qiskit_experiments.library.tomography import StateTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
-from qiskit_bayes_tomo._experiments.adapters.basis import EXACT_READOUT, pauli_errors, readout_of
-from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography, tomography_of
+from qiskit_bayes_tomo._experiments.adapters.basis import (
+    EXACT_READOUT,
+    is_supported,
+    measurements_of,
+    unsupported,
+)
+from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography
 from qiskit_bayes_tomo._experiments.adapters.stock import Outputs, run_stock_analysis
 from qiskit_bayes_tomo._experiments.adapters.subject import (
     asks_for_default_target,
@@ -58,6 +62,9 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
     It keeps Qiskit's options and its results `state`, `state_fidelity` and `positive`. Each fit's
     `TomographyResult` is attached as the artifact "tomography_result". An experiment works on its
     own copy of the analysis, `experiment.analysis`, and keeps the options that you have set.
+
+    It takes any `LocalMeasurementBasis` of qubits with two outcomes. Qudits and more outcomes go to
+    Qiskit's linear inversion, with a warning.
 
     Args:
         **options: Any analysis option. New or changed are `fitter` (one of our names, by default
@@ -98,17 +105,17 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
 
     def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
         try:
-            tomography = tomography_of(experiment_data)
+            tomography = self._tomography(experiment_data)
             if tomography.first_metadata.get("p_idx"):
                 raise DataError(NO_PROCESSES)
             analysis, doubts = self._with_readout(tomography)
             options, cautions = analysis.options, subject_cautions(self._subject) + doubts
-            qubits = options.measurement_qubits or tomography.metadata.get("m_qubits")
-            qubits = list(qubits or range(len(tomography.first_metadata.get("m_idx", ()))))
-            if not _runs_our_fitter(options, qubits):
+            qubits = analysis._measured_qubits(tomography)
+            if not _runs_our_fitter(options):
                 return analysis._run_qiskits(tomography.records, qubits, cautions)
-            # Refuse another basis before its outcomes are misread as bits.
-            readout_of(options.measurement_basis, qubits, None)
+            if not is_supported(options.measurement_basis, qubits):
+                cautions += analysis._giving_way(unsupported(options.measurement_basis))
+                return analysis._run_qiskits(tomography.records, qubits, cautions)
             return analysis._run_ours(tomography, qubits, cautions)
         except DataError as error:
             raise AnalysisError(str(error)) from error
@@ -129,6 +136,8 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         target, doubts = self._target_state(len(qubits))
         analysis = self.copy()
         analysis.set_options(target=target)
+        if self.options.fitter in list(FITTERS):
+            analysis.options.fitter = "linear_inversion"
         return run_stock_analysis(
             analysis,
             records,
@@ -148,17 +157,19 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         self, tomography: Tomography, qubits: list[int], cautions: list[Caution]
     ) -> Outputs:
         options, started = self.options, time.perf_counter()
-        run, axes = tomography.run(options.conditional_circuit_clbits), tomography.data_set.axes
+        run, axes = tomography.run(options.conditional_circuit_clbits), tomography.indices
         qubits = qubits or list(range(axes.shape[1]))
         if len(qubits) != axes.shape[1]:
             raise DataError(f"m_idx has {axes.shape[1]} entries for the measured qubits {qubits}")
-        readout = readout_of(options.measurement_basis, qubits, options.calibration_shots)
+        effects, readout = measurements_of(
+            options.measurement_basis, qubits, options.calibration_shots
+        )
         if readout is not None and readout.shots is None:
             cautions = [*cautions, EXACT_READOUT]
         conditioned = options.conditional_measurement_indices
         conditioned = range(len(qubits)) if conditioned is True else conditioned or ()
         fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed)
-        branches = fit_branches(run, axes, conditioned, readout, fitter)
+        branches = fit_branches(run, axes, effects, conditioned, readout, fitter)
         states = self._state_results(branches, cautions, time.perf_counter() - started)
         artifacts = _artifacts(branches, states)
 
@@ -230,22 +241,18 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             usable=result.diagnostics.converged,
             fitted_state_fidelity=float(self._compute_fidelity(state, target)),
         )
-        data = result.data
-        assert isinstance(data, PauliCounts)
 
-        def refit(table: np.ndarray) -> Estimate:
-            resampled = fitter(PauliCounts(data.bases, table), result.readout)
-            return checked_fidelity(resampled, target)[1]
+        def refit(counts: Any) -> Estimate:
+            return checked_fidelity(fitter(counts, result.readout), target)[1]
 
-        add_bootstrap(row, data, refit, self.options)
+        add_bootstrap(row, result.data, refit, self.options)
         return row, doubts
 
 
-def _runs_our_fitter(options: Options, qubits: list[int]) -> bool:
+def _runs_our_fitter(options: Options) -> bool:
     if options.fitter == "linear_inversion":
-        # The one name that both packages have. Qiskit's takes any basis, and has `atol`.
-        is_pauli = pauli_errors(options.measurement_basis, qubits) is not None
-        return is_pauli and "atol" not in options.fitter_options
+        # The one name that both packages have. Qiskit's has `atol`.
+        return "atol" not in options.fitter_options
     return isinstance(options.fitter, str) and options.fitter in FITTERS
 
 

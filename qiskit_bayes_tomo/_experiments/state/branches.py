@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
+from qiskit_bayes_tomo._data.effects import are_noisy, unitaries_of
 from qiskit_bayes_tomo._data.labels import decode_labels
+from qiskit_bayes_tomo._data.local_counts import LocalCounts, local_counts_of_run
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._data.run import Run, report_empty
 from qiskit_bayes_tomo._errors import Caution, DataError
-from qiskit_bayes_tomo._measurement.kernels.per_setting import SCALED_GATES
 from qiskit_bayes_tomo._results.result import TomographyResult, record_of
 from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of
 
-Fitter = Callable[[PauliCounts, ReadoutModel | None], TomographyResult]
+Fitter = Callable[[PauliCounts | LocalCounts, ReadoutModel | None], TomographyResult]
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,14 @@ class Branch:
 def fit_branches(
     run: Run,
     axes: np.ndarray,
+    effects: np.ndarray | None,
     conditioned: Sequence[int],
     readout: ReadoutModel | None,
     fitter: Fitter,
 ) -> list[Branch]:
     """From each circuit's outcomes, and its `m_idx` in `axes`.
 
+    `effects[q, k]` is what the index k measures on qubit q, or None for Z, X and Y.
     Any bits of `run` beyond the qubits' are classical ones that the experiment conditions on.
     `conditioned` lists the qubits whose measured outcome is a condition too.
     """
@@ -59,13 +62,14 @@ def fit_branches(
         )
     branches, shots = [], run.tally.totals()
     if not shots.all():
-        report_empty(decode_labels(axes[shots == 0]), others=shots.any())
+        report_empty(index_labels(axes[shots == 0], effects), others=shots.any())
     qubits, classical = range(axes.shape[1]), range(axes.shape[1], run.tally.num_bits)
     for circuit_outcome in range(2 ** len(classical)):
         own = run.postselected(classical, circuit_outcome).marginal(qubits) if classical else run
-        split = _Split(own, shots, axes, list(conditioned))
-        misread = readout is not None and readout.errors[split.conditioned].any()
-        if readout is not None and misread and own.tally.totals().any():
+        split = _Split(own, shots, axes, effects, list(conditioned))
+        misread = readout is not None and bool(readout.errors[split.conditioned].any())
+        misread = misread or (effects is not None and are_noisy(effects[split.conditioned]))
+        if misread and own.tally.totals().any():
             parts = split.from_joint_fit(readout, fitter)
         else:
             parts = split.from_own_fits(readout, fitter)
@@ -100,6 +104,7 @@ class _Split:
     run: Run
     shots: np.ndarray
     axes: np.ndarray
+    effects: np.ndarray | None
     conditioned: list[int]
 
     @property
@@ -119,28 +124,48 @@ class _Split:
             probability = float(run.tally.totals().sum() / self.shots[rows].sum())
             if probability and self.free:
                 run = run.marginal(self.free) if self.conditioned else run
-                result = fitter(_as_counts(run, self.axes[rows][:, self.free]), readout)
+                result = fitter(self._as_counts(run, rows, self.free), readout)
                 yield result.state.data, probability, result, record_of(result).warnings
             else:
                 yield self._without_data(probability)
 
-    def from_joint_fit(self, readout: ReadoutModel, fitter: Fitter) -> Iterator[_Part]:
+    def from_joint_fit(self, readout: ReadoutModel | None, fitter: Fitter) -> Iterator[_Part]:
         """A misread condition mixes the branches, so fit all qubits together and then project."""
-        result, shots = fitter(_as_counts(self.run, self.axes), readout), self.run.tally.totals()
+        shots, qubits = self.run.tally.totals(), list(range(self.axes.shape[1]))
+        result = fitter(self._as_counts(self.run, slice(None), qubits), readout)
         share, joint = shots.sum() / self.shots.sum(), result.state.data
         for basis, outcome in self.conditions():
             gates = np.array([np.eye(2, dtype=complex)] * self.axes.shape[1])
-            gates[self.conditioned] = SCALED_GATES[list(basis)] / np.sqrt(2)
+            effects = (
+                np.eye(4)[1:][None].repeat(len(qubits), 0) if self.effects is None else self.effects
+            )
+            gates[self.conditioned] = unitaries_of(effects[self.conditioned, list(basis), 1:])
             rotated = apply_local(gates, apply_local(gates.conj(), joint).T).T
             block = rotated[np.ix_(*[self._columns(outcome)] * 2)]
-            seen = self.axes[self._rows(basis) & (shots > 0)]
-            determined = len(np.unique(seen, axis=0)) == 3 ** len(self.free)
+            rows = self._rows(basis) & (shots > 0)
+            determined = not self.free or self._determines_the_free_qubits(rows)
             cautions = record_of(result).warnings
             cautions = tuple(c for c in cautions if not (determined and c.kind == "incomplete"))
             if (weight := np.trace(block).real) > 1e-12:
                 yield block / weight, float(share * weight), result, cautions
             else:
                 yield self._without_data(0.0)
+
+    def _as_counts(
+        self, run: Run, rows: np.ndarray | slice, qubits: list[int]
+    ) -> PauliCounts | LocalCounts:
+        """`run` holds the outcomes of these `qubits` in these `rows`."""
+        seen = np.flatnonzero(run.tally.totals())
+        indices = self.axes[rows][seen][:, qubits]
+        if self.effects is None:
+            return counts_of_run(indices, run.take(seen))
+        return local_counts_of_run(self.effects[qubits, indices], run.take(seen))
+
+    def _determines_the_free_qubits(self, rows: np.ndarray) -> bool:
+        if not rows.any():
+            return False
+        run = self.run.take(np.flatnonzero(rows)).marginal(self.free)
+        return self._as_counts(run, rows, self.free).complete
 
     def _without_data(self, probability: float) -> _Part:
         dim = 2 ** len(self.free)
@@ -158,6 +183,6 @@ class _Split:
         return np.flatnonzero(bits @ 2 ** np.arange(len(self.conditioned)) == outcome)
 
 
-def _as_counts(run: Run, axes: np.ndarray) -> PauliCounts:
-    seen = np.flatnonzero(run.tally.totals())
-    return counts_of_run(axes[seen], run.take(seen))
+def index_labels(axes: np.ndarray, effects: np.ndarray | None) -> list[str]:
+    """What messages call the circuits with these `m_idx`."""
+    return decode_labels(axes) if effects is None else list(map(str, axes.tolist()))

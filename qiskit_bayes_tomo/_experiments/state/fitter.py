@@ -6,15 +6,21 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, checked_table
-from qiskit_bayes_tomo._data.labels import decode_labels
+from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
-from qiskit_bayes_tomo._experiments.adapters.basis import readout_of
+from qiskit_bayes_tomo._experiments.adapters.basis import measurements_of
 from qiskit_bayes_tomo._experiments.run_options import RunOptions, split_options
-from qiskit_bayes_tomo._experiments.state.branches import Branch, Fitter, fit_branches, stock_form
+from qiskit_bayes_tomo._experiments.state.branches import (
+    Branch,
+    Fitter,
+    fit_branches,
+    index_labels,
+    stock_form,
+)
 from qiskit_bayes_tomo._fitting.state import fit_quietly
 from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
 from qiskit_bayes_tomo._results.result import TomographyResult
@@ -58,17 +64,18 @@ class QiskitFitter:
         if preparation_data.size:
             raise DataError(NO_PROCESSES)
         options = {**self._options, **options}
-        readout = readout_of(
+        effects, readout = measurements_of(
             measurement_basis,
             measurement_qubits or range(measurement_data.shape[1]),
             options.pop("calibration_shots", None),
         )
         # Qiskit's axes are (classical outcome, circuit, outcome).
         table = np.hstack(list(outcome_data))
-        labels, num_bits = decode_labels(measurement_data), qubits_of(table.shape[1])
+        labels, num_bits = index_labels(measurement_data, effects), qubits_of(table.shape[1])
         branches = fit_branches(
             Run(DenseTally(checked_table(labels, table, num_bits))),
             measurement_data,
+            effects,
             conditional_measurement_indices or (),
             readout,
             seeded_fitter(self._name, options, None),
@@ -95,7 +102,7 @@ def seeded_fitter(name: str, options: Mapping[str, Any], seed: Seed) -> Fitter:
     next_seed = as_seed(seed)
     find_fitter(name, options)
 
-    def fitter(counts: PauliCounts, readout: ReadoutModel | None) -> TomographyResult:
+    def fitter(counts: PauliCounts | LocalCounts, readout: ReadoutModel | None) -> TomographyResult:
         nonlocal next_seed
         own_seed, next_seed = next_seed, as_seed(np.random.default_rng([next_seed, 1]))
         return fit_quietly(counts, name, options, own_seed, readout, progress, executor)

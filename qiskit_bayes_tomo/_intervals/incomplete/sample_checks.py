@@ -10,11 +10,8 @@ counts contradict the fit.
 import numpy as np
 
 from qiskit_bayes_tomo._intervals.incomplete.strata import SMALL_SHARE
+from qiskit_bayes_tomo._measurement.isotropy import FEWEST_AXIS_PAIRS, FEWEST_SETTINGS
 
-# The scatter between S settings gives a standard error to within 1 / sqrt(2 S), here a sixth.
-_FEWEST_SETTINGS = 20
-# Of the nine pairs of axes on two qubits. A qubit that lacks an axis leaves six at most.
-_FEWEST_AXIS_PAIRS = 7
 # Chance exceeds this many standard deviations once in 30,000 times.
 _MOST_DEVIATIONS = 4
 # An overlooked coherence matters between eigenvectors of at least this weight. Positivity limits
@@ -38,7 +35,7 @@ def are_varied(letters: np.ndarray | None) -> bool:
     axes = (letters[:, :, None] == np.arange(1, 4)).astype(float)
     met = np.count_nonzero(np.einsum("spa,sqb->pqab", axes, axes), axis=(2, 3))
     pairs = np.triu_indices(letters.shape[1], 1)
-    return len(letters) >= _FEWEST_SETTINGS and bool(np.all(met[pairs] >= _FEWEST_AXIS_PAIRS))
+    return len(letters) >= FEWEST_SETTINGS and bool(np.all(met[pairs] >= FEWEST_AXIS_PAIRS))
 
 
 def misses_a_combination(gram: np.ndarray) -> bool:

@@ -1,7 +1,7 @@
 """The fit's error in an observable, for registers too large for 4^n Pauli coefficients.
 
-This is the estimate of `strata`, worked out setting by setting. A setting s measures d Paulis,
-whose means are H f_s, with H the Walsh-Hadamard matrix and f_s the frequencies. Likewise H D_s
+A setting s measures d products of its axes, which are called its Paulis here even on tilted axes.
+Their means are H f_s, with H the Walsh-Hadamard matrix and f_s the frequencies. Likewise H D_s
 holds tr(O P) for those Paulis, where D_s is the diagonal of the observable O in the setting's
 basis. So the fit's error in tr(O rho) is estimated by
 
@@ -11,27 +11,27 @@ Here p_s are the fitted probabilities, r the Paulis' expansion factors, and w_s 
 of all the shots that measure each Pauli. For random settings, w_s (1 + r) is on average 3^weight
 over the number of settings, which makes h_s the classical shadow of Huang, Kueng and Preskill
 ("Predicting many properties of a quantum system from very few measurements").
+`pauli_shadows.py` and `axis_shadows.py` give w_s and r for the two kinds of settings.
 """
 
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from qiskit_bayes_tomo._intervals.incomplete.pauli_mass import unmeasured_mass, walsh_hadamard
+from qiskit_bayes_tomo._intervals.incomplete.pauli_mass import walsh_hadamard
 from qiskit_bayes_tomo._intervals.incomplete.strata import (
     Expansion,
-    Strata,
-    stratum_labels,
-    stratum_sums,
 )
 from qiskit_bayes_tomo._intervals.linear.parities import estimate_parities
 from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._measurement.factored import mean_probabilities
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._states.ensemble import Ensemble
-from qiskit_bayes_tomo._states.pauli import apply_local
+
+_NEGLIGIBLE = 1e-9
 
 
 class Observable(NamedTuple):
@@ -39,55 +39,67 @@ class Observable(NamedTuple):
 
     Attributes:
         traces: tr(O P) for the d Paulis of each setting, of shape (S, d).
-        measured_square: The part of tr(O^2) that lies on measured Paulis.
-        expansion: How those represent the rest.
+        expansion: How the measured Paulis represent the rest.
     """
 
     traces: np.ndarray
-    measured_square: float
     expansion: Expansion
 
 
-class Shadows:
-    """Compares the counts with the fitted state, which is the mean of the ensemble `fitted`."""
+class Shadows(ABC):
+    """Compares the counts with a fitted state.
 
-    def __init__(self, measurement: Measurement, fitted: Ensemble, dispersion: float) -> None:
-        assert measurement.pauli_axes is not None
-        self._measurement, self._dispersion = measurement, dispersion
-        self._axes, self._num_qubits = measurement.pauli_axes, measurement.num_qubits
-        self._fitted = self.traces(fitted)
-        self._residuals = measurement.frequencies.parities(measurement.readout.signs) - self._fitted
-        letters = self._axes + 1
-        self._labels = stratum_labels(np.stack([np.zeros_like(letters), letters], axis=2))
-        self._shares = _shot_shares(self._axes, measurement.frequencies.shots)
-        self._strata = Strata(self._num_qubits, self._stratum_sums(1.0))
+    Args:
+        fitted: The `traces` of that state.
+        labels: The stratum of each setting's Paulis.
+        shares: w_s, of shape (S, d).
+    """
 
+    def __init__(
+        self,
+        measurement: Measurement,
+        fitted: np.ndarray,
+        dispersion: float,
+        labels: np.ndarray,
+        shares: np.ndarray,
+    ) -> None:
+        self._measurement, self._fitted, self._dispersion = measurement, fitted, dispersion
+        self._labels, self._shares = labels, shares
+        self._residuals = measurement.frequencies.parities(measurement.signs) - fitted
+
+    @property
+    @abstractmethod
+    def is_a_sample(self) -> bool:
+        """Whether the settings may represent those that were left out."""
+
+    @abstractmethod
     def observable(self, state: Ensemble) -> Observable:
         """The observable O = `state`, which is an ensemble of one."""
-        traces = self.traces(state)
-        measured = self._stratum_sums(traces**2)
-        unmeasured = unmeasured_mass(state, self._axes)
-        expansion = self._strata.expansion(measured, unmeasured)
-        return Observable(traces, measured.sum() / traces.shape[1], expansion)
+
+    @abstractmethod
+    def measured_fidelity(self, projector: Observable) -> LinearEstimate | None:
+        """Its mean from the counts alone, if the settings measure all of it."""
+
+    @abstractmethod
+    def sampling_variance(self, observable: Observable) -> float:
+        """What the choice of the settings adds to the variance of `fitted_error`."""
+
+    @property
+    @abstractmethod
+    def _uniform_factors(self) -> np.ndarray:
+        """r for sums in which all Paulis count equally."""
 
     def traces(self, state: Ensemble) -> np.ndarray:
-        """tr(state P) for the d Paulis of each setting."""
-        return walsh_hadamard(mean_probabilities(state, self._axes))
+        return traces_of(self._measurement, state)
 
-    def estimate(self, traces: np.ndarray, factors: np.ndarray) -> LinearEstimate:
-        """tr(O rho), with each measured Pauli counted `factors[its stratum]` times."""
-        weights = self._weights(factors) * traces
-        return estimate_parities(self._measurement, weights, self._dispersion)
+    def weights(self, factors: np.ndarray) -> np.ndarray:
+        """On the traces, if each measured Pauli is counted `factors[its stratum]` times."""
+        return np.asarray(self._shares * factors[self._labels] / self._shares.shape[1])
 
     def fitted_error(self, traces: np.ndarray, factors: np.ndarray) -> LinearEstimate:
-        """The same for tr(O (rho - fitted state))."""
-        fitted = float(np.vdot(self._weights(factors) * traces, self._fitted))
-        return self.estimate(traces, factors).shifted(-fitted)
-
-    def excess_scatter(self, traces: np.ndarray, factors: np.ndarray) -> float:
-        """How much more the settings' terms of `fitted_error` vary than their noise allows."""
-        terms = np.einsum("so,so->s", self._weights(factors) * traces, self._residuals)
-        return self.estimate(traces, factors).excess_scatter(terms)
+        """tr(O (rho - fitted state)), with those weights."""
+        fitted = float(np.vdot(self.weights(factors) * traces, self._fitted))
+        return self._estimate(traces, factors).shifted(-fitted)
 
     def gram_matrix(self, traces: np.ndarray) -> np.ndarray:
         """tr(O_i O_j) as the measured Paulis estimate it, from a stack of `traces`."""
@@ -102,7 +114,7 @@ class Shadows:
         absolute deviation is larger, that is used. Neither grows when a single setting contradicts
         the fit.
         """
-        frequencies, signs = self._measurement.frequencies, self._measurement.readout.signs
+        frequencies, signs = self._measurement.frequencies, self._measurement.signs
         variances = frequencies.parity_variances(signs) + frequencies.twirled_parity_excess(signs)
         variances *= self._dispersion
         terms = np.sum(self._uniform_weights * (self._residuals**2 - variances), axis=1)
@@ -115,20 +127,28 @@ class Shadows:
 
     @cached_property
     def _uniform_weights(self) -> np.ndarray:
-        return self._weights(1 + self._strata.uniform_factors())
+        return self.weights(1 + self._uniform_factors)
 
-    def _weights(self, factors: np.ndarray) -> np.ndarray:
-        return np.asarray(self._shares * factors[self._labels] / self._shares.shape[1])
+    @property
+    def _scaled_by(self) -> float:
+        """The factor on the variance of the shots."""
+        return self._dispersion
 
-    def _stratum_sums(self, values: np.ndarray | float) -> np.ndarray:
-        """Over the measured Paulis, each of which counts once however many settings measure it."""
-        return stratum_sums(self._num_qubits, self._labels, self._shares * values)
+    def _estimate(self, traces: np.ndarray, factors: np.ndarray) -> LinearEstimate:
+        return estimate_parities(self._measurement, self.weights(factors) * traces, self._scaled_by)
+
+    def _excess_scatter(self, traces: np.ndarray, factors: np.ndarray) -> float:
+        """How much more the settings' terms of `fitted_error` vary than their noise allows."""
+        terms = np.einsum("so,so->s", self.weights(factors) * traces, self._residuals)
+        return self._estimate(traces, factors).excess_scatter(terms)
+
+    @staticmethod
+    def _is_whole(measured_square: float) -> bool:
+        """From the part of a projector's tr(O^2) = 1 that is measured."""
+        return bool(measured_square > 1 - _NEGLIGIBLE)
 
 
-def _shot_shares(axes: np.ndarray, shots: np.ndarray) -> np.ndarray:
-    """w_s. Another setting measures the same Pauli if it agrees with s wherever the Pauli acts."""
-    num_qubits = axes.shape[1]
-    agreements = ((axes == own) @ 2 ** np.arange(num_qubits) for own in axes)
-    agreeing = np.array([np.bincount(masks, shots, 2**num_qubits) for masks in agreements])
-    over_supersets = [np.array([[1.0, 1.0], [0.0, 1.0]])] * num_qubits
-    return np.asarray(shots[:, None] / apply_local(over_supersets, agreeing))
+def traces_of(measurement: Measurement, state: Ensemble) -> np.ndarray:
+    """tr(state P) for the d Paulis of each setting, of the ensemble's mean."""
+    assert measurement.axes is not None
+    return walsh_hadamard(mean_probabilities(state, measurement.axes))

@@ -136,6 +136,11 @@ def stratum_sums(num_qubits: int, labels: np.ndarray, values: np.ndarray) -> np.
     return np.bincount(labels.ravel(), values.ravel(), len(_compositions(num_qubits)))
 
 
+def stratum_weights(num_qubits: int) -> np.ndarray:
+    """The number of qubits that each stratum's Paulis act on."""
+    return np.asarray(num_qubits - _compositions(num_qubits)[:, 0])
+
+
 @cache
 def _compositions(num_qubits: int) -> np.ndarray:
     """A row for each stratum, with its numbers of I, Z, X and Y."""

@@ -45,7 +45,9 @@ class Debiaser:
     def coefficients(self) -> np.ndarray:
         """The measured coefficients whose weighted sums `estimate` gives."""
         table = self._measurement.frequencies.table
-        return self._measurement.mitigated(self._invert(table - 1 / table.shape[1]))
+        return self._measurement.mitigated(
+            self._invert(table - self._measurement.white_probabilities)
+        )
 
     def simulated_error(self, rng: np.random.Generator) -> np.ndarray:
         """A Gaussian error of `coefficients`, from the counts and from the calibration."""
@@ -57,15 +59,19 @@ class Debiaser:
         """The h of `estimate`, and the constant that it adds to sum(h f)."""
         measurement = self._measurement
         measured = measurement.measured_part(weights)
-        as_read = measurement.readout.weights_as_read(measured)
+        as_read = measurement.coefficient_readout.weights_as_read(measured)
         scores = self._scores(as_read, flat=flat or self._weighting.fitted is None)
         # The trace is one. Whatever weight the scores do not give it is added as a constant.
-        return scores, weights[0] - measured[0] + as_read[0] - scores.mean(axis=1).sum()
+        given = np.sum(scores * measurement.white_probabilities)
+        return scores, weights[0] - measured[0] + as_read[0] - given
 
     def _estimate(self, weights: np.ndarray, *, flat: bool) -> tuple[LinearEstimate, np.ndarray]:
         measurement, (scores, trace) = self._measurement, self.scores(weights, flat=flat)
-        estimate = measurement.frequencies.estimate(scores, self._dispersion).shifted(trace)
-        inherited = measurement.calibration_variance(measurement.measured_part(weights))
+        # Random axes are often run for one shot each, which Pauli settings pool into rows of many.
+        expected = self._probabilities if measurement.tilted else None
+        estimate = measurement.frequencies.estimate(scores, self._dispersion, expected)
+        estimate = estimate.shifted(trace)
+        inherited = measurement.calibration_variance(measurement.measured_part(weights), scores)
         return estimate.with_variance(calibration=inherited), scores
 
     def _scores(self, weights: np.ndarray, *, flat: bool) -> np.ndarray:
@@ -105,7 +111,7 @@ class Debiaser:
     def _fit_as_read(self) -> np.ndarray:
         if (fitted := self._weighting.fitted) is None:
             return self._measurement.means_as_read
-        return self._measurement.readout.as_read(fitted)
+        return self._measurement.coefficient_readout.as_read(fitted)
 
     @cached_property
     def _probabilities(self) -> np.ndarray:

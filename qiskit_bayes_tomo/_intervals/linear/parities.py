@@ -19,27 +19,21 @@ def estimate_parities(
     readout, frequencies = measurement.readout, measurement.frequencies
     scores, inherited = np.zeros(weights.shape), 0.0
     if len(rows := np.flatnonzero(weights.any(axis=1))):
-        scores[rows] = apply_local(parity_matrices(readout.signs).swapaxes(1, 2), weights[rows])
+        matrices = parity_matrices(measurement.signs, rows)
+        scores[rows] = apply_local(matrices.swapaxes(-1, -2), weights[rows])
         if readout.steps.scale.size:
-            means = frequencies.parities(readout.signs, rows)
+            means = frequencies.parities(measurement.signs, rows)
             inherited = readout.calibration_variance(weights[rows], means, PARITY_DIGITS)
     return frequencies.estimate(scores, dispersion).with_variance(calibration=inherited)
 
 
-def measuring_settings(axes: np.ndarray, letters: np.ndarray) -> np.ndarray:
-    """Which of the settings `axes` measure the Pauli with these letters."""
-    return np.asarray(((axes + 1 == letters) | (letters == 0)).all(axis=1))
-
-
 def pauli_weights(
-    axes: np.ndarray, shots: np.ndarray, terms: np.ndarray, coefficients: np.ndarray
-) -> np.ndarray:
-    """w for a sum of measured Paulis, each of which is pooled over the shots that measure it."""
-    weights = np.zeros((len(axes), 2 ** axes.shape[1]))
-    for letters, coefficient in zip(terms, coefficients, strict=True):
-        rows, subset = (
-            measuring_settings(axes, letters),
-            (letters > 0) @ 2 ** np.arange(len(letters)),
-        )
-        weights[rows, subset] += coefficient * shots[rows] / shots[rows].sum()
-    return weights
+    measurement: Measurement, terms: np.ndarray, coefficients: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """w for the measured terms of a sum of Paulis, and which of the terms those are."""
+    weights, seen = np.zeros(measurement.frequencies.counts.shape), np.zeros(len(terms), dtype=bool)
+    for term, (letters, coefficient) in enumerate(zip(terms, coefficients, strict=True)):
+        if (rows := measurement.pauli_row_weights(letters)) is not None:
+            weights[:, (letters > 0) @ 2 ** np.arange(len(letters))] += coefficient * rows
+            seen[term] = True
+    return weights, seen

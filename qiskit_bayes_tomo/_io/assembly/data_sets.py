@@ -36,7 +36,7 @@ def split(
     The tags in `labels` separate data sets whatever their settings.
     """
     tags = [all_tags(circuit) for circuit in circuits]
-    settings = [(c.basis.label, str(c.preparation)) for c in circuits]
+    settings = [(c.basis.label, str((c.basis.effects, c.preparation))) for c in circuits]
 
     def spreads(name: str) -> list[_Spread]:
         found: list[_Spread] = [defaultdict(set) for _ in groups]

@@ -7,10 +7,16 @@ from typing import Any
 
 from qiskit_bayes_tomo._data.labels import AXES, check_axes
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io.assembly.custom_bases import (
+    in_measurement_basis,
+    in_preparation_basis,
+    with_split_keys,
+)
 from qiskit_bayes_tomo._io.assembly.data_sets import all_tags
 from qiskit_bayes_tomo._io.assembly.preparations import BASES, with_tagged_preparations
 from qiskit_bayes_tomo._io.circuits import QUBITS, Circuit
 from qiskit_bayes_tomo._io.parsing.bases import Setting, is_setting, parse_setting
+from qiskit_bayes_tomo._io.parsing.elements import Elements, Kind
 from qiskit_bayes_tomo._io.parsing.polarisation import by_setting
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
 from qiskit_bayes_tomo._options import check_choice
@@ -32,15 +38,24 @@ class Hints:
     outcomes: str | None = None
     axes: str = AXES
     columns: Mapping[str, Any] | None = None
-    preparation_basis: str | None = None
+    preparation_basis: Any = None
     processes: bool = False
+    measurement_basis: Any = None
 
     def __post_init__(self) -> None:
         check_choice("label_order", self.label_order, ORDERS)
         check_choice("bit_order", self.bit_order, ORDERS)
         check_choice("outcomes", self.outcomes, (None, *NOTATIONS))
         check_axes(self.axes)
-        check_choice("preparation_basis", self.preparation_basis, (None, *BASES))
+        if isinstance(self.preparation_basis, str):
+            check_choice("preparation_basis", self.preparation_basis, (None, *BASES))
+
+    def elements(self, kind: Kind) -> Elements | None:
+        """The custom basis of that kind, if one was given."""
+        given = self.preparation_basis if kind == "preparation" else self.measurement_basis
+        if given is None or (kind == "preparation" and isinstance(given, str)):
+            return None
+        return given if isinstance(given, Elements) else Elements(given, kind)
 
     @property
     def labels(self) -> list[str]:
@@ -57,9 +72,17 @@ def settled(circuits: Sequence[Circuit], hints: Hints) -> list[Circuit]:
     # A projector is both label and outcome, so either order reverses it.
     first = "qubit0-first" in (hints.label_order, hints.bit_order)
     circuits = [part for c in circuits for part in by_setting(c, qubit0_first=first)]
+    measured, prepared = hints.elements("measurement"), hints.elements("preparation")
     bases: list[Any] = [None] * len(circuits)
     if hints.bases is not None:
         circuits, bases = _dealt(circuits, "bases", hints.bases)
+    if measured or prepared:
+        circuits, label_first = with_split_keys(circuits), hints.label_order != "qiskit"
+    if prepared:
+        circuits = in_preparation_basis(circuits, prepared, qubit0_first=label_first)
+    if measured:
+        circuits = in_measurement_basis(circuits, bases, measured, qubit0_first=label_first)
+        bases = [None] * len(circuits)
     circuits = [_with_setting(c, basis, hints) for c, basis in zip(circuits, bases, strict=True)]
     _check_hyphens(circuits)
     if isinstance(hints.shots, Iterable):

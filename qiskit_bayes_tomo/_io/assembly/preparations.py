@@ -11,7 +11,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.quantum_info import Statevector
 
 from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES, is_preparation
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
@@ -20,7 +19,6 @@ from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.parsing.eigenstates import SPELLINGS, States, readings, states_of
 
 BASES = {"pauli4": FOUR_STATES, "pauli6": SIX_STATES}
-_QISKIT_LABELS = dict(zip(SIX_STATES, "01+-rl", strict=True))
 _INDEX_LIST = re.compile(r"[(\[]?\s*\d(?:\.0)?(?:[\s,;]+\d(?:\.0)?)*[\s,]*[)\]]?")
 _AMBIGUOUS_INDEX = 3
 _HINT = "preparation_basis='pauli4' or 'pauli6' (--preparation-basis on the command line)"
@@ -32,16 +30,6 @@ class Spelled(NamedTuple):
 
     text: str
     zero_first: bool = False
-
-
-def eigenstate_of(basis: Any, index: int, qubit: int) -> str | None:
-    """The name of an element of one of Qiskit's preparation bases, if it is a Pauli eigenstate."""
-    state = np.asarray(basis.matrix([index], [qubit]))
-    for name, label in _QISKIT_LABELS.items():
-        ket = Statevector.from_label(label).data
-        if state.shape == (2, 2) and np.allclose(state, np.outer(ket, ket.conj()), atol=1e-9):
-            return name
-    return None
 
 
 def are_preparations(values: Sequence[Any]) -> bool:
@@ -163,7 +151,7 @@ def prepared_states(
         else:
             raise DataError(
                 f"{circuit.place}: p_idx {own} is beyond the {len(counted)} Pauli preparations; "
-                "Qiskit's own fitters take a custom basis"
+                "give any others as preparation_basis="
             )
         found.append([SIX_STATES.index(state) for state in states])
     return found

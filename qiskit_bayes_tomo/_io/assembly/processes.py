@@ -1,10 +1,15 @@
 """A data set as the counts of a process."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from qiskit_bayes_tomo._data.preparations import check_equal_sizes, check_process_qubits
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_run
+from qiskit_bayes_tomo._data.local_process_counts import process_of_run
+from qiskit_bayes_tomo._data.preparations import SIX_MEANS, check_equal_sizes, check_process_qubits
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io.assembly.custom_bases import Prepared
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.preparations import prepared_states
 from qiskit_bayes_tomo._io.assembly.reading import DataSet
@@ -24,15 +29,22 @@ def process_counts(data_set: DataSet, hints: Hints) -> ProcessCounts:
             "pooled. Qiskit's fitters give a conditional channel for each."
         )
         warn_caller(Caution(text, "input"))
-    first = hints.label_order != "qiskit"
-    states = prepared_states(circuits, basis=hints.preparation_basis, qubit0_first=first)
-    return with_states(data_set, states)
+    if all(isinstance(circuit.preparation, Prepared) for circuit in circuits):
+        return with_states(data_set, [circuit.preparation.states for circuit in circuits])
+    basis = hints.preparation_basis if isinstance(hints.preparation_basis, str) else None
+    indices = prepared_states(circuits, basis=basis, qubit0_first=hints.label_order != "qiskit")
+    return with_states(data_set, [SIX_MEANS[row] for row in indices])
 
 
-def with_states(data_set: DataSet, states: list[list[int]]) -> ProcessCounts:
-    """The counts, given each circuit's six-state `p_idx`."""
-    axes = data_set.axes
+def with_states(
+    data_set: DataSet, states: Sequence[Any], effects: np.ndarray | None = None
+) -> ProcessCounts:
+    """The counts, given the means of I, Z, X and Y in each circuit's state of each qubit.
+
+    `effects` replace those that the data set has.
+    """
+    effects = data_set.effects if effects is None else effects
     for circuit, row in zip(data_set.circuits, states, strict=True):
-        check_equal_sizes(len(row), axes.shape[1], place=circuit.place)
-    check_process_qubits(axes.shape[1])
-    return process_counts_of_run(np.array(states, np.uint8), axes, data_set.run)
+        check_equal_sizes(len(row), effects.shape[1], place=circuit.place)
+    check_process_qubits(effects.shape[1])
+    return process_of_run(np.array(states), effects, data_set.run)

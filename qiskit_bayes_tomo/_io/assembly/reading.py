@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
+from qiskit_bayes_tomo._data.local_counts import LocalCounts, local_counts_of_run
 from qiskit_bayes_tomo._data.parameters import DataSetKey
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._io.assembly.custom_bases import custom_setting
 from qiskit_bayes_tomo._io.assembly.data_sets import Key, all_tags, key_text, split
 from qiskit_bayes_tomo._io.assembly.hints import Hints, settled
 from qiskit_bayes_tomo._io.assembly.tables import Tallier
 from qiskit_bayes_tomo._io.circuits import PART, Circuit
+from qiskit_bayes_tomo._io.parsing.bases import recognising
 from qiskit_bayes_tomo._io.sources import read_circuits
 
 _ONLY_KEY = "counts"
@@ -57,13 +60,35 @@ class DataSet:
         labels = [circuit.basis.label for circuit in self.circuits]
         return encode_labels(labels, letters=AXES, noun="setting", limit=MAX_WIDTH)
 
-    def counts(self) -> PauliCounts:
+    @property
+    def on_pauli_axes(self) -> bool:
+        return all(circuit.basis.effects is None for circuit in self.circuits)
+
+    @property
+    def effects(self) -> np.ndarray:
+        """Each circuit's on each qubit. The bits of a negated Pauli have been relabelled."""
+        settings = [circuit.basis for circuit in self.circuits]
+        for circuit in self.circuits:
+            if (width := len(circuit.basis.label)) != len(settings[0].label):
+                raise DataError(
+                    f"{circuit.place} has {width} qubits, but {self.circuits[0].place} has "
+                    f"{len(settings[0].label)}"
+                )
+        paulis = dict(zip(AXES, np.eye(4)[1:], strict=True))
+        return np.array([s.effects or [paulis[axis] for axis in s.label[::-1]] for s in settings])
+
+    def counts(self) -> PauliCounts | LocalCounts:
+        if not self.on_pauli_axes:
+            return local_counts_of_run(self.effects, self.run)
         return counts_of_run(self.axes, self.run)
 
 
 def read_data_sets(source: Any, hints: Hints, *, by_delivery: bool) -> list[DataSet]:
     """At least one. For `by_delivery`, see `split`."""
-    return data_sets_of(read_circuits(source, hints.columns), hints, by_delivery=by_delivery)
+    basis = hints.elements("measurement")
+    with recognising(cache(partial(custom_setting, basis)) if basis else None):
+        circuits = read_circuits(source, hints.columns)
+    return data_sets_of(circuits, hints, by_delivery=by_delivery)
 
 
 def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -> list[DataSet]:

@@ -7,15 +7,18 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from qiskit.quantum_info import Operator, Pauli
+from qiskit.quantum_info import Operator
 
+from qiskit_bayes_tomo._data.effects import effects_of_unitaries, signed_paulis
+from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.assembly.preparations import eigenstate_of
-from qiskit_bayes_tomo._io.circuits import Circuit, Reader
+from qiskit_bayes_tomo._io.assembly.custom_bases import Prepared, setting_of
+from qiskit_bayes_tomo._io.circuits import Circuit, Indices, Reader
 from qiskit_bayes_tomo._io.jobs.noting import noted_records
 from qiskit_bayes_tomo._io.jobs.samples import warn_of_lost_shots
 from qiskit_bayes_tomo._io.parsing.bases import Setting
+from qiskit_bayes_tomo._io.parsing.elements import Elements
 from qiskit_bayes_tomo._io.parsing.encoded import untagged
 
 
@@ -30,8 +33,9 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     circuits = placed(inner(records, place), source.metadata)
     for circuit in {circuit.place: circuit for circuit in circuits if circuit.shots}.values():
         warn_of_lost_shots(circuit, circuit.shots[0])
-    circuits = _in_their_bases([replace(c, shots=()) for c in circuits], source.experiment)
-    return _with_named_states(circuits, source.experiment)
+    circuits = [_with_indices(replace(c, shots=()), source.experiment) for c in circuits]
+    circuits = _in_their_bases(circuits, source.experiment)
+    return _with_own_states(circuits, source.experiment)
 
 
 def placed(circuits: list[Circuit], metadata: Any) -> list[Circuit]:
@@ -65,7 +69,9 @@ def _saved_circuits(saved: Mapping[str, Any], place: str, inner: Reader) -> list
     states = SIX_STATES if "Pauli6PreparationBasis" in experiment else FOUR_STATES
     names = dict(enumerate(states))
     return [
-        replace(c, preparation=[names.get(k, k) for k in c.preparation]) if c.preparation else c
+        replace(_with_indices(c, None), preparation=[names.get(k, k) for k in c.preparation])
+        if c.preparation
+        else c
         for c in circuits
     ]
 
@@ -76,25 +82,31 @@ def _settings(saved: Any) -> Mapping[str, Any]:
     return untagged(saved.get("settings", saved)) if isinstance(saved, Mapping) else {}
 
 
+def _with_indices(circuit: Circuit, experiment: Any) -> Circuit:
+    """They are kept, since the user may give a basis that is to replace the experiment's own."""
+    qubits = getattr(_part_of(experiment, circuit.component), "_prep_physical_qubits", None)
+    return replace(circuit, indices=Indices(circuit.basis, circuit.preparation, qubits))
+
+
 def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
     """With each `m_idx` looked up in the experiment's own measurement basis."""
 
     @cache
-    def basis_of(component: tuple[int, ...]) -> Any:
+    def lookup(component: tuple[int, ...]) -> list[tuple[str, bool]] | Elements | None:
         basis = getattr(_part_of(experiment, component), "_meas_circ_basis", None)
-        return None if type(basis).__name__ == "PauliMeasurementBasis" else basis
-
-    @cache
-    def axis(component: tuple[int, ...], index: int, qubit: int) -> tuple[str, bool]:
-        return _measured_axis(basis_of(component), index, qubit)
+        if basis is None or type(basis).__name__ == "PauliMeasurementBasis":
+            return None
+        qubit = _part_of(experiment, component)._meas_physical_qubits[0]
+        return _pauli_axes(basis, qubit) or Elements(basis, "measurement")
 
     found = []
     for circuit in circuits:
-        if circuit.basis is not None and basis_of(circuit.component) is not None:
-            qubits = circuit.initial_qubits or range(len(circuit.basis))
-            axes = [
-                axis(circuit.component, *pair) for pair in zip(circuit.basis, qubits, strict=True)
-            ]
+        known = None if circuit.basis is None else lookup(circuit.component)
+        if isinstance(known, Elements):
+            effects = known.of(circuit.basis, circuit.initial_qubits, circuit.place)
+            circuit = replace(circuit, basis=setting_of(effects))
+        elif known is not None:
+            axes = [known[index] for index in circuit.basis]
             label = "".join(letter for letter, _ in reversed(axes))
             negated = sum(minus << qubit for qubit, (_, minus) in enumerate(axes))
             circuit = replace(circuit, basis=Setting(label, negated))
@@ -102,24 +114,18 @@ def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
     return found
 
 
-def _with_named_states(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
+def _with_own_states(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
     """With each `p_idx` looked up in the experiment's own preparation basis."""
 
     @cache
-    def name(component: tuple[int, ...], place: int, index: int) -> str | int:
+    def lookup(component: tuple[int, ...]) -> Elements | None:
         part = _part_of(experiment, component)
-        if (basis := getattr(part, "_prep_circ_basis", None)) is None:
-            return index
-        if state := eigenstate_of(basis, index, part._prep_physical_qubits[place]):
-            return state
-        raise DataError(
-            f"element {index} of the experiment's preparation_basis {basis.name!r} is no "
-            "eigenstate of X, Y or Z; Qiskit's own fitters take any basis"
-        )
+        basis = getattr(part, "_prep_circ_basis", None)
+        return basis and Elements(basis, "preparation", part._prep_physical_qubits)
 
     return [
-        replace(c, preparation=[name(c.component, *entry) for entry in enumerate(c.preparation)])
-        if experiment is not None and c.preparation
+        replace(c, preparation=Prepared(basis.of(c.preparation, None, c.place)))
+        if c.preparation and (basis := lookup(c.component))
         else c
         for c in circuits
     ]
@@ -132,17 +138,14 @@ def _part_of(experiment: Any, component: tuple[int, ...]) -> Any:
     return experiment
 
 
-def _measured_axis(basis: Any, index: int, qubit: int) -> tuple[str, bool]:
-    """The Pauli that an element of a basis rotates onto Z, and whether it is the negative."""
-    rotation = basis.circuit([index], [qubit]).remove_final_measurements(inplace=False)
-    if rotation.num_qubits == 1 and not {"reset", "measure"} & rotation.count_ops().keys():
-        gate = Operator(rotation).data
-        observable = gate.conj().T @ Pauli("Z").to_matrix() @ gate
-        for letter in "ZXY":
-            for sign in (1, -1):
-                if np.allclose(observable, sign * Pauli(letter).to_matrix(), atol=1e-9):
-                    return letter, sign < 0
-    raise DataError(
-        f"element {index} of the experiment's measurement_basis {basis.name!r} measures none of "
-        "X, Y and Z; Qiskit's own fitters, such as 'cvxpy_gaussian_lstsq', take any basis"
-    )
+def _pauli_axes(basis: Any, qubit: int) -> list[tuple[str, bool]] | None:
+    """The Pauli that each element rotates onto Z, and whether it is negative; if all have one."""
+    gates = []
+    for index in range(basis.index_shape([qubit])[0]):
+        rotation = basis.circuit([index], [qubit]).remove_final_measurements(inplace=False)
+        if rotation.num_qubits != 1 or {"reset", "measure"} & rotation.count_ops().keys():
+            return None
+        gates.append(Operator(rotation).data)
+    if (paulis := signed_paulis(effects_of_unitaries(np.array([gates]))[0])) is None:
+        return None
+    return [(AXES[index], bool(minus)) for index, minus in zip(*paulis, strict=True)]

@@ -1,7 +1,9 @@
 """A circuit's basis, in the notations that people use."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +43,7 @@ class Setting(NamedTuple):
         paired: The remark stands where a preparation would, as "0+" does in "0+|XZ".
         hyphenated: Its hyphens were taken to separate the letters.
         unclear_sign: It has a minus that belongs to no one qubit.
+        effects: Each qubit's, if it is from a custom basis. The label then has "?" for each.
     """
 
     label: str
@@ -52,6 +55,22 @@ class Setting(NamedTuple):
     paired: bool = False
     hyphenated: bool = False
     unclear_sign: bool = False
+    effects: tuple[tuple[float, ...], ...] | None = None
+
+
+_in_custom_basis: ContextVar[Callable[[str], Setting | None] | None] = ContextVar(
+    "in_custom_basis", default=None
+)
+
+
+@contextmanager
+def recognising(lookup: Callable[[str], Setting | None] | None) -> Iterator[None]:
+    """Within the block, the labels that `lookup` knows are settings too, in every format."""
+    token = _in_custom_basis.set(lookup)
+    try:
+        yield
+    finally:
+        _in_custom_basis.reset(token)
 
 
 def find_setting(given: Any, *, axes: str = AXES, qubit0_first: bool = False) -> Setting | None:
@@ -66,6 +85,8 @@ def find_setting(given: Any, *, axes: str = AXES, qubit0_first: bool = False) ->
         given = _as_text(given)
     if not isinstance(given, str) or not 0 < len(given) <= _LONGEST:
         return None
+    if (lookup := _in_custom_basis.get()) and (setting := lookup(given)):
+        return setting
     if not given.strip(AXES):
         return Setting(given[::-1] if qubit0_first else given)
     text = given.strip().replace("\u2212", "-").replace("\u2013", "-")
@@ -122,6 +143,8 @@ def _pair(text: str) -> tuple[str, str] | None:
 
 
 def _why_not(given: Any) -> str:
+    if _in_custom_basis.get():
+        return "is not made of the elements of measurement_basis"
     if isinstance(given, str) and re.fullmatch(r"[IXYZ]*I[IXYZ]*", given.upper()):
         return (
             "has an I, but counts need the axis along which each bit was measured (Z if it was not "
@@ -129,7 +152,10 @@ def _why_not(given: Any) -> str:
         )
     if isinstance(given, str) and given.isdigit():
         return "does not say which digit is qubit 0; write it as a list, qubit 0 first, as [0, 1]"
-    return "is neither letters X, Y and Z nor a list of the indices 0, 1 and 2"
+    return (
+        "is neither letters X, Y and Z nor a list of the indices 0, 1 and 2; give any other "
+        "axes as measurement_basis="
+    )
 
 
 def _from_indices(indices: Any, axes: str) -> Setting | None:

@@ -62,8 +62,16 @@ def holds_counts(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(map(holds_counts, value))
     # Objects: counts, tables, jobs, results and their bits.
-    marks = ("basis_indices", "iloc", "result", "results", "block_for_results", "get_counts")
-    return any(hasattr(value, mark) for mark in marks) or type(value).__name__.endswith("Result")
+    marks = (
+        "basis_indices",
+        "unitaries",
+        "iloc",
+        "result",
+        "results",
+        "block_for_results",
+        "get_counts",
+    )
+    return not set(marks).isdisjoint(dir(value)) or type(value).__name__.endswith("Result")
 
 
 def _is_tally(value: Mapping[Any, Any]) -> bool:

@@ -19,7 +19,9 @@ from qiskit_bayes_tomo._measurement.kernels.butterflies import (
 
 
 class Flips(NamedTuple):
-    """Tables and scratch for one thread. The first four have the axes (qubit, Z X or Y, bit).
+    """Tables and scratch for one thread. The first four have the axes (qubit, axis, bit).
+
+    The axes are Z, X and Y, or on tilted axes one for each setting.
 
     Attributes:
         bit_counts: How often each qubit showed 0 and 1.
@@ -37,9 +39,9 @@ class Flips(NamedTuple):
     matrices: np.ndarray
 
 
-def count_bits(counts: np.ndarray, axes: np.ndarray) -> np.ndarray:
+def count_bits(counts: np.ndarray, axes: np.ndarray, num_axes: int = 3) -> np.ndarray:
     """`Flips.bit_counts`, from counts of shape (settings, d)."""
-    bit_counts = np.zeros((axes.shape[1], 3, 2))
+    bit_counts = np.zeros((axes.shape[1], num_axes, 2))
     for qubit in reversed(range(axes.shape[1])):
         halves = counts.reshape(len(counts), 2, -1)
         np.add.at(bit_counts[qubit], axes[:, qubit], halves.sum(axis=2))
@@ -54,11 +56,11 @@ def make_flips(bit_counts: np.ndarray, dtype: DTypeLike) -> Flips:
 
 
 @subroutine
-def set_response(flips: Flips, response: np.ndarray) -> float:
-    """Fill the tables, and return the diagonal factors' part of the log-likelihood."""
+def set_response(flips: Flips, response: np.ndarray, want_value: bool) -> float:
+    """Fill the tables, and if it is wanted return the diagonal factors' part of the likelihood."""
     value = 0.0
     for qubit in range(len(response)):
-        for axis in range(3):
+        for axis in range(response.shape[1]):
             scale, shift = response[qubit, axis, 0], response[qubit, axis, 1]
             for bit in range(2):
                 bias = -shift if bit else shift
@@ -66,7 +68,8 @@ def set_response(flips: Flips, response: np.ndarray) -> float:
                 flips.kept[qubit, axis, bit] = kept
                 flips.gained[qubit, axis, bit] = (1 - scale + bias) / (2 * kept)
                 flips.crossed[qubit, axis, bit] = 0.0
-                value += flips.bit_counts[qubit, axis, bit] * np.log(kept)
+                if want_value:
+                    value += flips.bit_counts[qubit, axis, bit] * np.log(kept)
     return value
 
 
@@ -83,12 +86,18 @@ def lane_flips(
 
 
 @subroutine
-def flip_above_lanes(
-    flips: Flips, axes: np.ndarray, setting: int, transposed: bool, values: np.ndarray
-) -> None:
+def select_matrices(flips: Flips, axes: np.ndarray, setting: int, transposed: bool) -> None:
+    """Fill `matrices`, as `apply_above_lanes` takes them."""
     for qubit in range(axes.shape[1]):
         for bit in range(2):
             flips.matrices[qubit, bit] = flips.gained[qubit, axes[setting, qubit], bit ^ transposed]
+
+
+@subroutine
+def flip_above_lanes(
+    flips: Flips, axes: np.ndarray, setting: int, transposed: bool, values: np.ndarray
+) -> None:
+    select_matrices(flips, axes, setting, transposed)
     apply_above_lanes(values, 0, len(values) - WIDTH, flips.matrices)
 
 
@@ -120,7 +129,7 @@ def add_crossed(
 def write_response_gradient(flips: Flips, response: np.ndarray, gradient: np.ndarray) -> None:
     """Flips commute, so each counts as the last, and its input follows from the final output."""
     for qubit in range(len(response)):
-        for axis in range(3):
+        for axis in range(response.shape[1]):
             zeros, ones = flips.bit_counts[qubit, axis, 0], flips.bit_counts[qubit, axis, 1]
             ratio = flips.kept[qubit, axis, 1] / flips.kept[qubit, axis, 0]
             to_zero = flips.crossed[qubit, axis, 0] * ratio

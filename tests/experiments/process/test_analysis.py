@@ -144,10 +144,6 @@ def test_experiments_and_their_data_are_serialised(tmp_path):
     assert set(qbt.load_process_counts(tmp_path / "data.json").preparations) == {"Zp", "Xm"}
 
 
-def tilted_basis():
-    return basis.LocalPreparationBasis("tilted", [gates(seed) for seed in range(4)])
-
-
 def measuring():
     circuit = QuantumCircuit(1, 1)
     circuit.h(0), circuit.measure(0, 0), circuit.h(0)
@@ -157,7 +153,6 @@ def measuring():
 @pytest.mark.parametrize(
     ("circuit", "arguments", "name"),
     [
-        (gates(1), {"preparation_basis": tilted_basis()}, "custom preparation basis 'tilted'"),
         (gates(1, 2), {"preparation_indices": [0]}, "unequal input and output sizes"),
         (measuring(), {"conditional_circuit_clbits": True}, "conditional channels"),
     ],

@@ -4,8 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit.library import HGate, IGate, RXGate
-from qiskit.quantum_info import DensityMatrix, Statevector, partial_trace, state_fidelity
+from qiskit.quantum_info import DensityMatrix, Pauli, Statevector, partial_trace, state_fidelity
 from qiskit_experiments.data_processing import LocalReadoutMitigator
 from qiskit_experiments.framework import (
     BatchExperiment,
@@ -137,16 +136,19 @@ def test_plot(data):
     assert "Fidelity" in " ".join(ax.get_title() for ax in again.figure(0).figure.axes)
 
 
-def test_custom_bases_qudits_and_processes_are_refused():
-    custom = basis.LocalMeasurementBasis("tilted", [IGate(), HGate(), RXGate(1.0)])
-    experiment = StateTomography(lopsided(1), measurement_basis=custom, analysis=Analysis())
-    data = experiment.run(aer(), backend_run=True).block_for_results()
-    assert "'tilted' is not supported" in data.errors()
-    experiment.analysis.set_options(fitter="linear_inversion")
-    assert value(experiment.run(aer(), backend_run=True, shots=4000), "state_fidelity").n > 0.97
+def test_qudits_go_to_qiskit_with_a_warning_and_processes_are_refused():
     qutrit = basis.LocalMeasurementBasis("qutrit", default_povms=[[np.diag(r) for r in np.eye(3)]])
-    refused = Analysis(measurement_basis=qutrit).run(by_hand([([0], {"2": 5})]))
+    records = by_hand([([0], {"2": 5})])
+    refused = Analysis(measurement_basis=qutrit, fitter="mle").run(records)
     assert "qudits" in refused.block_for_results().errors()
+    trine = [np.outer(k, k) * 2 / 3 for k in ([1, 0], [0.5, 0.75**0.5], [0.5, -(0.75**0.5)])]
+    pauli = [[(np.eye(2) + s * Pauli(p).to_matrix()) / 2 for s in (1, -1)] for p in "YZ"]
+    povms = [trine, *([*pair, np.zeros((2, 2))] for pair in pauli)]
+    three = basis.LocalMeasurementBasis("trine", default_povms=povms)
+    rows = [([0], {"0": 4, "1": 1, "2": 1}), ([1], {"0": 3, "1": 3}), ([2], {"0": 6})]
+    with pytest.warns(qbt.TomographyWarning, match="'trine', which has qudits, more than two"):
+        state = value(Analysis(measurement_basis=three).run(by_hand(rows)), "state")
+    np.testing.assert_allclose(state.data, np.diag([1, 0]), atol=1e-9)
     with pytest.raises(qbt.DataError, match="process tomography"):
         ProcessTomography(lopsided(1), analysis=Analysis())
 

@@ -201,5 +201,4 @@ def test_a_custom_basis_is_read_rightly_or_refused(written):
         qbt.load_counts(written(json.dumps(data, cls=ExperimentEncoder)))
     tilted = LocalMeasurementBasis("tilted", [z, rotated(1), y])
     data = run(BatchExperiment([StateTomography(rotated(1), measurement_basis=tilted)]))
-    with pytest.raises(qbt.DataError, match=r"element 1 .*'tilted' measures none"):
-        qbt.load_counts(data)
+    assert fidelity(qbt.load_counts(data), rotated(1)) == pytest.approx(1, abs=0.06)

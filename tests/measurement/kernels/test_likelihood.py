@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from qiskit_bayes_tomo import PauliCounts, PauliExpectations
-from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate, make_likelihood
+from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss, squared_loss
+from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from tests import reference
 
 
@@ -32,7 +33,7 @@ def test_multinomial_matches_dense_operators_and_finite_differences(num_qubits, 
     data, dim = random_counts(rng, num_qubits), 2**num_qubits
     factor = reference.random_factor(rng, 2, dim, trace=0.9)
     response = reference.random_response(rng, num_qubits)
-    likelihood = make_likelihood(data, per_setting=per_setting)
+    likelihood = measurement_of(data).maps.likelihood(per_setting=per_setting)
     work = likelihood.workspace(2)
     run(work, reference.random_factor(rng, 2, dim), response)  # Leaves the scratch dirty.
 
@@ -59,7 +60,7 @@ def test_binomial_matches_dense_paulis_and_finite_differences(num_qubits):
     data = PauliExpectations(labels, rng.uniform(-1, 1, 20), rng.integers(1, 50, 20))
     factor = reference.random_factor(rng, 2, 2**num_qubits, trace=0.9)
     ideal = np.tile([1.0, 0.0], (num_qubits, 3, 1))
-    work = make_likelihood(data, per_setting=False).workspace(2)
+    work = measurement_of(data).maps.likelihood(per_setting=False).workspace(2)
 
     value, by_factor, _ = run(work, factor, ideal)
 
