@@ -12,7 +12,15 @@ import numpy as np
 
 from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, counts_of_run, run_of
+from qiskit_bayes_tomo._data.effects import TOLERANCE, checked_effects
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.labels import MAX_QUBITS
+from qiskit_bayes_tomo._data.local_counts import LocalCounts, effects_of, local_counts_of_run
+from qiskit_bayes_tomo._data.local_process_counts import (
+    LocalProcessCounts,
+    prepared_of,
+    process_of_run,
+)
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts, process_counts_of_run
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.run import Run
@@ -24,7 +32,7 @@ from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._writer import refuse_other_data, replacing
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(LookupError, TypeError, ValueError, AttributeError),
@@ -54,6 +62,8 @@ def write_record(record: FitRecord, file: IO[bytes]) -> None:
     arrays: dict[str, Any] = {f"trace_{name}": trace for name, trace in fit.traces.items()}
     if isinstance(data, PauliCounts):
         arrays.update(bases=data.bases, counts=data.counts, **_repeat_arrays(data))
+    elif isinstance(data, LocalCounts | LocalProcessCounts):
+        arrays.update(_local_arrays(data))
     elif isinstance(data, ProcessCounts):
         circuits = circuit_settings(data)
         arrays.update(
@@ -101,7 +111,9 @@ def read_record(file: IO[bytes]) -> FitRecord:
 
 def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FitRecord:
     data: Data | ProcessCounts
-    if "process_counts" in arrays:
+    if "local_effects" in arrays:
+        data = _local_counts(arrays, header)
+    elif "process_counts" in arrays:
         data = _process_counts(arrays, header)
     elif "counts" in arrays:
         data = _counts(arrays, header)
@@ -163,6 +175,34 @@ def _process_counts(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any])
     return process_counts_of_run(
         data.preparation_indices[circuits], data.basis_indices[circuits], run
     )
+
+
+def _local_arrays(data: LocalCounts | LocalProcessCounts) -> dict[str, np.ndarray]:
+    """They have a row for each circuit, repeats included. Only outcomes seen are listed."""
+    circuits, (rows, outcomes, counts) = circuit_settings(data), run_of(data).tally.entries()
+    arrays = {
+        "local_effects": effects_of(data)[circuits],
+        "local_counts": np.array([rows, as_integers(outcomes), counts]),
+    }
+    if isinstance(data, LocalProcessCounts):
+        arrays["local_preparations"] = prepared_of(data)[circuits]
+    return arrays
+
+
+def _local_counts(
+    arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]
+) -> LocalCounts | ProcessCounts:
+    effects, listed = checked_effects(arrays["local_effects"]), arrays["local_counts"]
+    (rows, outcomes, counts), (circuits, n, _) = listed, effects.shape
+    if n > MAX_QUBITS or listed.min() < 0 or rows.max() >= circuits or outcomes.max() >= 2**n:
+        raise ValueError("the counts do not belong to the settings")
+    tally = tally_entries(circuits, n, Entries(rows, pack_integers(outcomes, n), counts))
+    run = Run.restored(tally, header, arrays)
+    if (prepared := arrays.get("local_preparations")) is None:
+        return local_counts_of_run(effects, run)
+    if prepared.shape != effects.shape or not np.abs(prepared).max() <= 1 + TOLERANCE:
+        raise ValueError("the preparations are not states of the circuits' qubits")
+    return process_of_run(prepared, effects, run)
 
 
 def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:

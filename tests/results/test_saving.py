@@ -109,6 +109,18 @@ def test_format_version_4_keeps_the_record_of_the_run(tmp_path):
         qbt.load_result(tmp_path / "other.npz")
 
 
+def test_format_version_5_keeps_tilted_axes(tmp_path):
+    saved = VERSION_1.with_name("format_5.npz")
+    result = qbt.load_result(saved)
+    axes = [[[0.6, 0, 0.8]], [[0, 1, 0]], [[0.8, 0, -0.6]]]
+    assert result.data == qbt.LocalCounts.from_axes(axes, [[90, 10], [30, 70], [110, 90]])
+    assert result.expectation("X").value == pytest.approx(0.6 * 0.8 + 0.8 * 0.1)
+    with np.load(saved) as arrays:
+        np.savez(tmp_path / "other.npz", **{**arrays, "local_effects": 2 * arrays["local_effects"]})
+    with pytest.raises(qbt.DataError, match="effects are not positive"):
+        qbt.load_result(tmp_path / "other.npz")
+
+
 def test_repeats_that_contradict_the_counts_are_refused(tmp_path):
     with np.load(VERSION_2) as arrays:
         np.savez(tmp_path / "other.npz", **{**arrays, "counts": arrays["counts"] + 1})
