@@ -148,7 +148,7 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     ax.set_xticks(ticks, [labels[tick] for tick in ticks], rotation=rotation, fontsize=7)
     title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
     if _fit_is_at_fault(scores, result.diagnostics.fit_pvalue):
-        title += f"\nSome {measurement.subject} explains the counts,\nbut this fit misses them"
+        title += "\nIt finds no fault in the counts,\nbut this fit misses them"
     ax.set(xlabel=measurement.row_name, ylabel="misfit (standard deviations)", title=title)
     low, high = min(-3.0, scores.min() - 0.5), max(3.5, 1.15 * scores.max())
     ax.set_ylim(low - 0.12 * (high - low), high)  # With a strip for the legend.

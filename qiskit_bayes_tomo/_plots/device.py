@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 from scipy.spatial import KDTree
 
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, edges_of
@@ -193,6 +194,8 @@ def _draw_edges(
             linestyles=[style],
             label="_holds zero" if holds_zero else "_excludes zero",
         )
+        if not holds_zero:  # An outline, without which a pale edge would not be seen.
+            lines.set_path_effects([withStroke(linewidth=width * size + 1, foreground="0.5")])
         ax.add_collection(lines)
 
 

@@ -28,9 +28,8 @@ class GraphForm:
     """
 
     def __init__(self, state: Stabilisers) -> None:
-        # The circuit's own generators tell the graph of a state that was rotated afterwards.
-        uses = np.stack([np.sum(state.letters == axis + 1, axis=0) for axis in range(3)], axis=1)
-        forms = _graph_generators(state, np.zeros_like(uses)), _graph_generators(state, uses)
+        # Of two graphs that describe the state, the sparser has fewer neighbours to measure.
+        forms = (state.graph_axes(), state.graph_generators()), _graph_of_generators(state)
         self.axes, self._generators = min(forms, key=lambda f: np.count_nonzero(f[1].letters))
         adjacency = (self._generators.letters > 0) & ~np.eye(state.num_qubits, dtype=bool)
         self._graph = rustworkx.PyGraph.from_adjacency_matrix(adjacency.astype(float))
@@ -95,14 +94,16 @@ class _Rows:
         return self._given.products(self._combinations[slice(None) if order is None else [*order]])
 
 
-def _graph_generators(state: Stabilisers, liking: np.ndarray) -> tuple[np.ndarray, Stabilisers]:
+def _graph_of_generators(state: Stabilisers) -> tuple[np.ndarray, Stabilisers]:
     """Axes along which no stabiliser is measured, and the generators K_q for them.
 
-    Each qubit takes the axis with the most `liking` that is still possible, and Z among equals.
+    Each qubit takes the axis that most of the given generators have on it, if that is still
+    possible. That finds the circuit's own graph where its qubits were rotated afterwards.
     """
+    uses = np.stack([np.sum(state.letters == axis + 1, axis=0) for axis in range(3)], axis=1)
     rows, axes, row_of = _Rows(state), np.zeros(state.num_qubits, dtype=int), {}
-    for qubit in np.argsort(-liking.max(axis=1), kind="stable").tolist():
-        for axis in np.argsort(-liking[qubit], kind="stable").tolist():
+    for qubit in np.argsort(-uses.max(axis=1), kind="stable").tolist():
+        for axis in np.argsort(-uses[qubit], kind="stable").tolist():
             if (row := rows.pivot(qubit, axis)) is not None:
                 axes[qubit], row_of[qubit] = axis, row
                 break
