@@ -45,10 +45,8 @@ def coverage(arguments: argparse.Namespace) -> Tables:
         shares = [f"{np.mean(each):.1%}" for each in (covered, called)]
         rows.append([name, len(widths), *shares, f"{np.median(widths):.3f}"])
     header = ["edges", "count", "negativity covered", "called entangled", "interval's width"]
-    cost = (
-        f"The map takes {len(experiment.circuits())} circuits, with its calibration. Its analysis "
-        f"took {min(seconds):.0f} to {max(seconds):.0f} s of processor time, summed over the cores."
-    )
+    print(f"An analysis took {min(seconds):.0f} to {max(seconds):.0f} s of processor time.")
+    cost = f"The map takes {len(experiment.circuits())} circuits, with its calibration."
     return {"graph-state": f"{table(header, rows)}\n\n{cost}"}
 
 
