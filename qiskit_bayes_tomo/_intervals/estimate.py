@@ -26,6 +26,7 @@ _LIMITS = {
     "randomisations": ", limited by the number of twirling randomisations",
     "calibration": ", limited by the readout calibration",
     "settings": ", limited by the number of settings",
+    "gauge": ", limited by the gauge",
 }
 # A format of the `uncertainties` package, which no float accepts: it has a "u" after the precision,
 # or ends in S, P or L.
@@ -52,7 +53,8 @@ class Estimate:
         phases: For a fidelity with `up_to="local_z"`, the angle of the RZ on each qubit of the
             target, qubit 0 first; otherwise None.
         limited_by: What gives most of the error's variance, and so what to buy more of: "shots",
-            twirling "randomisations", shots of the readout "calibration", or "settings".
+            twirling "randomisations", shots of the readout "calibration", or "settings". For a
+            repeated gate it may be the "gauge", which more shots do not narrow.
         raw: For a mitigated `estimate_fidelity`, the same without mitigation; otherwise None.
         kept: The share of the shots that passed, if flag qubits were postselected; otherwise None.
 

@@ -30,6 +30,7 @@ class LinearEstimate(NamedTuple):
         calibration: The part of the variance that comes from the readout calibration.
         randomisations: The part from the scatter between twirling randomisations.
         settings: The part from having measured only a sample of the settings.
+        gauge: The part from what a repeated gate's circuits cannot tell apart.
     """
 
     value: float
@@ -38,6 +39,7 @@ class LinearEstimate(NamedTuple):
     calibration: float = 0.0
     randomisations: float = 0.0
     settings: float = 0.0
+    gauge: float = 0.0
 
     def shifted(self, offset: float) -> "LinearEstimate":
         return self._replace(value=self.value + offset)

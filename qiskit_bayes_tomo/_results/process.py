@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from qiskit.quantum_info import Choi
 
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._gates import budget, generators
+from qiskit_bayes_tomo._gates.tables import ANGLES, RATES, generator_rows
 from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import (
     PROBABILITY,
@@ -22,6 +25,7 @@ from qiskit_bayes_tomo._intervals.estimate import (
 )
 from qiskit_bayes_tomo._intervals.linear import transfer_matrix
 from qiskit_bayes_tomo._intervals.quantities import Quantities
+from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
 from qiskit_bayes_tomo._results.record import FitRecord
@@ -29,14 +33,19 @@ from qiskit_bayes_tomo._states import functionals
 from qiskit_bayes_tomo._states.choi import nearest_channel, trace_preserving
 from qiskit_bayes_tomo._states.pauli import to_matrix
 from qiskit_bayes_tomo._targets.conventions import target_warning
-from qiskit_bayes_tomo._targets.processes import as_choi_state
+from qiskit_bayes_tomo._targets.phases import best_phases, fidelity_up_to_phases, rotated
+from qiskit_bayes_tomo._targets.processes import as_choi_state, as_unitary_ket
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class ProcessResult(Result[ProcessCounts]):
-    """A fitted channel and the error bars of what follows from it. `fit_process` makes one.
+    """A fitted channel and the error bars of what follows from it.
 
-    The channel includes preparation error, and any measurement error that `readout` does not
-    describe. The error bars do not.
+    From `fit_process`, the channel includes preparation error, and any measurement error that
+    `readout` does not describe. The error bars do not. From `fit_gate` it is the gate alone, and
+    every quantity has an error bar.
 
     >>> from qiskit_bayes_tomo import fit_process
     >>> keys = [f"{p}|{m}" for p in ("Zp", "Zm", "Xp", "Yp") for m in "ZXY"]
@@ -52,8 +61,8 @@ class ProcessResult(Result[ProcessCounts]):
 
     @property
     def channel(self) -> Choi:
-        """The estimate: for a sampler, the mean of its draws."""
-        return Choi(self._dim * self._record.fit.matrix)
+        """The estimate: for a sampler, the mean of its draws, and from `fit_gate` the mode."""
+        return Choi(self._dim * self._choi_state)
 
     @property
     def ptm(self) -> np.ndarray:
@@ -69,7 +78,7 @@ class ProcessResult(Result[ProcessCounts]):
         """Each element's standard error; NaN where the circuits do not determine the element."""
         return self._ptm[1].copy()
 
-    def process_fidelity(self, target: Any) -> Estimate:
+    def process_fidelity(self, target: Any, *, up_to: Literal["local_z"] | None = None) -> Estimate:
         """The fidelity of the two Choi states; for a unitary U, sum_k abs(tr(U^H K_k))^2 / d^2.
 
         It is debiased, so it can differ from the fidelity of `channel`.
@@ -77,6 +86,8 @@ class ProcessResult(Result[ProcessCounts]):
         Args:
             target: A gate, a circuit, an operator, a label such as "X", a unitary matrix, or any
                 of Qiskit's channels.
+            up_to: With "local_z", the target is followed by the Z rotation of each qubit that
+                fits best, as virtual Z gates could do. The estimate's `phases` are those angles.
 
         Returns:
             The fidelity. For a target that is not unitary only `bm_langevin` gives an error bar.
@@ -88,7 +99,7 @@ class ProcessResult(Result[ProcessCounts]):
         >>> round(fit_process(dephased, "mle").process_fidelity("S").value, 2)
         0.5
         """
-        _, estimate, caution = checked_process_fidelity(self, target)
+        _, estimate, caution = checked_process_fidelity(self, target, up_to=up_to)
         if caution:
             warn(caution, stacklevel=2)
         return estimate
@@ -112,11 +123,63 @@ class ProcessResult(Result[ProcessCounts]):
         ket, dim = as_choi_state(target, self.num_qubits), self._dim
         if ket.ndim == 2:
             raise DataError("the average gate fidelity is to a unitary; use process_fidelity")
-        observable = (dim * np.outer(ket, ket.conj()) + np.eye(dim**2)) / (dim + 1)
-        estimate = self._linear(observable, (1 / (dim + 1), 1.0))
+        estimate = self._fidelity(ket, least=1 / (dim + 1))
         if caution := self._target_warning("average gate fidelity", estimate, ket, target):
             warn(caution, stacklevel=2)
         return estimate
+
+    def error_generators(self, target: Any) -> "pandas.DataFrame":
+        """What the error is made of: a rotation about each Pauli, and random flips by it.
+
+        Both are read from the generator log(E) of the error E that follows the target. While they
+        are small, the infidelity is about sum(rate) + sum(angle^2) / 4.
+
+        Args:
+            target: As for `process_fidelity`. It must be unitary.
+
+        Returns:
+            A row for each Pauli P but the identity, under its label with qubit 0 rightmost.
+            `angle` is theta in exp(-i theta P / 2), in radians, and `rate` is the probability of
+            a flip by P. `angle_stderr` and `rate_stderr` are their standard errors.
+
+        >>> from qiskit_bayes_tomo import fit_process
+        >>> keys = [f"{p}|{m}" for p in ("Zp", "Zm", "Xp", "Yp") for m in "ZXY"]
+        >>> counts = dict.fromkeys(keys, {"0": 500, "1": 500})
+        >>> counts |= {"Zp|Z": {"0": 1000}, "Zm|Z": {"1": 1000}}
+        >>> counts |= dict.fromkeys(["Xp|X", "Yp|Y"], {"0": 950, "1": 50})
+        >>> fit_process(counts, "mle").error_generators("I")["rate"].round(2).to_dict()
+        {'X': 0.0, 'Y': 0.0, 'Z': 0.05}
+        """
+        import pandas
+
+        ket = as_unitary_ket(target, self.num_qubits, purpose="an error generator")
+        self._warn_of_target(ket, target)
+        frame = pandas.DataFrame.from_dict(self._generator_rows(ket), orient="index")
+        return frame.rename_axis("pauli")
+
+    def error_budget(self, target: Any) -> dict[str, Estimate]:
+        """The two parts of the infidelity, which is one less the process fidelity.
+
+        Args:
+            target: As for `process_fidelity`. It must be unitary.
+
+        Returns:
+            The "coherent" part, which the best unitary correction would remove, and so the most
+            that calibration could gain; and the "incoherent" part that would be left. Of the
+            fitters of `fit_process`, only `bm_langevin` gives them error bars.
+
+        >>> from qiskit_bayes_tomo import fit_process
+        >>> keys = [f"{p}|{m}" for p in ("Zp", "Zm", "Xp", "Yp") for m in "ZXY"]
+        >>> counts = dict.fromkeys(keys, {"0": 500, "1": 500})
+        >>> counts |= {"Zp|Z": {"0": 1000}, "Zm|Z": {"1": 1000}}
+        >>> counts |= dict.fromkeys(["Xp|X", "Yp|Y"], {"0": 950, "1": 50})
+        >>> budget = fit_process(counts, "mle").error_budget("S")
+        >>> {name: round(part.value, 2) for name, part in budget.items()}
+        {'coherent': 0.45, 'incoherent': 0.05}
+        """
+        ket = as_unitary_ket(target, self.num_qubits, purpose="an error budget")
+        self._warn_of_target(ket, target)
+        return self._budget(ket)
 
     def unitarity(self) -> Estimate:
         """u = sum_{i, j > 0} ptm[i, j]^2 / (d^2 - 1), of Wallman et al.
@@ -164,9 +227,7 @@ class ProcessResult(Result[ProcessCounts]):
         def of_state(state: np.ndarray) -> float:
             return as_real(function(Choi(self._dim * trace_preserving(state))))
 
-        if self._posterior is None:
-            return without_error_bar(of_state(self._physical), check_bounds(bounds))
-        return self._checked("function", self._quantities.summarize(of_state, check_bounds(bounds)))
+        return self._checked("function", self._summarized(of_state, check_bounds(bounds)))
 
     def draws(self, count: int | None = None) -> list[Choi]:
         """Channels from the posterior. Their quantiles carry the prior's bias.
@@ -192,6 +253,10 @@ class ProcessResult(Result[ProcessCounts]):
         rows = summary_rows(self._record, measured, [("unitarity", str(self._unitarity))])
         return [*rows, ("warning", caution)] if caution else rows
 
+    @property
+    def _choi_state(self) -> np.ndarray:
+        return self._record.fit.matrix
+
     @cached_property
     def _ptm(self) -> tuple[np.ndarray, np.ndarray]:
         fitted, dispersion = self._record.fit.coefficients, self._estimator.dispersion
@@ -209,6 +274,53 @@ class ProcessResult(Result[ProcessCounts]):
         """Linear inversion's estimate is no channel, and most formulas need one."""
         matrix = self._record.fit.matrix
         return nearest_channel(matrix) if self.fitter == "linear_inversion" else matrix
+
+    def _fidelity(self, ket: np.ndarray, least: float = 0.0) -> Estimate:
+        """least + (1 - least) F, for the process fidelity F to a unitary."""
+        observable = (1 - least) * np.outer(ket, ket.conj()) + least * np.eye(len(ket))
+        return self._linear(observable, (least, 1.0))
+
+    def _fidelity_up_to_phases(self, ket: np.ndarray) -> Estimate:
+        """`ket` is at its best phases. Choosing them raises the fidelity, which draws correct."""
+        if self._posterior is None:
+            return self._fidelity(ket)
+        functional = fidelity_up_to_phases(ket, self.num_qubits)
+        return self._nonlinear(functional, peak=np.outer(ket, ket.conj()))
+
+    def _fidelity_to_channel(self, state: np.ndarray) -> Estimate:
+        return self._nonlinear(functionals.fidelity_to(state), peak=state)
+
+    def _budget(self, ket: np.ndarray) -> dict[str, Estimate]:
+        return {
+            "coherent": self._nonlinear(budget.coherent_part(ket)),
+            "incoherent": self._nonlinear(budget.incoherent_part),
+        }
+
+    def _summarized(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
+        if self._posterior is None:
+            return without_error_bar(function(self._physical), bounds)
+        return self._quantities.summarize(function, bounds)
+
+    def _generator_rows(self, ket: np.ndarray) -> dict[str, dict[str, float]]:
+        """The logarithm is smooth, so its tangent at the fit is estimated from the counts."""
+        gate, ideal = generators.transfer_matrix(self._physical), generators.unitary_transfer(ket)
+        generators.require_generator(gate, ideal)
+        generator, gradient_of = (
+            generators.error_generator(gate, ideal),
+            generators.gradients(gate, ideal),
+        )
+
+        def tangent(weights: np.ndarray, bounds: Bounds) -> Estimate:
+            gradient = gradient_of(weights)
+            # This element of a transfer matrix is always one, so its weight is a constant.
+            gradient[0, 0] += np.sum(weights * generator) - np.sum(gradient * gate)
+            return self._linear(len(gate) * generators.choi_state(gradient), bounds)
+
+        return generator_rows(
+            self.num_qubits,
+            lambda pauli: tangent(generators.angle_weights(pauli), ANGLES),
+            lambda pauli: tangent(generators.rate_weights(pauli), RATES),
+        )
 
     def _linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
         """Where little of it is left open, it is narrower to span that part alone."""
@@ -232,23 +344,46 @@ class ProcessResult(Result[ProcessCounts]):
     def _target_warning(
         self, name: str, estimate: Estimate, target: np.ndarray, given: Any
     ) -> Caution | None:
-        linear = to_matrix(self._measurement.means)
-        return clipping_warning(name, estimate, self.readout) or target_warning(
-            self._record.fit, target, given, shots=self.data.shots.sum(), choi=True, linear=linear
-        )
+        return clipping_warning(name, estimate, self.readout) or self._doubt_of(target, given)
+
+    def _doubt_of(self, target: np.ndarray, given: Any) -> Caution | None:
+        fit, shots = self._record.fit, self.data.shots.sum()
+        return target_warning(fit, target, given, shots=shots, choi=True, linear=self._linear_state)
+
+    def _warn_of_target(self, target: np.ndarray, given: Any) -> None:
+        if caution := self._doubt_of(target, given):
+            warn(caution, stacklevel=3)
+
+    @property
+    def _linear_state(self) -> np.ndarray:
+        """The estimate of the Choi state that is not held to be positive."""
+        return to_matrix(self._measurement.means)
+
+
+def budget_of(result: ProcessResult, ket: np.ndarray) -> dict[str, Estimate]:
+    """`error_budget` for a target's Choi state, without its warning."""
+    return result._budget(ket)
 
 
 def checked_process_fidelity(
-    result: ProcessResult, given: Any, *, source: Any = None
+    result: ProcessResult, given: Any, *, up_to: str | None = None, source: Any = None
 ) -> tuple[np.ndarray, Estimate, Caution | None]:
     """The target's Choi state, the fidelity to it, and any warning about the two.
 
     `source` is the circuit that `given` was worked out from, if it was.
     """
-    target = as_choi_state(given, result.num_qubits)
-    if target.ndim == 1:
-        estimate = result._linear(np.outer(target, target.conj()), PROBABILITY)
+    check_choice("up_to", up_to, (None, "local_z"))
+    target, phases = as_choi_state(given, result.num_qubits), None
+    if up_to is not None:
+        phases = best_phases(result._record.fit, target, result.num_qubits)
+        target = rotated(target, phases)
+    if target.ndim == 2:
+        estimate = result._fidelity_to_channel(target)
+    elif phases is None:
+        estimate = result._fidelity(target)
     else:
-        estimate = result._nonlinear(functionals.fidelity_to(target), peak=target)
+        estimate = result._fidelity_up_to_phases(target)
+    if phases is not None:
+        estimate = replace(estimate, phases=tuple(phases.tolist()))
     source = given if source is None else source
     return target, estimate, result._target_warning("process fidelity", estimate, target, source)

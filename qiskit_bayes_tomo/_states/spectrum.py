@@ -3,11 +3,11 @@
 import numpy as np
 
 
-def project_to_simplex(values: np.ndarray) -> np.ndarray:
-    """The nearest vector with non-negative entries that add up to one."""
-    descending = np.sort(values)[::-1]
-    levels = (np.cumsum(descending) - 1) / np.arange(1, len(values) + 1)
-    return np.maximum(values - levels[descending > levels][-1], 0.0)
+def project_to_simplex(values: np.ndarray, total: float | np.ndarray = 1.0) -> np.ndarray:
+    """The nearest vector with non-negative entries that add up to `total`, or a stack of them."""
+    sums = np.cumsum(np.sort(values)[..., ::-1], axis=-1)
+    levels = (sums - total) / np.arange(1, values.shape[-1] + 1)
+    return np.asarray(np.maximum(values - levels.max(axis=-1, keepdims=True), 0.0))
 
 
 def from_spectrum(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 With u the diagonal of the rotations, tr(rho U target U^H) = u^H M u, where M is rho times the
 transposed target, entry by entry. That is a sinusoid in each phase, so they are maximised in turn.
+
+Only the lowest `count` qubits are turned, if that is given. Those of a Choi state are the outputs.
 """
 
 from collections.abc import Callable
@@ -18,19 +20,19 @@ _STARTS, _MOST_SWEEPS, _TOLERANCE = 16, 200, 1e-8
 _FACTORED_DRAWS = 16
 
 
-def best_phases(fit: Fit, target: np.ndarray) -> np.ndarray:
+def best_phases(fit: Fit, target: np.ndarray, count: int | None = None) -> np.ndarray:
     """For the fitted state. Where several fit equally, the search from zero decides."""
-    num_qubits = qubits_of(len(target))
-    starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (_STARTS, num_qubits))
+    dim = len(target)
+    starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (_STARTS, count or qubits_of(dim)))
     starts[0] = 0
     if target.ndim == 1 and (wide := fit.wide_factors):
         # The noise layer turns no phase, so the factors serve.
         draws = wide.thinned(_FACTORED_DRAWS)
         rows = draws.factors.reshape(-1, len(target)) * target.conj() / np.sqrt(len(draws))
-        phases, overlaps = _ascend(lambda u: (u @ rows.conj().T) @ rows, starts)
+        phases, overlaps = _ascend(lambda u: (u @ rows.conj().T) @ rows, starts, dim)
     else:
         transposed = fit.matrix.T * _as_matrix(target)
-        phases, overlaps = _ascend(lambda u: u @ transposed, starts)
+        phases, overlaps = _ascend(lambda u: u @ transposed, starts, dim)
     best = phases[np.argmax(overlaps > overlaps.max() - 100 * _TOLERANCE)]
     if target.ndim == 2:
         best = _polished(best, nearest_state(fit.matrix), target)
@@ -39,31 +41,31 @@ def best_phases(fit: Fit, target: np.ndarray) -> np.ndarray:
 
 def rotated(target: np.ndarray, phases: np.ndarray) -> np.ndarray:
     """The target after RZ(phases[q]) on each qubit q."""
-    diagonal = _diagonals(phases)
+    diagonal = _diagonals(phases, len(target))
     return target * (diagonal if target.ndim == 1 else np.outer(diagonal, diagonal.conj()))
 
 
-def fidelity_up_to_phases(ket: np.ndarray) -> Functional:
+def fidelity_up_to_phases(ket: np.ndarray, count: int | None = None) -> Functional:
     """A maximum of linear functions, and so convex. `ket` should be near its best phases."""
 
     def functional(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         products = states * _as_matrix(ket).T
-        starts = np.zeros((len(states), qubits_of(len(ket))))
-        phases, overlaps = _ascend(lambda u: (products @ u[:, :, None])[:, :, 0], starts)
-        kets = ket * _diagonals(phases)
+        starts = np.zeros((len(states), count or qubits_of(len(ket))))
+        phases, overlaps = _ascend(lambda u: (products @ u[:, :, None])[:, :, 0], starts, len(ket))
+        kets = ket * _diagonals(phases, len(ket))
         return overlaps, kets[:, :, None] * kets.conj()[:, None, :]
 
     return functional
 
 
 def _ascend(
-    times_matrix: Callable[[np.ndarray], np.ndarray], starts: np.ndarray
+    times_matrix: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, dim: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """From each row of `starts`, the phases at a maximum of u^H M u, and its height."""
-    phases, diagonals = starts.copy(), _diagonals(starts)
+    phases, diagonals = starts.copy(), _diagonals(starts, dim)
     for _ in range(_MOST_SWEEPS):
         gain = 0.0
-        for qubit, ones in enumerate(_bits(phases.shape[1])):
+        for qubit, ones in enumerate(_bits(phases.shape[1], dim)):
             coherence = np.sum(ones * diagonals.conj() * times_matrix((1 - ones) * diagonals), 1)
             turn = np.where(np.abs(coherence) > _TOLERANCE, np.angle(coherence), 0.0)
             phases[:, qubit] += turn
@@ -76,7 +78,7 @@ def _ascend(
 
 def _polished(phases: np.ndarray, state: np.ndarray, target: np.ndarray) -> np.ndarray:
     """From the best overlap with a mixed target to the best fidelity."""
-    fidelity, bits = fidelity_to(target), _bits(len(phases))
+    fidelity, bits = fidelity_to(target), _bits(len(phases), len(state))
     generators = -1j * (bits[:, :, None] - bits[:, None, :])
 
     def loss(phases: np.ndarray) -> tuple[float, np.ndarray]:
@@ -91,10 +93,10 @@ def _as_matrix(target: np.ndarray) -> np.ndarray:
     return np.outer(target, target.conj()) if target.ndim == 1 else target
 
 
-def _diagonals(phases: np.ndarray) -> np.ndarray:
-    return np.asarray(np.exp(1j * (phases @ _bits(phases.shape[-1]))))
+def _diagonals(phases: np.ndarray, dim: int) -> np.ndarray:
+    return np.asarray(np.exp(1j * (phases @ _bits(phases.shape[-1], dim))))
 
 
-def _bits(num_qubits: int) -> np.ndarray:
+def _bits(count: int, dim: int) -> np.ndarray:
     """Row q is qubit q's bit in each basis state."""
-    return np.arange(2**num_qubits) >> np.arange(num_qubits)[:, None] & 1
+    return np.arange(dim) >> np.arange(count)[:, None] & 1

@@ -37,6 +37,13 @@ def as_choi_state(target: Any, num_qubits: int) -> np.ndarray:
     return as_state(state / (np.linalg.norm(state) if state.ndim == 1 else np.trace(state).real))
 
 
+def as_unitary_ket(target: Any, num_qubits: int, *, purpose: str) -> np.ndarray:
+    """`as_choi_state` of a target that must be unitary; `purpose` says for what."""
+    if (ket := as_choi_state(target, num_qubits)).ndim == 2:
+        raise DataError(f"{purpose} needs a unitary target, and this one is a noisy channel")
+    return ket
+
+
 def _converted(target: Any, num_qubits: int) -> np.ndarray:
     """The Choi state of any form of target, before the check that it preserves the trace."""
     dim = 2**num_qubits

@@ -1,0 +1,1 @@
+"""What a gate's error is made of, and the fit of a repeated gate. docs/gates.md has the method."""
