@@ -11,6 +11,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import DataError, naming_file
+from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._results.storage import read_record
@@ -46,6 +47,8 @@ def load_result(path: str | os.PathLike[str]) -> TomographyResult | ProcessResul
                 record = read_record(file)
         except OSError as error:
             raise DataError(f"cannot be read: {error.strerror}") from error
+    if record.gate is not None:
+        return GateResult(record)
     return (ProcessResult if isinstance(record.data, ProcessCounts) else TomographyResult)(record)
 
 

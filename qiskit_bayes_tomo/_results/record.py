@@ -9,6 +9,7 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._gates.posterior import GateFit
 
 _Data = TypeVar("_Data", bound=Data | ProcessCounts)
 
@@ -24,3 +25,5 @@ class FitRecord(Generic[_Data]):
     diagnostics: Diagnostics
     warnings: tuple[Caution, ...]
     package_version: str
+    # Only the fit of a repeated gate has this, and its data are `GateCounts`.
+    gate: GateFit | None = None

@@ -13,7 +13,8 @@ import numpy as np
 from qiskit_bayes_tomo._checks.diagnostics import Diagnostics
 from qiskit_bayes_tomo._data.counts import PauliCounts, circuit_settings, counts_of_run, run_of
 from qiskit_bayes_tomo._data.effects import TOLERANCE, checked_effects
-from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.expectations import PauliExpectations
+from qiskit_bayes_tomo._data.gate_counts import GateCounts
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._data.local_counts import LocalCounts, effects_of, local_counts_of_run
 from qiskit_bayes_tomo._data.local_process_counts import (
@@ -27,12 +28,13 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Entries, as_integers, pack_integers, tally_entries
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
+from qiskit_bayes_tomo._gates.posterior import GateFit
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._writer import refuse_other_data, replacing
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
     *(LookupError, TypeError, ValueError, AttributeError),
@@ -65,15 +67,13 @@ def write_record(record: FitRecord, file: IO[bytes]) -> None:
     elif isinstance(data, LocalCounts | LocalProcessCounts):
         arrays.update(_local_arrays(data))
     elif isinstance(data, ProcessCounts):
-        circuits = circuit_settings(data)
-        arrays.update(
-            preparations=np.array(data.preparations)[circuits],
-            bases=np.array(data.bases)[circuits],
-            process_counts=run_of(data).tally.table(),
-        )
+        arrays.update(_process_arrays(data))
+    elif record.gate is not None:
+        header.update(runs={depth: run_of(own).facts() for depth, own in data.items()})
+        arrays.update(record.gate.arrays(), **_arrays_by_depth(data))
     else:
         arrays.update(labels=data.labels, values=data.values, shots=data.shots)
-    if not isinstance(data, PauliExpectations):
+    if not isinstance(data, PauliExpectations | GateCounts):
         header.update(run_of(data).facts())
         arrays.update(run_of(data).arrays())
     if record.readout is not None:
@@ -110,11 +110,17 @@ def read_record(file: IO[bytes]) -> FitRecord:
 
 
 def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FitRecord:
-    data: Data | ProcessCounts
+    data: Any
+    gate = None
     if "local_effects" in arrays:
         data = _local_counts(arrays, header)
     elif "process_counts" in arrays:
         data = _process_counts(arrays, header)
+    elif "runs" in header:
+        data = _counts_by_depth(arrays, header["runs"])
+        gate = GateFit.restored(
+            lambda name, *shape: _checked(arrays[name], *shape), data.num_qubits
+        )
     elif "counts" in arrays:
         data = _counts(arrays, header)
     else:
@@ -124,7 +130,9 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FitR
         readout = ReadoutModel(arrays["readout_errors"], arrays.get("readout_shots"))
     diagnostics = Diagnostics(**header["diagnostics"])
     fit = Fit(
-        _state(arrays, data.num_qubits * (2 if isinstance(data, ProcessCounts) else 1)),
+        _state(
+            arrays, data.num_qubits * (2 if isinstance(data, ProcessCounts | GateCounts) else 1)
+        ),
         posterior=header["posterior"],
         converged=diagnostics.converged,
         traces={name: arrays[f"trace_{name}"] for name in header["traces"]},
@@ -142,6 +150,7 @@ def _record(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FitR
         diagnostics,
         tuple(Caution(*pair) for pair in zip(header["warnings"], kinds, strict=True)),
         header["package_version"],
+        gate,
     )
 
 
@@ -165,6 +174,32 @@ def _counts(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> Paul
         if (data := counts_of_run(pooled.basis_indices[settings], run)) == pooled:
             return data
     raise ValueError("the repeats do not add up to the counts")
+
+
+def _process_arrays(data: ProcessCounts) -> dict[str, np.ndarray]:
+    circuits = circuit_settings(data)
+    return {
+        "preparations": np.array(data.preparations)[circuits],
+        "bases": np.array(data.bases)[circuits],
+        "process_counts": run_of(data).tally.table(),
+    }
+
+
+def _arrays_by_depth(data: GateCounts) -> dict[str, np.ndarray]:
+    """Those of a process for each depth, under names such as "depth_5_bases"."""
+    return {
+        f"depth_{depth}_{name}": array
+        for depth, counts in data.items()
+        for name, array in {**_process_arrays(counts), **run_of(counts).arrays()}.items()
+    }
+
+
+def _counts_by_depth(arrays: Mapping[str, np.ndarray], runs: Mapping[str, Any]) -> GateCounts:
+    own: dict[str, dict[str, np.ndarray]] = {depth: {} for depth in runs}
+    for key in (key for key in arrays if key.startswith("depth_")):
+        _, depth, name = key.split("_", 2)
+        own[depth][name] = arrays[key]
+    return GateCounts({int(depth): _process_counts(own[depth], runs[depth]) for depth in runs})
 
 
 def _process_counts(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any]) -> ProcessCounts:
@@ -205,17 +240,18 @@ def _local_counts(
     return process_of_run(prepared, effects, run)
 
 
-def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:
-    def checked(array: np.ndarray, *shape: int) -> np.ndarray:
-        if array.shape != shape or not array.size or not np.isfinite(array).all():
-            raise ValueError(f"expected finite numbers of shape {shape}, got {array.shape}")
-        return array
+def _checked(array: np.ndarray, *shape: int) -> np.ndarray:
+    if array.shape != shape or not array.size or not np.isfinite(array).all():
+        raise ValueError(f"expected finite numbers of shape {shape}, got {array.shape}")
+    return array
 
+
+def _state(arrays: Mapping[str, np.ndarray], num_qubits: int) -> np.ndarray | Ensemble:
     dim = 2**num_qubits
     if "state" in arrays:
-        return checked(arrays["state"], dim, dim)
+        return _checked(arrays["state"], dim, dim)
     factors = arrays["factors"]
     return Ensemble(
-        checked(factors, *factors.shape[:2], dim),
-        checked(arrays["responses"], len(factors), num_qubits, 3, 2),
+        _checked(factors, *factors.shape[:2], dim),
+        _checked(arrays["responses"], len(factors), num_qubits, 3, 2),
     )
