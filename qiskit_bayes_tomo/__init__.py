@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
+from qiskit_bayes_tomo._fitting.gate import fit_gate
 from qiskit_bayes_tomo._fitting.many import fit_many
 from qiskit_bayes_tomo._fitting.process import fit_process
 from qiskit_bayes_tomo._fitting.state import fit
@@ -30,6 +31,7 @@ from qiskit_bayes_tomo._version import __version__
 
 if _typing.TYPE_CHECKING:
     from qiskit_bayes_tomo import plotting
+    from qiskit_bayes_tomo._experiments.gate.experiment import GateTomography
     from qiskit_bayes_tomo._experiments.process.analysis import BayesianProcessTomographyAnalysis
     from qiskit_bayes_tomo._experiments.state.analysis import BayesianTomographyAnalysis
     from qiskit_bayes_tomo._experiments.state.fitter import QiskitFitter
@@ -41,6 +43,7 @@ __all__ = [
     "Comparison",
     "DataError",
     "Estimate",
+    "GateTomography",
     "LocalCounts",
     "PauliCounts",
     "PauliExpectations",
@@ -55,6 +58,7 @@ __all__ = [
     "compare",
     "covering_bases",
     "fit",
+    "fit_gate",
     "fit_many",
     "fit_process",
     "fit_subsystems",
@@ -76,6 +80,7 @@ __all__ = [
 _LAZY = {
     "BayesianProcessTomographyAnalysis": "._experiments.process.analysis",
     "BayesianTomographyAnalysis": "._experiments.state.analysis",
+    "GateTomography": "._experiments.gate.experiment",
     "QiskitFitter": "._experiments.state.fitter",
     "SubsystemTomography": "._experiments.subsystems.experiment",
 }

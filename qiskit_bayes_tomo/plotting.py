@@ -3,6 +3,7 @@
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals, plot_traces
 from qiskit_bayes_tomo._plots.city import plot_city
 from qiskit_bayes_tomo._plots.device import plot_device
+from qiskit_bayes_tomo._plots.gate import plot_error_budget
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._plots.state import plot_bloch, plot_eigenvalues, plot_state
 from qiskit_bayes_tomo._plots.summary import plot_summary
@@ -13,6 +14,7 @@ __all__ = [
     "plot_city",
     "plot_device",
     "plot_eigenvalues",
+    "plot_error_budget",
     "plot_posterior",
     "plot_ptm",
     "plot_residuals",

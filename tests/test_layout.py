@@ -46,6 +46,7 @@ SAVED_UNDER = {
     "DataError": "_errors",
     "Estimate": "_results.estimate",
     "LocalCounts": "_data.local_counts",
+    "GateTomography": "_experiments.gate.experiment",
     "PauliCounts": "_data.counts",
     "PauliExpectations": "_data.expectations",
     "ProcessCounts": "_data.process_counts",

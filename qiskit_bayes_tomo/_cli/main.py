@@ -10,6 +10,7 @@ from qiskit_bayes_tomo._cli.compare import run_compare
 from qiskit_bayes_tomo._cli.demo import run_demo
 from qiskit_bayes_tomo._cli.device_map import QUANTITIES, run_map
 from qiskit_bayes_tomo._cli.fit_file import run_fit
+from qiskit_bayes_tomo._cli.gate import run_gate
 from qiskit_bayes_tomo._cli.outputs import STANDARD_OUTPUT
 from qiskit_bayes_tomo._cli.show import run_show
 from qiskit_bayes_tomo._data.labels import AXES
@@ -31,6 +32,7 @@ _SHOW_EXAMPLES = f"""\
 """
 _COMPARE_EXAMPLES = f"  {_PROGRAM} compare after.json before.json --target bell.qasm\n"
 _MAP_EXAMPLES = f"  {_PROGRAM} map job.json --plot map.pdf --csv edges.csv\n"
+_GATE_EXAMPLES = f"  {_PROGRAM} gate job.json --target cz.qasm --plot errors.png\n"
 _DEMO_EXAMPLES = f"  {_PROGRAM} demo --qubits 3\n"
 _FILE_EXAMPLE = """
 FILE may be a saved job, a table, or JSON like this, with qubit 0 rightmost:
@@ -70,10 +72,11 @@ def _parser() -> argparse.ArgumentParser:
         + _FIT_EXAMPLES
         + _SHOW_EXAMPLES
         + _COMPARE_EXAMPLES
+        + _GATE_EXAMPLES
         + _MAP_EXAMPLES,
     )
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,fit,show,compare,map}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,fit,show,compare,gate,map}")
 
     demo = commands.add_parser(
         "demo",
@@ -104,6 +107,7 @@ def _parser() -> argparse.ArgumentParser:
     show.add_argument("file", metavar="FILE", help="the .npz that --output or `save` wrote")
     _add_report_arguments(show)
     _add_compare(commands)
+    _add_gate(commands)
     _add_map(commands)
     return parser
 
@@ -120,6 +124,19 @@ def _add_compare(commands: Any) -> None:
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     _add_fitting_arguments(command)
     _add_qubit_arguments(command)
+    _add_hints(command)
+
+
+def _add_gate(commands: Any) -> None:
+    command = commands.add_parser(
+        "gate", help="find a repeated gate's own error", examples=_GATE_EXAMPLES
+    )
+    command.set_defaults(run=run_gate)
+    add = command.add_argument
+    add("file", metavar="FILE", help="the saved job of a GateTomography, or counts by repetitions")
+    add("--seed", type=int, help="the same seed gives the same result")
+    add("--output", metavar="FILE", help="save the result as .npz")
+    _add_report_arguments(command)
     _add_hints(command)
 
 

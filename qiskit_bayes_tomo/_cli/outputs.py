@@ -13,6 +13,7 @@ from qiskit_bayes_tomo._errors import DataError, recorded_warnings
 from qiskit_bayes_tomo._io.circuits import NoCountsError
 from qiskit_bayes_tomo._io.sources import circuits_of
 from qiskit_bayes_tomo._results.display import printable
+from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._writer import refuse_other_data, refuse_read_only, replacing, would_lose
 
@@ -67,10 +68,12 @@ def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace
         from matplotlib.figure import Figure
 
         from qiskit_bayes_tomo._plots.canvas import named
+        from qiskit_bayes_tomo._plots.gate import plot_gate_summary
         from qiskit_bayes_tomo._plots.process import plot_ptm
         from qiskit_bayes_tomo._plots.summary import plot_summary
 
         plot: Any = plot_ptm if isinstance(result, ProcessResult) else plot_summary
+        plot = plot_gate_summary if isinstance(result, GateResult) else plot
         figure = plot(result, entries[key].target, figure=Figure())
         save_figure(named(figure, printable(key) if len(entries) > 1 else ""), plan.plots[key])
 

@@ -5,13 +5,15 @@ import dataclasses
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from qiskit_bayes_tomo._errors import Caution, recorded_warnings
+from qiskit_bayes_tomo._errors import Caution, DataError, recorded_warnings
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.display import as_text, printable, with_interval
+from qiskit_bayes_tomo._results.gate import GateResult, own_target
 from qiskit_bayes_tomo._results.readings import Fitted, Outcome
 from qiskit_bayes_tomo._results.result import TomographyResult, rows_of
 from qiskit_bayes_tomo._results.table import as_frame, fidelities, table_row
@@ -81,10 +83,20 @@ def _entry_json(entry: Entry, with_matrix: bool) -> dict[str, Any]:
         "rank": result.rank,
         **{name: value and estimate_json(value) for name, value in named.items()},
         **quantities,
+        **(_gate_json(result, entry.target) if isinstance(result, GateResult) else {}),
         "diagnostics": {name: _finite(value) for name, value in diagnostics.items()},
         "warnings": [*result.warnings, *entry.notes, *doubts],
         **(_matrix_json(result) if with_matrix else {}),
     }
+
+
+def _gate_json(result: GateResult, target: Any) -> dict[str, Any]:
+    target, generators = own_target(result) if target is None else target, None
+    with recorded_warnings():  # The fidelity has raised them.
+        budget = {name: estimate_json(part) for name, part in result.error_budget(target).items()}
+        with suppress(DataError):  # A gate that is far from its target has no generator.
+            generators = result.error_generators(target).to_dict(orient="index")
+    return {"error_budget": budget, "error_generators": generators, **result.details}
 
 
 def _matrix_json(result: Fitted) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from qiskit_bayes_tomo._comparisons.same_shots import same_shots_warning
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._results.display import Rows, as_html, as_text, with_interval
+from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.readings import Fitted
 from qiskit_bayes_tomo._results.result import measurement_in
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
@@ -167,6 +168,12 @@ def _check_comparable(a: Any, b: Any) -> None:
                 'first, and take an experiment\'s from data.artifacts("tomography_result").data. '
                 "For the distance to a known state, use result.summarize"
             )
+    if isinstance(a, GateResult) or isinstance(b, GateResult):
+        raise DataError(
+            "compare does not take the results of fit_gate, whose axes the gauge leaves open. "
+            "Subtract their error_budget or error_generators: the errors of separate runs add in "
+            "quadrature, as they do for Estimate.to_ufloat"
+        )
     first, second = (f"{measurement_in(r).subject} of {r.num_qubits} qubits" for r in (a, b))
     if first != second:
         raise DataError(f"a {first} cannot be compared with a {second}")

@@ -15,6 +15,8 @@ from qiskit_bayes_tomo._intervals.estimate import Estimate, draws_of
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, shown
+from qiskit_bayes_tomo._plots.gate import plot_residuals_by_depth
+from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
 from qiskit_bayes_tomo._results.result import (
     TomographyResult,
@@ -126,7 +128,8 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     does. Where it passes beside a large residual, the figure says that the fit is at fault.
 
     Args:
-        result: The fit of a state, or that of a process, which has a point for each circuit.
+        result: The fit of a state, or that of a process, which has a point for each circuit. That
+            of a repeated gate has points for each depth.
         ax: Where to draw; by default, on a new figure.
 
     Returns:
@@ -138,6 +141,8 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     'setting'
     """
     require_result(result, "plot_residuals")
+    if isinstance(result, GateResult):
+        return plot_residuals_by_depth(result, ax)
     measurement, ax = measurement_in(result), axes_or_new(ax)
     scores, labels = setting_residuals(measurement, record_of(result).fit), measurement.row_labels
     ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")

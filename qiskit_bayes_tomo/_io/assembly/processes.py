@@ -13,6 +13,7 @@ from qiskit_bayes_tomo._io.assembly.custom_bases import Prepared
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.preparations import prepared_states
 from qiskit_bayes_tomo._io.assembly.reading import DataSet
+from qiskit_bayes_tomo._io.circuits import Circuit
 
 
 def is_process(data_set: DataSet) -> bool:
@@ -29,11 +30,16 @@ def process_counts(data_set: DataSet, hints: Hints) -> ProcessCounts:
             "pooled. Qiskit's fitters give a conditional channel for each."
         )
         warn_caller(Caution(text, "input"))
+    return with_states(data_set, prepared_means(circuits, hints))
+
+
+def prepared_means(circuits: Sequence[Circuit], hints: Hints) -> list[Any]:
+    """The means of I, Z, X and Y in each circuit's state of each qubit."""
     if all(isinstance(circuit.preparation, Prepared) for circuit in circuits):
-        return with_states(data_set, [circuit.preparation.states for circuit in circuits])
+        return [circuit.preparation.states for circuit in circuits]
     basis = hints.preparation_basis if isinstance(hints.preparation_basis, str) else None
     indices = prepared_states(circuits, basis=basis, qubit0_first=hints.label_order != "qiskit")
-    return with_states(data_set, [SIX_MEANS[row] for row in indices])
+    return [SIX_MEANS[row] for row in indices]
 
 
 def with_states(

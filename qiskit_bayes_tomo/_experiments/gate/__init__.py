@@ -1,0 +1,1 @@
+"""The experiment that repeats a gate, and its analysis."""
