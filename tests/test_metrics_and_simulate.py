@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.quantum_info import random_density_matrix
-from scipy.linalg import logm, sqrtm
+from scipy.linalg import logm
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo import metrics, simulate
@@ -17,7 +17,7 @@ def test_distances_match_their_definitions(seed):
     a, b = (random_density_matrix(4, seed=2 * seed + k).data for k in (0, 1))
     for p, norm in ((1, "nuc"), (2, "fro"), (math.inf, 2), (1e6, 2)):
         assert metrics.schatten_distance(a, b, p) == pytest.approx(np.linalg.norm(a - b, norm))
-    root = np.trace(sqrtm(sqrtm(a) @ b @ sqrtm(a))).real
+    root = np.sqrt(np.abs(np.linalg.eigvals(a @ b))).sum()
     assert metrics.bures_distance(a, b) == pytest.approx(math.sqrt(2 - 2 * root))
     nats = np.trace(a @ (logm(a) - logm(b))).real
     assert metrics.relative_entropy(a, b) == pytest.approx(nats / math.log(2))

@@ -1,6 +1,7 @@
 """What a long or hopeless fit says before its work, also when nobody watches a bar."""
 
 import itertools
+import sys
 import warnings
 
 import numpy as np
@@ -10,6 +11,12 @@ import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo import _progress
 from qiskit_bayes_tomo._cli.main import main
 from qiskit_bayes_tomo._estimators import posterior
+
+
+@pytest.fixture(autouse=True)
+def outside_a_notebook(monkeypatch):
+    """An earlier test may have run a notebook, where a bar stands in for the forecast."""
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
 
 
 @pytest.fixture

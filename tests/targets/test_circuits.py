@@ -115,7 +115,7 @@ def test_initialize_on_fresh_qubits_stays_a_ket():
     np.testing.assert_allclose(as_state(circuit), ket, atol=1e-12)
 
 
-@pytest.mark.parametrize(("width", "layout"), [(3, [2, 0, 1]), (127, [101, 96, 99])])
+@pytest.mark.parametrize(("width", "layout"), [(3, [1, 2, 0]), (127, [101, 96, 99])])
 @pytest.mark.parametrize("measured", [False, True])
 def test_a_transpiled_circuit_is_taken_in_its_logical_order(width, layout, measured):
     circuit = routed(
