@@ -86,6 +86,22 @@ def test_an_analysis_encoded_by_version_0_1_still_opens():
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
+def test_objects_saved_by_version_0_2_give_its_numbers():
+    saved = pickle.loads(VERSION_1.with_name("objects_0_2.pickle").read_bytes())
+    mean, fidelity = saved["state"].expectation("XZ"), saved["process"].process_fidelity(np.eye(2))
+    assert (mean.value, mean.stderr) == pytest.approx((0.0251636, 0.0772747), abs=1e-6)
+    assert (fidelity.value, fidelity.stderr) == pytest.approx((0.5225, 0.0250689), abs=1e-6)
+    assert saved["estimate"].interval() == pytest.approx((0.9501112, 1))
+    assert saved["diagnostics"] == saved["state"].diagnostics
+    assert saved["process_counts"] == saved["process"].data
+
+    text = VERSION_1.with_name("analyses_0_2.qiskit.json").read_text()
+    analyses = json.loads(text, cls=ExperimentDecoder)
+    assert [analysis.options.fitter for analysis in analyses] == ["projected"] * 3
+    assert type(analyses[1]) is qbt.BayesianProcessTomographyAnalysis
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
 def test_format_version_2_keeps_the_repeats_and_the_kinds():
     fresh = qbt.fit(qbt.PauliCounts(*REPEATS), "linear_inversion", seed=1)
     for result in (qbt.load_result(VERSION_2), pickle.loads(pickle.dumps(fresh))):
