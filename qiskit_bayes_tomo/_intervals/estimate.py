@@ -219,10 +219,11 @@ def from_span(
     posterior: np.ndarray | None = None,
     sources: LinearEstimate | None = None,
 ) -> Estimate:
-    """An estimate that, but for its `noise`, would put the truth within `span`.
+    """The estimate whose interval is [a - z noise, b + z noise], for a `span` (a, b).
 
     Args:
-        span: Two equal ends for an unbiased estimate.
+        span: Unbiased estimates of a lower and an upper bound on the quantity. They are equal where
+            the quantity itself is estimated without bias.
         noise: The standard deviation of the ends.
         bounds: The physical range.
         slope: How the variance grows with the truth.

@@ -141,7 +141,7 @@ class FactoredQuantities(StateQuantities):
         A `linear` quantity is not affected by a coherence that W itself does not contain.
         """
         inflation, shadows, expansion = self._estimator.inflation, self._shadows, gradient.expansion
-        expanded = expansion.sufficient and self._fit_is_tested
+        expanded = expansion.sufficient and self._sample_confirms_fit
         expanded = expanded and (linear or not self._misses_coherence)
         error = shadows.fitted_error(gradient.traces, 1 + expanded * expansion.factors)
         if not expanded:
@@ -159,7 +159,7 @@ class FactoredQuantities(StateQuantities):
         return self._shadows.observable(Ensemble.of_factor(kets / np.sqrt(len(kets))))
 
     @cached_property
-    def _fit_is_tested(self) -> bool:
+    def _sample_confirms_fit(self) -> bool:
         """Whether the settings are varied, and their counts agree with the fit."""
         return self._shadows.is_a_sample and not contradicts_fit(*self._shadows.squared_distance())
 

@@ -97,10 +97,11 @@ class ObservableEstimator:
         sample = None if self.measures(observable) else self._sample
         if sample is None or not (expansion := sample.expansion(weights)).sufficient:
             return self.debiaser.estimate(weights, flat=flat).shifted(from_fit @ fitted)
-        # Each measured Pauli's error in the fit is counted again for those that it represents.
-        again = weights * sample.on_measured(expansion.factors)
-        from_fit -= again
-        estimate = self.debiaser.estimate(weights + again, flat=flat).shifted(from_fit @ fitted)
+        # A measured Pauli P stands for f_P unmeasured ones, so the fit's error on those is taken as
+        # f_P w_P (measured_P - fitted_P). That weight moves from the fit's part to the counts'.
+        moved = weights * sample.on_measured(expansion.factors)
+        from_fit -= moved
+        estimate = self.debiaser.estimate(weights + moved, flat=flat).shifted(from_fit @ fitted)
         sampled = weights * sample.on_measured(expansion.sampling_factors)
         purity = fitted @ fitted / len(observable)
         return estimate.with_variance(

@@ -323,7 +323,11 @@ class ProcessResult(Result[ProcessCounts]):
         )
 
     def _linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
-        """Where little of it is left open, it is narrower to span that part alone."""
+        """tr(O J), by the narrower of two intervals where O is not all measured.
+
+        One takes O whole. The other adds the counts' estimate of its measured part to the range
+        that the rest can have, which is tighter when the rest is small.
+        """
         whole = self._quantities.linear(observable, bounds)
         if self._posterior is None or self._estimator.measures(observable):
             return whole

@@ -74,9 +74,10 @@ def _converted(target: Any, num_qubits: int) -> np.ndarray:
 
 
 def _circuit_choi_state(circuit: QuantumCircuit, num_qubits: int) -> np.ndarray:
-    """A circuit is read as for a state, but its measurements pick qubits only if nothing else does.
+    """The Choi state of a circuit on its logical qubits, or else on all its wires.
 
-    The reason is that they say where the outputs end, and not where the inputs began.
+    Only where neither has the process's width do final measurements pick the qubits. They come last
+    because they say where the outputs end, and not where the inputs began.
     """
     readings, measured = qubits_meant(circuit, num_qubits), measured_qubits(circuit)
     if len(logical := logical_wires(circuit)) == num_qubits:
