@@ -6,7 +6,7 @@ from typing import Any
 
 _SHOW_AFTER_SECONDS = 2.0
 # A forecast is worth a line if this much time is left, and another if it is off by this factor.
-_LONG_SECONDS, _REVISION = 20.0, 2.0
+_LONG_SECONDS, _REVISION = 20.0, 1.5
 # The rate is measured once this much time and this share of the work have passed.
 _MEASURE_AFTER_SECONDS, _MEASURE_AFTER_SHARE = 3.0, 0.005
 

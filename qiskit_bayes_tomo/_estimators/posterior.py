@@ -19,7 +19,7 @@ from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, run_all
 from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION
 from qiskit_bayes_tomo._sampling.hmc.monitor import MONITORED
-from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
+from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model, Structure
 from qiskit_bayes_tomo._sampling.stopping.batches import RHAT_LIMIT, Sample, StoppingRule, sample
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch, first_rank
@@ -76,7 +76,8 @@ def sample_posterior(
     with pace.bar, threads as executor:
         rngs = problem.rng.spawn(options.chains)
         chains = run_all(executor, start_chain, [(model, moments, *own) for own in enumerate(rngs)])
-        tuning = Tuning(first_metric(model), FIRST_DURATION)
+        splitting = FOR_MANY_MOTIONS if data.num_qubits > DENSE_QUBITS else FOR_STIFF_MOTIONS
+        tuning = Tuning(first_metric(model), FIRST_DURATION, splitting)
         group = ChainGroup(model, tuning, chains, executor, pace)
         warm_up(group, ranks)
         drawn = sample(group, ranks, rule)

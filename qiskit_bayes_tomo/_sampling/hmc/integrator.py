@@ -27,14 +27,12 @@ from qiskit_bayes_tomo._sampling.hmc.metric import (
     inverse_root_mass,
     to_coordinate,
 )
+from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.layout import Layout, Point, zero_point
 from qiskit_bayes_tomo._sampling.model.prior import log_prior
 from qiskit_bayes_tomo._sampling.model.target import Target, log_data_gradient
 
-# A step's shares for its outer kicks and drifts, from Blanes, Casas and Sanz-Serna, "Numerical
-# integrators for the Hybrid Monte Carlo method". On two to nine qubits, their three stages gave
-# about a sixth more effective draws for each gradient than their two.
-_OUTER_KICK, _OUTER_DRIFT = 0.11888010966548, 0.29619504261126
+# On two to nine qubits, three stages gave about a sixth more effective draws a gradient than two.
 GRADIENTS_PER_STEP = 3
 
 
@@ -89,12 +87,13 @@ def set_gradients(target: Target, phase: PhasePoint) -> None:
 
 
 @subroutine
-def step(target: Target, metric: Metric, phase: PhasePoint, step_size: float) -> None:
-    """Three drifts between four kicks, of which the two inner ones are equal."""
-    _kick(target.layout, metric, phase, _OUTER_KICK * step_size)
+def step(target: Target, tuning: Tuning, phase: PhasePoint, step_size: float) -> None:
+    """Three drifts between four kicks, whose sizes are symmetric."""
+    metric, (outer_kick, outer_drift) = tuning.metric, tuning.splitting
+    _kick(target.layout, metric, phase, outer_kick * step_size)
     for stage in range(GRADIENTS_PER_STEP):
-        drift = 1 - 2 * _OUTER_DRIFT if stage == 1 else _OUTER_DRIFT
-        kick = _OUTER_KICK if stage == 2 else 0.5 - _OUTER_KICK
+        drift = 1 - 2 * outer_drift if stage == 1 else outer_drift
+        kick = outer_kick if stage == 2 else 0.5 - outer_kick
         _drift(target.layout, metric, phase, drift * step_size)
         set_gradients(target, phase)
         _kick(target.layout, metric, phase, kick * step_size)

@@ -83,7 +83,7 @@ def follow_trajectory(
     for taken in range(steps):
         if taken:
             start += _apply_friction(target.layout, phase, step_size, tuning.duration, rng)
-        step(target, tuning.metric, phase, step_size)
+        step(target, tuning, phase, step_size)
     proposed = log_density(target, phase)
     end = kinetic_energy(phase.momentum) - log_jacobian(phase) - proposed.prior
     return Proposal(proposed, (density.data - proposed.data) + (end - start))

@@ -13,12 +13,13 @@ from qiskit_bayes_tomo._sampling.hmc.integrator import (
     step,
 )
 from qiskit_bayes_tomo._sampling.hmc.move import place_at
+from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
 from tests import posterior
 
 
-def integrate(target, metric, phase, step_size, steps):
+def integrate(target, metric, phase, step_size, steps, splitting=FOR_STIFF_MOTIONS):
     for _ in range(steps):
-        step(target, metric, phase, step_size)
+        step(target, Tuning(metric, 1.0, splitting), phase, step_size)
 
 
 @pytest.fixture
@@ -38,11 +39,12 @@ def start(small, positions):
     return target, metric, phase
 
 
-def test_reversing_the_momenta_leads_back(start):
+@pytest.mark.parametrize("splitting", [FOR_STIFF_MOTIONS, FOR_MANY_MOTIONS])
+def test_reversing_the_momenta_leads_back(start, splitting):
     target, metric, phase = start
     before = copy.deepcopy(phase)
     for _ in range(2):
-        integrate(target, metric, phase, 0.1, 4)
+        integrate(target, metric, phase, 0.1, 4, splitting)
         for part in phase.momentum:
             part *= -1
     for now, then in zip(
