@@ -34,6 +34,8 @@ from qiskit_bayes_tomo.simulate import sample_counts
 SHOTS = (100, 1000)
 # Each size's share of `--runs`.
 QUBITS = {2: 1.0, 3: 1.0, 4: 1.0, 5: 0.3}
+LARGE_QUBITS = {6: 0.2, 7: 0.1}
+LARGE_FAMILIES = (*CIRCUIT_FAMILIES, "rank_three", "zz_dephasing", "thermal")
 RANDOM_SETTINGS = {(4, 27): 1.0, (6, 60): 0.2, (9, 200): 0.07}
 # Medians of widths settle long before shares do.
 RUNS_WITH_WIDTHS = 30
@@ -71,6 +73,18 @@ def intervals(arguments: argparse.Namespace) -> Tables:
         "coverage-widths": table(["quantity", *circuits], widths),
         "coverage-separable": _called_entangled(cells),
     }
+
+
+def large_registers(arguments: argparse.Namespace) -> Tables:
+    """Where marginal columns are common, and the nonlinear intervals rest on them."""
+    cases = [
+        (family, num_qubits, 1000, index)
+        for family, num_qubits in itertools.product(LARGE_FAMILIES, LARGE_QUBITS)
+        for index in _runs(arguments, LARGE_QUBITS[num_qubits])
+    ]
+    cells = _grouped(_complete_run, cases)
+    columns = {f"n = {n}, 1000": _pooled(cells, LARGE_FAMILIES, (n, 1000)) for n in LARGE_QUBITS}
+    return {"coverage-large": coverage_table(columns)}
 
 
 def weak_entanglement(arguments: argparse.Namespace) -> Tables:
@@ -274,6 +288,7 @@ def _timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tup
 
 SECTIONS = {
     "coverage": intervals,
+    "large-registers": large_registers,
     "entanglement": weak_entanglement,
     "faults": mitigation_and_drift,
     "incomplete": incomplete,

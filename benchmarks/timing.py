@@ -10,7 +10,8 @@ from qiskit_experiments.library.tomography import StateTomographyAnalysis
 
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, rng_for, seconds, table
-from qiskit_bayes_tomo.simulate import random_state, sample_counts
+from benchmarks.states import draw_state
+from qiskit_bayes_tomo.simulate import sample_counts
 
 KINDS = {
     "pure": ("pure",),
@@ -20,6 +21,8 @@ KINDS = {
 STATES = {"pure": 4, "noisy": 20, "full-rank": 4}
 # At full rank, times scatter widely at six qubits, and one state of seven takes minutes.
 OTHER_STATES = {("full-rank", 6): 12, ("full-rank", 7): 1}
+# States whose spectrum is flat, as after a deep circuit: the family, its qubits and how many.
+HARD = [("hilbert_schmidt", 6, 20), ("maximally_mixed", 7, 3), ("hilbert_schmidt", 7, 5)]
 QUICK_FITTERS = ("linear_inversion", "projected", "mle")
 
 
@@ -57,9 +60,25 @@ def analyses(_: argparse.Namespace) -> Tables:
     }
 
 
+def hard_states(_: argparse.Namespace) -> Tables:
+    for analysis in (qbt.BayesianTomographyAnalysis(), StateTomographyAnalysis()):
+        _analyse(analysis, *_experiment("brickwork", 2, 0))
+    rows = []
+    for family, n, count in HARD:
+        stock = _analyse(StateTomographyAnalysis(), *_experiment(family, n, 0))[0]
+        analysis = partial(qbt.BayesianTomographyAnalysis, seed=1)
+        runs = [_analyse(analysis(), *_experiment(family, n, k)) for k in range(count)]
+        times, good = np.transpose(runs)
+        ratios = f"{np.median(times) / stock:.2g}", f"{times.max() / stock:.2g}"
+        rows.append([f"`{family}`", n, f"{stock:.1f} s", *ratios, f"{good.sum():.0f} of {count}"])
+        print(*rows[-1], flush=True)
+    header = ["family", "qubits", "Qiskit's default", "median", "slowest", "converged"]
+    return {"speed-hard": table(header, rows)}
+
+
 def _experiment(family: str, num_qubits: int, index: int) -> tuple[list[dict[str, Any]], Any]:
     rng = rng_for("speed", family, num_qubits, index)
-    state, target = random_state(family, num_qubits, seed=rng)
+    state, target = draw_state(family, num_qubits, rng)
     counts = sample_counts(state, 1000, seed=rng)
     layout = {"clbits": list(range(num_qubits)), "cond_clbits": None}
     pairs = zip(counts.to_dict().values(), counts.basis_indices.tolist(), strict=True)
