@@ -15,15 +15,12 @@ from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer, check_real
-from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, run_all
-from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION
 from qiskit_bayes_tomo._sampling.hmc.monitor import MONITORED
-from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model, Structure
 from qiskit_bayes_tomo._sampling.stopping.batches import RHAT_LIMIT, Sample, StoppingRule, sample
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch, first_rank
-from qiskit_bayes_tomo._sampling.warmup.schedule import first_power, warm_up
+from qiskit_bayes_tomo._sampling.warmup.schedule import first_power, first_tuning, warm_up
 from qiskit_bayes_tomo._sampling.warmup.start import start_chain
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
@@ -76,9 +73,7 @@ def sample_posterior(
     with pace.bar, threads as executor:
         rngs = problem.rng.spawn(options.chains)
         chains = run_all(executor, start_chain, [(model, moments, *own) for own in enumerate(rngs)])
-        splitting = FOR_MANY_MOTIONS if data.num_qubits > DENSE_QUBITS else FOR_STIFF_MOTIONS
-        tuning = Tuning(first_metric(model), FIRST_DURATION, splitting)
-        group = ChainGroup(model, tuning, chains, executor, pace)
+        group = ChainGroup(model, first_tuning(model), chains, executor, pace)
         warm_up(group, ranks)
         drawn = sample(group, ranks, rule)
 

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-# On two to nine qubits, lengths of 3 and 4.5 gave about equal effective draws for each gradient.
-FIRST_DURATION = 3.5
+# On two to six qubits, lengths of 3 and 4.5 gave about equal effective draws for each gradient. On
+# nine, where the few columns are well resolved, 2 gave from 1.1 to 1.7 times those of 3.5.
+FIRST_DURATION, FIRST_WIDE_DURATION = 3.5, 2.0
 _LONGEST_DURATION = 16 * FIRST_DURATION
 # Trajectories are too short below the first number of effective draws a sweep, and too long above
 # the second. Between them the draws for each gradient hardly depend on the length.
@@ -18,6 +19,7 @@ _CLEAR_LOSS = 0.65
 class DurationSearch:
     """Seeks, by factors of two, the length that gives most effective draws for each gradient."""
 
+    shortest: float
     _rate_before_doubling: float = 0.0
     _longest: float = _LONGEST_DURATION
 
@@ -29,8 +31,8 @@ class DurationSearch:
             self._longest = duration / 2
             return self._longest
         if draws > _AMPLE_DRAWS * sweeps:
-            return max(duration / 2, FIRST_DURATION)
-        if draws < _SCARCE_DRAWS * sweeps and duration < self._longest:
+            return max(duration / 2, self.shortest)
+        if draws < _SCARCE_DRAWS * sweeps and 2 * duration <= self._longest:
             self._rate_before_doubling = rate if draws >= _FEWEST_TO_JUDGE else 0.0
             return 2 * duration
         return duration

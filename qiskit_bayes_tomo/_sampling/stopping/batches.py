@@ -88,7 +88,7 @@ def sample(group: ChainGroup, ranks: RankSearch | None, rule: StoppingRule) -> S
     def new_store() -> DrawStore:
         return DrawStore(rule.capacity(group.model.rank), aligned=not rule.complete)
 
-    store, tuner = new_store(), _Tuner()
+    store, tuner = new_store(), _Tuner(group.tuning.duration)
     sweeps = restarts = mode_columns = 0
     batch = min(_FIRST_BATCH, rule.max_sweeps or _FIRST_BATCH)
     while True:
@@ -113,7 +113,7 @@ def sample(group: ChainGroup, ranks: RankSearch | None, rule: StoppingRule) -> S
             if columns or ranks.drop_unresolved(group, drawn.weights):
                 restarts, mode_columns = restarts + 1, mode_columns + columns
                 resettle(group)
-                store, tuner, batch = new_store(), _Tuner(), _FIRST_BATCH
+                store, tuner, batch = new_store(), _Tuner(group.tuning.duration), _FIRST_BATCH
                 continue
         if rule.max_sweeps is None and spent > _TRIAL_SHARE and needed > left:
             break
@@ -131,8 +131,8 @@ class _Tuner:
     Earlier draws stay valid, and the batches grow, so this adaptation dies away.
     """
 
-    def __init__(self) -> None:
-        self._search, self._at_this_length = DurationSearch(), 0
+    def __init__(self, duration: float) -> None:
+        self._search, self._at_this_length = DurationSearch(duration), 0
 
     def update(self, group: ChainGroup, drawn: Sweeps, traces: np.ndarray, draws: float) -> None:
         """`drawn` is the last batch, and `traces` are all that is held, with so many `draws`."""

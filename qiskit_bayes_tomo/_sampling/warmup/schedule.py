@@ -7,10 +7,11 @@ likelihood, and follow the valley as it narrows.
 import math
 from dataclasses import replace
 
-from qiskit_bayes_tomo._sampling.hmc.adaptation import block_shots, measure_metric
+from qiskit_bayes_tomo._sampling.hmc.adaptation import block_shots, first_metric, measure_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined, run_all
-from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION
+from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION, FIRST_WIDE_DURATION
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
+from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.idle_columns import aim_idle_columns
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch
@@ -32,6 +33,12 @@ def first_power(model: Model) -> float:
     return float(_ANNEALING_STEP ** -max(0, math.ceil(math.log(excess, _ANNEALING_STEP))))
 
 
+def first_tuning(model: Model) -> Tuning:
+    if model.num_qubits > DENSE_QUBITS:
+        return Tuning(first_metric(model), FIRST_WIDE_DURATION, FOR_MANY_MOTIONS)
+    return Tuning(first_metric(model), FIRST_DURATION, FOR_STIFF_MOTIONS)
+
+
 def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
     """Afterwards the group's tuning is fit for keeping draws. Without `ranks` the rank stays."""
     _settle(group, FIRST_DURATION / 2)
@@ -50,17 +57,17 @@ def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
     for rate in _TUNING_RATES:
         if dropping:
             dropping.drop_unresolved(group, sweeps.weights)
-        sweeps = _round(group, duration=FIRST_DURATION, adaptation_rate=rate)
+        sweeps = _round(group, adaptation_rate=rate)
         if rate != _TUNING_RATES[-1]:  # The last round fits the step size to the final metric.
             _measure(group, sweeps)
     # Columns fade one after another, and a round is cheaper than a batch that must be discarded.
     while dropping and dropping.drop_unresolved(group, sweeps.weights):
-        sweeps = _round(group, duration=FIRST_DURATION, adaptation_rate=_TUNING_RATES[0])
+        sweeps = _round(group, adaptation_rate=_TUNING_RATES[0])
 
 
 def resettle(group: ChainGroup) -> None:
     """After a late change of rank or of mode."""
-    group.tuning = group.tuning._replace(duration=FIRST_DURATION)
+    group.tuning = group.tuning._replace(duration=first_tuning(group.model).duration)
     _round(group, adaptation_rate=_TUNING_RATES[-1])
 
 

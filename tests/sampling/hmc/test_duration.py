@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION, DurationSea
     ids=["mixes well", "a ridge", "length does not help"],
 )
 def test_the_search_settles_on_a_length(draws_per_sweep, best):
-    search, duration = DurationSearch(), FIRST_DURATION
+    search, duration = DurationSearch(FIRST_DURATION), FIRST_DURATION
     for _ in range(8):
         draws = 2000 * draws_per_sweep(duration / FIRST_DURATION)
         duration = search.update(duration, draws, sweeps=2000, gradients=2000 * duration)
@@ -21,4 +21,7 @@ def test_the_search_settles_on_a_length(draws_per_sweep, best):
 
 
 def test_trajectories_that_give_independent_draws_are_shortened():
-    assert DurationSearch().update(4 * FIRST_DURATION, 900, 1000, 5e4) == 2 * FIRST_DURATION
+    assert (
+        DurationSearch(FIRST_DURATION).update(4 * FIRST_DURATION, 900, 1000, 5e4)
+        == 2 * FIRST_DURATION
+    )
