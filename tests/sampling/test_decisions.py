@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._sampling.stopping import batches
 
 
 def test_the_cost_of_a_gradient_changes_no_draw(noisy, monkeypatch):
-    monkeypatch.setattr(forecast, "gradient_cost", lambda *_: 2e6)  # As at eight qubits.
+    monkeypatch.setattr(forecast.Forecast, "gradient_seconds", lambda *_: 2e-3)  # As at 8 qubits.
     result = qbt.fit(noisy[2], seed=7, progress=False)
     assert np.array_equal(result.state, noisy[3].state) and result.details == noisy[3].details
 
