@@ -1,6 +1,5 @@
 """What a long or hopeless fit says before its work, also when nobody watches a bar."""
 
-import itertools
 import sys
 import warnings
 
@@ -44,9 +43,11 @@ def test_a_long_fit_forecasts_its_time_first(no_work, capsys, num_qubits, progre
 
 
 def test_a_forecast_follows_the_measured_rate(monkeypatch, capsys):
-    monkeypatch.setattr(_progress, "monotonic", itertools.count(step=2.0).__next__)
+    steps = []
+    monkeypatch.setattr(_progress, "monotonic", lambda: 2.0 * len(steps))
     with _progress.Progress(None, total=303, name="prob", unit="step") as bar:
-        for _ in range(100):
+        for step in range(100):
+            steps.append(step)
             bar.update()
     assert capsys.readouterr().err == "qiskit-bayes-tomo: prob expects to take about 10 minutes.\n"
 
