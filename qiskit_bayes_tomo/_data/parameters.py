@@ -40,6 +40,12 @@ class DataSetKey(str):
         return str, (str(self),)
 
 
+def data_set_key(text: str, metadata: Mapping[str, str]) -> str:
+    """Plain text, unless it is only a position and the metadata may say more."""
+    is_position = all(_POSITION.fullmatch(str(name)) for name in _parts(text))
+    return DataSetKey(text, metadata) if is_position and metadata else text
+
+
 def parameters_in(keys: Sequence[Any]) -> Parameters:
     """Those that the keys themselves state, as numbers where they can be."""
     return _columns([_parts(key) for key in keys])
@@ -47,7 +53,7 @@ def parameters_in(keys: Sequence[Any]) -> Parameters:
 
 def parameters_behind(keys: Sequence[Any]) -> Parameters:
     """Those in the metadata, if the keys are only positions and the metadata tell them apart."""
-    if not all(isinstance(key, DataSetKey) and all(map(_is_position, _parts(key))) for key in keys):
+    if not all(isinstance(key, DataSetKey) for key in keys):
         return {}
     found = differing([key.metadata for key in keys])
     return found if tell_apart(found, len(keys)) else {}
@@ -69,10 +75,6 @@ def is_numeric(values: Sequence[Any]) -> bool:
 def as_key(labels: Mapping[Any, Any]) -> str:
     """Such as "delay=10, qubit=3"."""
     return ", ".join(f"{n}={v}" if isinstance(n, str) else str(v) for n, v in labels.items())
-
-
-def _is_position(name: Name) -> bool:
-    return _POSITION.fullmatch(str(name)) is not None
 
 
 def _parts(key: Any) -> dict[Name, Any]:

@@ -94,18 +94,18 @@ def parameters_of_fits(fits: list[Analysed]) -> Parameters:
 
 
 def _fits_in(data: Any) -> Iterator[Analysed]:
-    """Each analysis lists a fit's row `state` first, and then the quantities of that fit."""
+    """Each analysis lists first the row that names a fit's artifact, and then its quantities."""
     artifacts = {artifact.artifact_id: artifact.data for artifact in data.artifacts()}
     fits: dict[Any, Analysed] = {}
     current = None
     for index, row in data.analysis_results(dataframe=True, columns="all").iterrows():
-        if row["name"] == "state":
-            result = artifacts.get(row.get("artifact_id"))
+        result = artifacts.get(row.get("artifact_id"))
+        if row["name"] == "state" or result is not None:
             current = _fit_of(row, result)
             if current is not None:
                 # The branches of a conditional tomography may be parts of one fit.
                 current = fits.setdefault(index if result is None else id(result), current)
-        elif current is not None and row["name"] in _ROWS and _is_list(row.get("interval")):
+        if current is not None and row["name"] in _ROWS and _is_list(row.get("interval")):
             numbers = row.value.n, row.value.s, *row.interval, row.get("pvalue", math.nan)
             current.readings[_ROWS[row["name"]]] = Reading(*numbers)
             current.warnings.extend(row.warnings)

@@ -178,6 +178,24 @@ def test_other_and_incomplete_settings(noisy):
     assert hidden.pvalue > 0.01 > seen.pvalue and hidden.distance.kind == "none"
 
 
+def test_counts_on_other_axes_are_compared_with_each_other_and_with_pauli_counts(noisy):
+    model, state = qbt.ReadoutModel(ERRORS, 1000), noisy[0]
+    other = 0.7 * state + 0.3 * random_state("pure", 2, seed=1).state
+
+    def tilted(truth, seed):
+        axes = qbt.random_axes(2, 40, seed=seed)
+        counts = sample_counts(truth, 300, axes=axes, readout=model, seed=seed)
+        return qbt.fit(counts, readout=model, seed=1, target_ess=50)
+
+    first = tilted(state, 1)
+    apart = qbt.compare(first, tilted(other, 2))
+    assert qbt.compare(first, noisy[3]).pvalue > 0.01 and apart.pvalue < 1e-9
+    assert holds(apart.distance, distance(state, other)) and apart.distance.stderr < 0.05
+    assert holds(apart.fidelity, state_fidelity(state, other))
+    with pytest.warns(qbt.TomographyWarning, match="same shots"):
+        qbt.compare(first, first)
+
+
 def test_the_same_shots_are_recognised():
     state = random_state("brickwork", 3, seed=1).state
     first, second = (sample_counts(state, 500, seed=seed) for seed in (1, 2))

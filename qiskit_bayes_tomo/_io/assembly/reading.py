@@ -10,7 +10,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.counts import PauliCounts, counts_of_run
 from qiskit_bayes_tomo._data.labels import AXES, MAX_WIDTH, encode_labels
 from qiskit_bayes_tomo._data.local_counts import LocalCounts, local_counts_of_run
-from qiskit_bayes_tomo._data.parameters import DataSetKey
+from qiskit_bayes_tomo._data.parameters import data_set_key
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.custom_bases import custom_setting
@@ -108,7 +108,7 @@ def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -
             text += "'"
         # A calibration that belongs to none of the data sets serves them all.
         data_sets[text] = DataSet(
-            DataSetKey(text, _shared_metadata([circuits[row] for row in rows])),
+            data_set_key(text, _shared_metadata([circuits[row] for row in rows])),
             own[key] if any(own.values()) else calibrations,
             tallier,
             rows,
