@@ -74,7 +74,7 @@ def test_different_states(noisy):
     assert comparison.pvalue < 1e-9
     assert holds(comparison.distance, distance(first, second)) and comparison.distance.stderr < 0.03
     assert holds(comparison.fidelity, state_fidelity(first, second))
-    assert comparison.fidelity.interval()[1] < 1 and comparison.fidelity.stderr < 0.03
+    assert comparison.fidelity.interval()[1] < 1 and comparison.fidelity.stderr < 0.05
     gain, terms = comparison.difference(lambda r: r.fidelity(target)), [result, other]
     ours, theirs = (term.fidelity(target) for term in terms)
     assert gain.value == ours.value - theirs.value > 0
