@@ -4,6 +4,7 @@ import argparse
 import json
 import subprocess
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,17 +27,22 @@ RB_LENGTHS, RB_SAMPLES = (1, 5, 12, 25, 50, 100), 10
 GST_LONGEST = 2048
 
 
+def by_cell(function: Callable[..., Any], runs: dict[Any, int]) -> dict[Any, np.ndarray]:
+    """`function(*cell, index)` for each cell's runs, all in one pool of workers."""
+    found = iter(in_parallel(function, [(*cell, k) for cell in runs for k in range(runs[cell])]))
+    return {cell: np.array([next(found) for _ in range(count)]) for cell, count in runs.items()}
+
+
 def interleaved(arguments: argparse.Namespace) -> Tables:
-    rows = []
-    for angle in ZZ_ANGLES:
-        for method, run in (("`GateTomography`", _ours), ("`InterleavedRB`", _theirs)):
-            runs = arguments.runs * (3 if run is _ours else 2)
-            found = np.array(in_parallel(run, [(angle, k) for k in range(runs)]))
+    runs, rows = {(angle,): 2 * arguments.runs for angle in ZZ_ANGLES}, []
+    for method, run in (("`GateTomography`", _ours), ("`InterleavedRB`", _theirs)):
+        for (angle,), found in by_cell(run, runs).items():
             circuits, _, stderr, covered, _ = found.mean(axis=0)
             misses, angles = np.sqrt(np.mean(found[:, [1, 4]] ** 2, axis=0))
-            numbers = f"{misses:.1e}", f"{stderr:.1e}", f"{covered * runs:.0f} of {runs}"
+            held = f"{covered * len(found):.0f} of {len(found)}"
             of_angle = "" if np.isnan(angles) else f"{angles:.1e}"
-            rows.append([f"{angle:g}", method, f"{circuits:.0f}", *numbers, of_angle])
+            numbers = f"{circuits:.0f}", f"{misses:.1e}", f"{stderr:.1e}"
+            rows.append([f"{angle:g}", method, *numbers, held, of_angle])
     header = ["ZZ angle", "method", "circuits", "error", "stated error", "covered"]
     return {"gate-interleaved": table([*header, "error of the angle"], rows)}
 

@@ -12,6 +12,7 @@ from qiskit.quantum_info import Operator
 
 import qiskit_bayes_tomo as qbt
 from benchmarks import gate_peers
+from benchmarks.gate_peers import by_cell
 from benchmarks.report import Tables, covers, in_parallel, rng_for, run_sections, table
 from tests import gates
 
@@ -37,12 +38,11 @@ DEEP_LADDERS = {
 def coverage(arguments: argparse.Namespace) -> Tables:
     by_gate: dict[str, list[Any]] = {}
     by_size: dict[str, list[Any]] = {}
-    for name in gates.GATES:
-        runs = arguments.runs * (4 if name in ("SX", "Haar 1") else 1)
-        cases = [(name, size, k) for size in INFIDELITIES for k in range(runs)]
-        for (_, size, _), found in zip(cases, in_parallel(_covered, cases), strict=True):
-            by_gate.setdefault(name, []).append(found)
-            by_size.setdefault(f"infidelity {size:g}", []).append(found)
+    runs = {name: arguments.runs * (4 if name in ("SX", "Haar 1") else 1) for name in gates.GATES}
+    cases = [(name, size, k) for name in runs for size in INFIDELITIES for k in range(runs[name])]
+    for (name, size, _), found in zip(cases, in_parallel(_covered, cases), strict=True):
+        by_gate.setdefault(name, []).append(found)
+        by_size.setdefault(f"infidelity {size:g}", []).append(found)
     groups = {**by_gate, **by_size, "all": [run for own in by_gate.values() for run in own]}
     rows = [[name, len(own), *_shares(own)] for name, own in groups.items()]
     header = ["gates", "runs", "fidelity", "angles", "rates", "coherent", "incoherent", "warned"]
@@ -50,22 +50,18 @@ def coverage(arguments: argparse.Namespace) -> Tables:
 
 
 def faults(arguments: argparse.Namespace) -> Tables:
-    rows = []
-    for name, size, axis in FAULTS:
-        runs = arguments.runs * (5 if name == "SX" else 2)
-        found = np.array(in_parallel(_with_fault, [(name, size, axis, k) for k in range(runs)]))
+    rows, runs = [], {fault: arguments.runs * (5 if fault[0] == "SX" else 2) for fault in FAULTS}
+    for (name, size, axis), found in by_cell(_with_fault, runs).items():
         fault = f"leakage of {size:.1%}" if axis is None else f"{axis} angle of {size:g} rad"
-        rows.append([name, fault, runs, *_shares(np.column_stack([found, found.max(axis=1)]))])
+        shares = _shares(np.column_stack([found, found.max(axis=1)]))
+        rows.append([name, fault, len(found), *shares])
     return {"gate-faults": table(["gate", "fault", "runs", "warned", "covered", "either"], rows)}
 
 
 def depth(arguments: argparse.Namespace) -> Tables:
-    rows = []
-    for name in DEEP_LADDERS:
-        for states, shots in ((6, 50), (4, 10)):
-            cases = [(name, states, shots, k) for k in range(12 * arguments.runs)]
-            found = in_parallel(_deep, cases)
-            rows.append([name, states, shots, len(cases), *_shares(found)])
+    cells = [(name, *design) for name in DEEP_LADDERS for design in ((6, 50), (4, 10))]
+    found = by_cell(_deep, dict.fromkeys(cells, 12 * arguments.runs))
+    rows = [[*cell, len(own), *_shares(own)] for cell, own in found.items()]
     header = ["depths", "preparations", "shots a circuit", "runs", "fidelity", "angles", "rates"]
     return {"gate-depth": table([*header, "coherent", "incoherent", "warned"], rows)}
 

@@ -7,8 +7,13 @@ where they come out as zero. Let b and v be the mean and the variance, over draw
 
     g(draw) - g(centre) - w . step.
 
-They add b^2 + v to the squared error. But w is taken at the noisy centre, which already adds 2 v on
-average. So the squared error is taken as max(w^T S w, v) + max(b^2 - v, 0).
+The part b_s of b that comes from shot noise is a known bias, and is taken off the value. The rest,
+b_g, comes from the gauge and cannot be. It adds b_g^2 + v to the squared error, of which w^T S w
+already holds 2 v on average, since w is taken at the noisy centre. So the squared error is taken as
+
+    max(w^T S w, v) + max(b_g^2 - v, 0) + b_s^2.
+
+The last term keeps the interval long enough where noise has made an angle look small.
 
 Noise in the rates enters at second order too, but the true rates are positive and small. So g is
 evaluated with each matrix of rates made positive, and carried back to the centre along w.
@@ -110,6 +115,8 @@ class GatePosterior:
         angles = self._gate.angle_slice
         self._covariance[angles, angles] += fit.ambiguity
         self._of_prior[angles, angles] += fit.ambiguity
+        of_prior, whole = (np.trace(c[angles, angles]) for c in (self._of_prior, self._covariance))
+        self._share_of_gauge = float(of_prior / whole)
 
     @cached_property
     def gates(self) -> np.ndarray:
@@ -139,14 +146,14 @@ class GatePosterior:
         weights = np.zeros(len(self._centre))
         weights[: self._gate.rate_slice.stop] = np.tensordot(self._tangents, gradient)
         rest = values[1:] - values[0] - (self._steps[1:] - self._steps[0]) @ weights
-        angles = self._gate.angle_slice
-        of_prior, whole = (np.trace(c[angles, angles]) for c in (self._of_prior, self._covariance))
         linear = self._linear(float(values[0] + (self._centre - self._steps[0]) @ weights), weights)
-        curvature = float(
-            sum(np.maximum([rest.var() - linear.variance, rest.mean() ** 2 - rest.var()], 0))
-        )
+        share, spread = self._share_of_gauge, rest.var()
+        of_gauge, of_shots = share * rest.mean(), (1 - share) * rest.mean()
+        curvature = max(spread - linear.variance, 0) + max(of_gauge**2 - spread, 0)
         return linear._replace(
-            variance=linear.variance + curvature, gauge=linear.gauge + curvature * of_prior / whole
+            value=float(linear.value - of_shots),
+            variance=float(linear.variance + curvature + of_shots**2),
+            gauge=float(linear.gauge + share * curvature),
         )
 
     def spam_estimate(self, weights: np.ndarray) -> LinearEstimate:

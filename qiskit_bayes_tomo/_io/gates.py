@@ -21,7 +21,8 @@ from qiskit_bayes_tomo._io.sources import read_circuits
 _DEPTH_NAME = re.compile(
     r"(gate|n|num|numberof)?(repetitions?|repeats?|reps?|depths?|gates)|k|length|power"
 )
-_WHOLE_NUMBER = re.compile(r"\d{1,20}(\.0*)?")
+# But not 1.000, which may be a thousand.
+_WHOLE_NUMBER = re.compile(r"(?![1-9]\d{0,2}\.\d{3}$)\d{1,20}(\.\d*)?([eE]\+?\d{1,2})?")
 _ONLY_KEY = "gate"
 
 

@@ -95,7 +95,8 @@ class GateResult(ProcessResult):
 
     def _below_ceiling(self, fidelity: functionals.Functional, least: float) -> Estimate:
         """The gauge can hide a coherent error, but it cannot undo the incoherent one."""
-        estimate = from_linear(self._normal.estimate(fidelity), (least, 1.0))
+        linear, best = self._normal.estimate(fidelity), 1 - (1 - least) * self._incoherent.value
+        estimate = from_linear(linear._replace(value=min(linear.value, best)), (least, 1.0))
         surely_lost = max(self._incoherent.value - _CEILING_ERRORS * self._incoherent.stderr, 0)
         return replace(
             estimate, _bounds=(least, max(1 - (1 - least) * surely_lost, estimate.value))

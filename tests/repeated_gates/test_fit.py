@@ -112,6 +112,20 @@ def test_ten_thousand_gates_with_few_shots_and_four_preparations(target):
     assert result.error_budget(target)["incoherent"].stderr < 3e-5
 
 
+def test_noise_in_the_tilt_does_not_bias_the_coherent_part():
+    """Only depths 1 and 2 see the tilt of the axis, and its square would add a few times 1e-4."""
+    circuits, rng = gates.every_circuit(1, [0, 1, 2, 4, 8]), np.random.default_rng(11)
+    exact = gates.random_spam(1, rng, turn=0)
+    table = gates.probabilities(gates.noisy(SX, {"Y": 0.06}), exact, circuits)
+    counts = {
+        k: qbt.ProcessCounts(c.preparations, c.bases, np.rint(c.counts / 1e7))
+        for k, c in gates.sample(table, circuits, 10**9, rng).items()
+    }
+    # These counts have no noise, so the expected bias is taken off although it is not there.
+    coherent = qbt.fit_gate(counts, SX, seed=1).error_budget(SX)["coherent"]
+    assert 1e-4 < 0.06**2 / 4 - coherent.value < coherent.stderr
+
+
 def test_an_ideal_gate_without_any_spam():
     rng, ideal = np.random.default_rng(6), gates.noisy(SX)
     counts = gates.counts_of(ideal, LADDER, 500, rng, gates.random_spam(1, rng, scale=0, turn=0))
@@ -212,6 +226,7 @@ def test_refusals(sx):
         ({1: one, 2: one}, SX, "lack 0"),
         ({0: one}, SX, "never applied"),
         ({0: one, -1: one}, SX, "must be an integer"),
+        ({0: one, "1.000": one}, SX, "got '1.000'"),
         ({0: one, 1.5: one}, SX, "must be an integer"),
         ({0: one, 1: one, "1": one}, SX, "twice"),
         ({0: one, 1: pair}, SX, "have 2 qubits"),
