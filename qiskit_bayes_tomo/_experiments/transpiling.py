@@ -10,8 +10,9 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
-from qiskit.transpiler import TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
 
+from qiskit_bayes_tomo._data.labels import MAX_WIDTH
 from qiskit_bayes_tomo._errors import DataError
 
 # What keeps the second step from moving qubits, or from optimising anything again.
@@ -90,10 +91,34 @@ def _transpiled(
             default = getattr(backend, f"get_{stage}_stage_plugin", None)
             if default is not None and settings.get(f"{stage}_method") is None:
                 settings[f"{stage}_method"] = default()
+    overridden = any(settings.get(name) for name in ("target", "coupling_map", "basis_gates"))
+    if backend is not None and backend.num_qubits > MAX_WIDTH and not overridden:
+        highest = max(settings.get("initial_layout") or [0])
+        width = max(highest + 1, *(circuit.num_qubits for circuit in circuits))
+        settings["target"], backend = _narrowed(backend.target, width), None
     manager = generate_preset_pass_manager(backend=backend, **settings)
     if not schedule:
         manager.scheduling = None
     return list(manager.run(circuits, **running))
+
+
+def _narrowed(target: Target, width: int) -> Target:
+    """A simulator's target with only as many qubits as the circuits or its own couplings need.
+
+    Aer's stabiliser method claims 10,000. A layout would pad every circuit to those, at a cost of
+    seconds each.
+    """
+    couplings = target.build_coupling_map()
+    edges = [] if couplings is None else list(couplings.get_edges())
+    narrow = Target(num_qubits=width)
+    for name in target.operation_names:
+        operation = target.operation_from_name(name)
+        size = 1 if isinstance(operation, type) else operation.num_qubits
+        if size == 1 or not edges:
+            narrow.add_instruction(operation, name=name)
+        elif size == 2:
+            narrow.add_instruction(operation, dict.fromkeys(edges), name=name)
+    return narrow
 
 
 def _has_couplings(backend: Backend | None, options: Mapping[str, Any]) -> bool:
