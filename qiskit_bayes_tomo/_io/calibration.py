@@ -1,6 +1,6 @@
 """A readout model from the calibration circuits that were run with a tomography."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,6 +12,7 @@ from qiskit_bayes_tomo._data.labels import MAX_SHOTS, check_qubits
 from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of, of_device_qubits
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Tally
+from qiskit_bayes_tomo._data.twirled_repeats import with_repeats_merged
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of
@@ -148,11 +149,16 @@ class Calibration:
     """Circuits that prepare bitstrings and read them back."""
 
     def __init__(self, circuits: Sequence[Circuit]) -> None:
-        self._circuits, self._runs = circuits, [_calibration_run(c) for c in circuits]
+        repeats = defaultdict(list)
+        for circuit in circuits:
+            place = tuple(circuit.device_qubits.items()), circuit.initial_qubits, circuit.component
+            repeats[circuit.prepared, circuit.twirling, place].append(circuit)
+        self._circuits = [own[0] for own in repeats.values()]
+        self._runs = [_calibration_run(own) for own in repeats.values()]
         # Without two-qubit gates, nothing is routed.
         self._qubits = [
             run.device_qubits or circuit.initial_qubits or ()
-            for circuit, run in zip(circuits, self._runs, strict=True)
+            for circuit, run in zip(self._circuits, self._runs, strict=True)
         ]
         self.knows_its_qubits = all(self._qubits)
 
@@ -206,11 +212,15 @@ class Calibration:
         return known
 
 
-def _calibration_run(circuit: Circuit) -> Run:
-    prepared = circuit.prepared or ""
+def _calibration_run(repeats: Sequence[Circuit]) -> Run:
+    """Of circuits that prepare the same bitstring on the same qubits, taken together."""
+    prepared = (circuit := repeats[0]).prepared or ""
     if not prepared or prepared.strip("01"):
         raise DataError(f"{circuit.place}: state_label {prepared!r:.60} is not a bitstring")
-    return Tallier([replace(circuit, basis=Setting("Z" * len(prepared)))], Hints()).run([0])
+    tallier = Tallier(
+        [replace(own, basis=Setting("Z" * len(prepared))) for own in repeats], Hints()
+    )
+    return with_repeats_merged(tallier.run(range(len(repeats))), np.zeros(len(repeats), dtype=int))
 
 
 def _ones(tally: Tally) -> np.ndarray:
