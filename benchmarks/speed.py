@@ -7,7 +7,17 @@ from benchmarks.report import run_sections
 
 if __name__ == "__main__":
     # Imported here, so that the processes whose memory is measured do without them.
-    from benchmarks import convergence, device, kernels, loading, processes, releases, scale, timing
+    from benchmarks import (
+        convergence,
+        device,
+        fidelity,
+        kernels,
+        loading,
+        processes,
+        releases,
+        scale,
+        timing,
+    )
 
     sections = {
         "compile": kernels.compilation,
@@ -19,6 +29,7 @@ if __name__ == "__main__":
         "loading": loading.files,
         "growth": scale.growth,
         "device": device.timing,
+        "fidelity": fidelity.timing,
         "processes": processes.timing,
         "scale": scale.large,
         "16-qubits": scale.largest,

@@ -14,6 +14,8 @@ from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
+from qiskit_bayes_tomo._fidelity.estimate import estimate_fidelity
+from qiskit_bayes_tomo._fidelity.plan import FidelityPlan, plan_fidelity
 from qiskit_bayes_tomo._fitting.gate import fit_gate
 from qiskit_bayes_tomo._fitting.many import fit_many
 from qiskit_bayes_tomo._fitting.process import fit_process
@@ -31,6 +33,7 @@ from qiskit_bayes_tomo._version import __version__
 
 if _typing.TYPE_CHECKING:
     from qiskit_bayes_tomo import plotting
+    from qiskit_bayes_tomo._experiments.fidelity.experiment import FidelityEstimation
     from qiskit_bayes_tomo._experiments.gate.experiment import GateTomography
     from qiskit_bayes_tomo._experiments.process.analysis import BayesianProcessTomographyAnalysis
     from qiskit_bayes_tomo._experiments.state.analysis import BayesianTomographyAnalysis
@@ -43,6 +46,8 @@ __all__ = [
     "Comparison",
     "DataError",
     "Estimate",
+    "FidelityEstimation",
+    "FidelityPlan",
     "GateTomography",
     "LocalCounts",
     "PauliCounts",
@@ -57,6 +62,7 @@ __all__ = [
     "__version__",
     "compare",
     "covering_bases",
+    "estimate_fidelity",
     "fit",
     "fit_gate",
     "fit_many",
@@ -68,6 +74,7 @@ __all__ = [
     "load_process_counts",
     "load_result",
     "metrics",
+    "plan_fidelity",
     "plotting",
     "random_axes",
     "random_bases",
@@ -80,6 +87,7 @@ __all__ = [
 _LAZY = {
     "BayesianProcessTomographyAnalysis": "._experiments.process.analysis",
     "BayesianTomographyAnalysis": "._experiments.state.analysis",
+    "FidelityEstimation": "._experiments.fidelity.experiment",
     "GateTomography": "._experiments.gate.experiment",
     "QiskitFitter": "._experiments.state.fitter",
     "SubsystemTomography": "._experiments.subsystems.experiment",

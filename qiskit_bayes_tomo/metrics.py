@@ -1,4 +1,4 @@
-"""Distances between states, and the best error that any estimator can promise.
+"""Distances between states, and bounds on what a state or an estimator can reach.
 
 A result stands for its `state`, and two results of processes for their Choi matrices over d. The
 distance is then a plain number, with the bias of the estimates. For one with an error bar,
@@ -17,9 +17,17 @@ from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._results.base import Result
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._targets.biseparable import largest_schmidt_weight
 from qiskit_bayes_tomo._targets.operands import as_hermitian, as_state
+from qiskit_bayes_tomo._targets.pure import pure_target
 
-__all__ = ["bures_distance", "minimax_lower_bound", "relative_entropy", "schatten_distance"]
+__all__ = [
+    "biseparable_bound",
+    "bures_distance",
+    "minimax_lower_bound",
+    "relative_entropy",
+    "schatten_distance",
+]
 
 _ROUNDING = 1e-12
 
@@ -87,6 +95,25 @@ def relative_entropy(first: Any, second: Any, *, base: float = 2) -> float:
     own = np.maximum(np.linalg.eigvalsh(a), 0)
     nats = xlogy(own, own).sum() - weights[support] @ np.log(values[support])
     return max(0.0, float(nats / math.log(base)))
+
+
+def biseparable_bound(target: Any) -> float:
+    """The highest fidelity to `target` of a state that is not genuinely multipartite entangled.
+
+    It is the target's largest squared Schmidt coefficient over all cuts: 1/2 for a GHZ state or a
+    connected graph state, and (n - 1) / n for a W state. A fidelity above it is a witness of
+    genuine multipartite entanglement.
+
+    Args:
+        target: A pure state, as for `plan_fidelity`.
+
+    Returns:
+        The bound, which is 1 if the target itself is a product across some cut.
+
+    >>> round(biseparable_bound([0, 3**-0.5, 3**-0.5, 0, 3**-0.5, 0, 0, 0]), 4)
+    0.6667
+    """
+    return largest_schmidt_weight(pure_target(target))
 
 
 def minimax_lower_bound(num_qubits: int, rank: int, total_shots: float) -> float:

@@ -35,25 +35,31 @@ class Task(NamedTuple):
     notes: list[Caution]
 
 
-def read_tasks(arguments: argparse.Namespace) -> dict[str, Task]:
+def read_tasks(arguments: argparse.Namespace, *, for_a_fit: bool = True) -> dict[str, Task]:
+    """Unless they are `for_a_fit`, the counts may be of any width, and get no target."""
     with recorded_warnings() as shared:
         hints = hints_of(arguments)
         with naming_file(arguments.file):
             data_sets = read_data_sets(arguments.file, hints, by_delivery=False)
-        given = _given_readout(arguments) if arguments.readout else None
+        given = arguments.readout and read_readout(
+            arguments.readout, arguments.bit_order, arguments.measurement_indices
+        )
     tasks = {}
     for data_set in data_sets:
         with recorded_warnings() as notes:
             with naming_file(arguments.file):
-                readout = _readout_of(data_set, given, arguments.measurement_indices)
-                counts, readout = _to_fit(counts_of(data_set, hints), readout, arguments.qubits)
+                readout = _readout_of(data_set, given or None, arguments.measurement_indices)
+                counts, readout = _of_qubits(counts_of(data_set, hints), readout, arguments.qubits)
+                if for_a_fit and not isinstance(counts, ProcessCounts):
+                    require_narrow(counts, job="a fit")
             load = load_gate if isinstance(counts, ProcessCounts) else load_target
-            target = load(arguments.target, counts.num_qubits) if arguments.target else None
+            wanted = arguments.target and for_a_fit
+            target = load(arguments.target, counts.num_qubits) if wanted else None
         tasks[data_set.key] = Task(counts, readout, target, shared + notes)
     return tasks
 
 
-def _to_fit(
+def _of_qubits(
     counts: _Counts, readout: ReadoutModel | None, qubits: list[int] | None
 ) -> tuple[_Counts, ReadoutModel | None]:
     """The counts and the readout model of the chosen qubits."""
@@ -65,7 +71,6 @@ def _to_fit(
         width, counts = counts.num_qubits, counts.marginal(qubits)
         if readout is not None and readout.num_qubits == width:
             readout = readout_on(readout, qubits)
-    require_narrow(counts, job="a fit")
     return counts, readout
 
 
@@ -127,15 +132,14 @@ def _bases(words: list[str]) -> Any:
     return parse_json(text) if looks_like_json(text) else re.findall(r"[^\s,;]+", text)
 
 
-def _given_readout(arguments: argparse.Namespace) -> _Given:
+def read_readout(path: str, bit_order: str = "qiskit", indices: list[int] | None = None) -> _Given:
     """From counts by prepared bitstring, or from a saved job with calibration circuits."""
-    with naming_file(arguments.readout):
-        saved = parse_json(decode(read_bytes(arguments.readout)))
+    with naming_file(path):
+        saved = parse_json(decode(read_bytes(path)))
         if isinstance(saved, dict) and (not saved or any(map(outcome_text, saved))):
             model = ReadoutModel.from_counts(saved)
             order = range(model.num_qubits)
-            return readout_on(model, order if arguments.bit_order == "qiskit" else order[::-1])
-        indices = arguments.measurement_indices
+            return readout_on(model, order if bit_order == "qiskit" else order[::-1])
         return ReadoutModel.from_experiment(saved, measurement_indices=indices)
 
 

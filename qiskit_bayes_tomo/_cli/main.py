@@ -9,9 +9,11 @@ from typing import Any, NoReturn
 from qiskit_bayes_tomo._cli.compare import run_compare
 from qiskit_bayes_tomo._cli.demo import run_demo
 from qiskit_bayes_tomo._cli.device_map import QUANTITIES, run_map
+from qiskit_bayes_tomo._cli.fidelity import run_fidelity
 from qiskit_bayes_tomo._cli.fit_file import run_fit
 from qiskit_bayes_tomo._cli.gate import run_gate
 from qiskit_bayes_tomo._cli.outputs import STANDARD_OUTPUT
+from qiskit_bayes_tomo._cli.plan import run_plan
 from qiskit_bayes_tomo._cli.show import run_show
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._errors import DataError, TomographyWarning
@@ -19,6 +21,7 @@ from qiskit_bayes_tomo._estimators.table import FITTERS
 from qiskit_bayes_tomo._io.assembly.hints import NOTATIONS, ORDERS
 from qiskit_bayes_tomo._io.assembly.preparations import BASES
 from qiskit_bayes_tomo._results.display import printable
+from qiskit_bayes_tomo._targets.named import NAMED_TARGETS
 from qiskit_bayes_tomo._version import __version__
 
 _PROGRAM = "qiskit-bayes-tomo"
@@ -33,6 +36,9 @@ _SHOW_EXAMPLES = f"""\
 _COMPARE_EXAMPLES = f"  {_PROGRAM} compare after.json before.json --target bell.qasm\n"
 _MAP_EXAMPLES = f"  {_PROGRAM} map job.json --plot map.pdf --csv edges.csv\n"
 _GATE_EXAMPLES = f"  {_PROGRAM} gate job.json --target cz.qasm --plot errors.png\n"
+_PLAN_EXAMPLES = f"  {_PROGRAM} plan ghz --qubits 100 --stderr 0.02 --readout-error 0.005\n"
+_FIDELITY_EXAMPLES = f"  {_PROGRAM} fidelity job.json --target ghz\n"
+_STATES = f"{', '.join(NAMED_TARGETS)}, or a file of amplitudes or OpenQASM"
 _DEMO_EXAMPLES = f"  {_PROGRAM} demo --qubits 3\n"
 _FILE_EXAMPLE = """
 FILE may be a saved job, a table, or JSON like this, with qubit 0 rightmost:
@@ -73,10 +79,14 @@ def _parser() -> argparse.ArgumentParser:
         + _SHOW_EXAMPLES
         + _COMPARE_EXAMPLES
         + _GATE_EXAMPLES
-        + _MAP_EXAMPLES,
+        + _MAP_EXAMPLES
+        + _PLAN_EXAMPLES
+        + _FIDELITY_EXAMPLES,
     )
     parser.add_argument("--version", action="version", version=f"{_PROGRAM} {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,fit,show,compare,gate,map}")
+    commands = parser.add_subparsers(
+        required=True, metavar="{demo,fit,show,compare,gate,map,plan,fidelity}"
+    )
 
     demo = commands.add_parser(
         "demo",
@@ -109,6 +119,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_compare(commands)
     _add_gate(commands)
     _add_map(commands)
+    _add_plan(commands)
+    _add_fidelity(commands)
     return parser
 
 
@@ -162,6 +174,49 @@ def _add_map(commands: Any) -> None:
     _add_hints(command)
 
 
+def _add_plan(commands: Any) -> None:
+    command = commands.add_parser(
+        "plan", help="say which settings and shots a fidelity takes", examples=_PLAN_EXAMPLES
+    )
+    command.set_defaults(run=run_plan)
+    add = command.add_argument
+    add("state", metavar="TARGET", nargs="?", help=_STATES)
+    add("--target", help="the same, as for the other commands")
+    add("--qubits", type=int, help="how many the target has")
+    add("--stderr", type=float, default=0.01, help="the wanted standard error (default 0.01)")
+    add("--expected", type=float, help="the fidelity to plan for; by default any")
+    add("--seed", type=int, help="the same seed gives the same settings")
+    add("--output", metavar="FILE", help="save the settings and shots as JSON, for fidelity --plan")
+    _add_fidelity_arguments(command)
+    add = command.add_mutually_exclusive_group().add_argument
+    add("--readout", metavar="FILE", help="plan to mitigate the errors of this calibration")
+    add("--readout-error", type=float, metavar="P", help="or this error on every qubit")
+
+
+def _add_fidelity(commands: Any) -> None:
+    command = commands.add_parser(
+        "fidelity",
+        help="estimate a fidelity at any width, without a fit",
+        examples=_FIDELITY_EXAMPLES,
+    )
+    command.set_defaults(run=run_fidelity)
+    add = command.add_argument
+    add("file", metavar="FILE", help="the counts, or a saved job")
+    add("--target", required=True, help=_STATES)
+    add("--plan", metavar="FILE", help="what plan --output saved; a saved job carries its own")
+    add("--random-sample", action="store_true", help="the settings were drawn at random")
+    _add_fidelity_arguments(command)
+    _add_qubit_arguments(command)
+    _add_hints(command)
+
+
+def _add_fidelity_arguments(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--up-to", choices=["local_z"], help="find the phase of a GHZ state")
+    add("--flags", type=_qubit_list, metavar="3,4", help="qubits that are postselected")
+    add("--json", action="store_true", help="print one JSON object instead of the summary")
+
+
 def _add_fitting_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--fitter", default="bm_langevin", choices=FITTERS, metavar="NAME", help=", ".join(FITTERS))
@@ -172,7 +227,7 @@ def _add_fitting_arguments(command: argparse.ArgumentParser) -> None:
 def _add_qubit_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--readout", metavar="FILE", help="JSON of calibration counts, or of a job that has them")
-    add("--qubits", type=_qubit_list, metavar="3,4", help="fit these only; the first is qubit 0")
+    add("--qubits", type=_qubit_list, metavar="3,4", help="take these only; the first is qubit 0")
     add(
         "--measurement-indices",
         type=_qubit_list,
@@ -212,7 +267,7 @@ def _add_hints(command: argparse.ArgumentParser) -> None:
 
 def _add_report_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("what to report").add_argument
-    add("--target", metavar="FILE", help="amplitudes, a unitary or OpenQASM, for the fidelity")
+    add("--target", metavar="FILE", help=f"for the fidelity: {_STATES}; or a gate's file")
     add("--json", action="store_true", help="print one JSON object instead of the summary")
     add("--matrix", action="store_true", help="with --json, add the density or Choi matrix")
     add(

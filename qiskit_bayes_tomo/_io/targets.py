@@ -1,5 +1,6 @@
-"""A target state or gate from a file of amplitudes or of OpenQASM."""
+"""A target state or gate from a file of amplitudes or of OpenQASM, or a state by its name."""
 
+import os
 import re
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -14,15 +15,27 @@ from qiskit_bayes_tomo._io.parsing.encoded import npy_array
 from qiskit_bayes_tomo._io.parsing.qasm import looks_like_qasm, parse_qasm
 from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
 from qiskit_bayes_tomo._targets.final_measurements import final_measurements
+from qiskit_bayes_tomo._targets.named import NAMED_TARGETS
 from qiskit_bayes_tomo._targets.operands import as_state
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 
 
+def read_target(path: str, num_qubits: int | None) -> Any:
+    """A circuit or amplitudes, not yet checked. A name such as "ghz" serves if no file has it."""
+    name = path.lower()
+    if name not in NAMED_TARGETS or os.path.isfile(path):
+        with naming_file(path):
+            return _read(path, _json_amplitudes, _text_amplitudes)
+    if num_qubits is None and name != "bell":
+        raise DataError(f"the target {name} can have any width; give it with --qubits")
+    return NAMED_TARGETS[name](2 if num_qubits is None else num_qubits)
+
+
 def load_target(path: str, num_qubits: int) -> np.ndarray | QuantumCircuit:
+    target = read_target(path, num_qubits)
     with naming_file(path):
-        target = _read(path, _json_amplitudes, _text_amplitudes)
         if _stays_a_circuit(target, as_state, num_qubits):
             return target
         return as_state(target, num_qubits)

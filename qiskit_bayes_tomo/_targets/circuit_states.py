@@ -60,6 +60,14 @@ def circuit_target(
     circuit: QuantumCircuit, num_qubits: int | None
 ) -> tuple[np.ndarray, tuple[Caution, ...]]:
     """The state of the `num_qubits` qubits that a target circuit is about, and any doubt of it."""
+    qubits, cautions = qubits_of_target(circuit, num_qubits)
+    return CircuitStates(circuit).of(qubits), cautions
+
+
+def qubits_of_target(
+    circuit: QuantumCircuit, num_qubits: int | None
+) -> tuple[list[int], tuple[Caution, ...]]:
+    """The likeliest of `qubits_meant`, with a warning if its measurements reorder them."""
     readings, cautions = qubits_meant(circuit, num_qubits), []
     if len(readings) > 1 and readings[0] == measured_qubits(circuit) != readings[1]:
         text = (
@@ -68,7 +76,7 @@ def circuit_target(
             f"{readings[1]}."
         )
         cautions.append(Caution(text, "target"))
-    return CircuitStates(circuit).of(readings[0]), tuple(cautions)
+    return readings[0], tuple(cautions)
 
 
 def qubits_meant(circuit: QuantumCircuit, num_qubits: int | None) -> list[list[int]]:

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import ClassicalRegister, QuantumCircuit
+from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
-from qiskit.circuit.exceptions import CircuitError
 from qiskit.providers import Backend
 from qiskit.quantum_info import Statevector
 from qiskit.quantum_info.operators.base_operator import BaseOperator
@@ -17,21 +16,15 @@ from qiskit_bayes_tomo._data.design.covering import check_sizes, covering_axes
 from qiskit_bayes_tomo._data.design.localised import Localisation, localising_axes
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, Subsystems, as_subsystems, edges_of
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._experiments.arguments import checked_circuit, starting_qubits
 from qiskit_bayes_tomo._experiments.subsystems.analysis import SubsystemAnalysis
 from qiskit_bayes_tomo._experiments.transpiling import routed, translated
+from qiskit_bayes_tomo._fidelity.circuits import measuring_circuits, state_preparation
 from qiskit_bayes_tomo._io.jobs.subsystem_notes import SUBSYSTEMS, note_of
-from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
-from qiskit_bayes_tomo._targets.dropped_gates import DROPPED_GATES
-from qiskit_bayes_tomo._targets.final_measurements import (
-    final_measurements,
-    without_final_measurements,
-)
 from qiskit_bayes_tomo._targets.layouts import logical_wires
 from qiskit_bayes_tomo._targets.localising import GraphForm
 from qiskit_bayes_tomo._targets.stabiliser_circuits import stabiliser_state
 
-# Gates before the measurement of Z, X and Y, as in Qiskit's `PauliMeasurementBasis`.
-_ROTATIONS = ((), ("h",), ("sdg", "h"))
 # The list of more subsystems than this would swell a job, and is left out unless it is needed.
 _MOST_NOTED = 5000
 
@@ -75,9 +68,9 @@ class SubsystemTomography(BaseExperiment):
         mitigate: bool = False,
         localize: bool = False,
     ) -> None:
-        circuit = _checked_circuit(circuit)
+        circuit = checked_circuit(circuit)
         self._is_transpiled = circuit.layout is not None
-        physical = _physical_qubits(circuit, physical_qubits)
+        physical = starting_qubits(circuit, physical_qubits)
         if isinstance(subsystems, Mapping) and list(subsystems) == ["coupling_map"]:
             subsystems = CouplingMap(subsystems["coupling_map"])
         wires = _wires_of_subsystems(circuit, subsystems, physical)
@@ -89,7 +82,7 @@ class SubsystemTomography(BaseExperiment):
         )
         self.__init_args__["circuit"] = circuit
         self.__init_kwargs__["physical_qubits"] = None if physical_qubits is None else physical
-        self._circuit, self._mitigate = _state_preparation(circuit), mitigate
+        self._circuit, self._mitigate = state_preparation(circuit), mitigate
         self._measured, axes, parts = _settings(self._circuit, list(wires.values()), localize)
         self._axes = axes.tolist()
         if localize or len(parts) <= _MOST_NOTED:
@@ -133,34 +126,12 @@ class SubsystemTomography(BaseExperiment):
         self, prepared: QuantumCircuit, places: list[int], device_qubits: list[int]
     ) -> list[QuantumCircuit]:
         """The circuits that read the measured qubits, which `prepared` leaves at `places`."""
-        register = ClassicalRegister(len(places), "c_tomo")
-        shared = {
-            "clbits": list(range(prepared.num_clbits, prepared.num_clbits + len(places))),
-            "wires": self._measured,
-            "m_qubits": device_qubits,
-        }
-        circuits = []
-        for axes in self._axes:
-            circuit = prepared.copy()
-            circuit.barrier(places)
-            for place, axis in zip(places, axes, strict=True):
-                for gate in _ROTATIONS[axis]:
-                    getattr(circuit, gate)(place)
-            circuit.metadata = {**prepared.metadata, **shared, "m_idx": axes}
-            circuits.append(circuit)
+        about = {"wires": self._measured, "m_qubits": device_qubits}
+        circuits = measuring_circuits(
+            prepared, places, self._axes, about, name=self.experiment_type, calibrate=self._mitigate
+        )
         if self._note is not None:
             circuits[0].metadata[SUBSYSTEMS] = self._note
-        for bit in "01" if self._mitigate else "":
-            circuit = prepared.copy_empty_like(vars_mode="drop")
-            if bit == "1":
-                circuit.x(places)
-            circuit.metadata = {**shared, "state_label": bit * len(places)}
-            circuits.append(circuit)
-        for index, circuit in enumerate(circuits):
-            circuit.name = f"{self.experiment_type}_{index}"
-            circuit.add_register(register)
-            circuit.barrier(places)
-            circuit.measure(places, register)
         return circuits
 
 
@@ -185,30 +156,6 @@ def _settings(
     return measured, covering_axes(len(measured), [part.qubits for part in parts]), parts
 
 
-def _checked_circuit(given: Any) -> QuantumCircuit:
-    try:
-        circuit = as_circuit(given)
-    except (AttributeError, CircuitError, TypeError) as error:
-        raise DataError(
-            "circuit must be a QuantumCircuit, an instruction, an operator or a Statevector, got "
-            f"{type(given).__name__}"
-        ) from error
-    if circuit.num_parameters:
-        raise DataError("the circuit has unbound parameters; use assign_parameters")
-    return circuit
-
-
-def _physical_qubits(circuit: QuantumCircuit, given: Sequence[int] | None) -> list[int]:
-    """The device qubit on which each of the circuit's wires starts."""
-    if given is None:
-        return list(range(circuit.num_qubits))
-    if circuit.layout is not None and list(given) != list(range(circuit.num_qubits)):
-        raise DataError("the circuit is transpiled and has its layout; leave out physical_qubits")
-    if len(given) != circuit.num_qubits:
-        raise DataError(f"got {len(given)} physical_qubits for {circuit.num_qubits} qubits")
-    return [int(qubit) for qubit in given]
-
-
 def _wires_of_subsystems(
     circuit: QuantumCircuit, given: Any, physical: list[int]
 ) -> dict[Subsystem, Subsystem]:
@@ -230,14 +177,3 @@ def _wires_of_subsystems(
             warn_caller(Caution(text, "circuit"))
             wires = on_device
     return {qubits: tuple(wires[qubit] for qubit in qubits) for qubits in subsystems}
-
-
-def _state_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
-    """The circuit without its final measurements, with a warning if it had any."""
-    if final_measurements(circuit):
-        text = (
-            "The circuit's final measurements were left out, since they would collapse its state. "
-            f"If it was transpiled with them, it may have lost gates. {DROPPED_GATES}"
-        )
-        warn_caller(Caution(text, "circuit"))
-    return without_final_measurements(circuit)

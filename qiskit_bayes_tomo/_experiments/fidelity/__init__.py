@@ -1,0 +1,1 @@
+"""The experiment for the fidelity of a wide state."""
