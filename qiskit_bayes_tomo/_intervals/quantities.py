@@ -32,6 +32,7 @@ from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
 from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._states.functionals import Functional, trace_product
+from qiskit_bayes_tomo._states.pauli import to_matrix
 from qiskit_bayes_tomo._states.spectrum import nearest_state
 
 
@@ -76,9 +77,11 @@ class Quantities:
     def summarize(self, function: Callable[[np.ndarray], float], bounds: Bounds) -> Estimate:
         if not self._has_draws:
             return without_error_bar(function(self._fit.matrix), bounds)
+        measurement = self._measurement
+        changes = map(to_matrix, map(measurement.measured_part, measurement.calibration_changes()))
         if not self._estimator.leaves_state_open:
-            return self._tangents.estimate_by_values(function, bounds)
-        linear, remainder = self._tangents.split_by_values(function)
+            return self._tangents.estimate_by_values(function, bounds, changes)
+        linear, remainder = self._tangents.split_by_values(function, changes)
         return self._open(linear, remainder, bounds, lambda s: s.span_at_extreme_purity(function))
 
     def sum_of_squares(self, weights: np.ndarray, bounds: Bounds) -> Estimate:
@@ -124,4 +127,6 @@ class Quantities:
             return self._undetermined(linear, remainder, bounds)
         ends = np.append(possible(self._feasible_set), remainder.draws)
         noise, posterior = math.sqrt(linear.variance), np.clip(remainder.draws, *bounds)
-        return from_span((ends.min(), ends.max()), noise, bounds, posterior=posterior)
+        return from_span(
+            (ends.min(), ends.max()), noise, bounds, posterior=posterior, sources=linear
+        )

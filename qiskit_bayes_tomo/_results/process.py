@@ -335,7 +335,7 @@ class ProcessResult(Result[ProcessCounts]):
         spectrum, known = np.linalg.eigvalsh(rest), self._estimator.estimate(observable - rest)
         low, high = self._quantities.linear(rest, (spectrum[0], spectrum[-1])).interval()
         span, noise = (known.value + low, known.value + high), math.sqrt(known.variance)
-        parts = from_span(span, noise, bounds, posterior=draws_of(whole))
+        parts = from_span(span, noise, bounds, posterior=draws_of(whole), sources=known)
         return min(whole, parts, key=lambda estimate: estimate.stderr)
 
     def _nonlinear(

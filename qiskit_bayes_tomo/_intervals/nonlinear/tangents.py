@@ -81,9 +81,12 @@ class Tangents:
         return remainder.estimate(self._estimator.estimate(gradient), bounds, inflation=inflation)
 
     def estimate_by_values(
-        self, function: Callable[[np.ndarray], float], bounds: Bounds
+        self,
+        function: Callable[[np.ndarray], float],
+        bounds: Bounds,
+        calibration: Iterable[np.ndarray] = (),
     ) -> Estimate:
-        linear, remainder = self.split_by_values(function)
+        linear, remainder = self.split_by_values(function, calibration)
         return remainder.estimate(linear, bounds, inflation=self._estimator.inflation)
 
     def split(self, functional: Functional) -> tuple[np.ndarray, Remainder]:
@@ -107,13 +110,15 @@ class Tangents:
         return gradient, self._remainder(values, linear, tangent, float(to_edge))
 
     def split_by_values(
-        self, function: Callable[[np.ndarray], float]
+        self, function: Callable[[np.ndarray], float], calibration: Iterable[np.ndarray] = ()
     ) -> tuple[LinearEstimate, Remainder]:
         """The linear part and the remainder, for a function of which only values are known.
 
         W is never formed. Its trace with a matrix is a difference quotient of g in that direction,
         averaged over the draws. The linear part is tr W (unbiased matrix - rho_m), and its variance
-        is the mean square of tr(W error) over simulated errors of that matrix.
+        is the mean square of tr(W error) over simulated errors of that matrix. `calibration` has
+        that matrix's change under each independent error of the readout calibration, from which
+        the calibration's part of the variance follows in the same way.
         """
         values = _apply(function, self.states)
         if _is_stepwise(at_draws := values[: len(self.draws)]):
@@ -135,9 +140,12 @@ class Tangents:
         variance = np.mean(along.mean(axis=1) ** 2 - along.var(axis=1, ddof=1) / _DRAWS_PER_ERROR)
         tangent = np.mean(heights + slopes(self._reflections - points, everywhere))
         to_edge = slopes(self._edge - self.mean, everywhere[::_EDGE_STRIDE]).mean()
-        return LinearEstimate(shift, max(variance, 0.0)), self._remainder(
-            values, 0.0, tangent, to_edge
+        inherited = sum(
+            slopes(change, picks[:_DRAWS_PER_ERROR]).mean() ** 2 for change in calibration
         )
+        variance = max(variance, 0.0)
+        linear = LinearEstimate(shift, variance, calibration=min(inherited, variance))
+        return linear, self._remainder(values, 0.0, tangent, to_edge)
 
     @property
     def states(self) -> np.ndarray:
