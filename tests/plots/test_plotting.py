@@ -22,9 +22,10 @@ def close_figures():
 def test_every_plot_renders(noisy, name):
     buffer = io.BytesIO()
     shown = {(0, 1): noisy[3]} if name in ("plot_device", "plot_sweep") else noisy[3]
-    if name == "plot_ptm":
+    if name in ("plot_ptm", "plot_error_budget"):
         shown = qbt.fit_process(channels.sample(channels.relaxation(0.1, 0.1), 100, 1), "projected")
-    getattr(plotting, name)(shown, *["purity"] * (name == "plot_sweep")).savefig(buffer, dpi=30)
+    more = {"plot_sweep": ["purity"], "plot_error_budget": ["I"]}.get(name, [])
+    getattr(plotting, name)(shown, *more).savefig(buffer, dpi=30)
     assert buffer.getvalue().startswith(b"\x89PNG")
 
 
@@ -109,7 +110,8 @@ def process():
 def test_every_plot_draws_a_process_or_names_the_one_that_does(process, name):
     plot = getattr(plotting, name)
     plot = partial(plot, quantity="unitarity") if name == "plot_sweep" else plot
-    if name in ("plot_ptm", "plot_posterior", "plot_residuals", "plot_traces"):
+    plot = partial(plot, target=process[0]) if name == "plot_error_budget" else plot
+    if name in ("plot_ptm", "plot_error_budget", "plot_posterior", "plot_residuals", "plot_traces"):
         plot(process[1]).savefig(io.BytesIO(), dpi=30)
     else:
         with pytest.raises(qbt.DataError, match="plot_ptm"):
