@@ -175,4 +175,5 @@ def _last_rotation(rows: np.ndarray) -> np.ndarray | None:
     rotation[1:, 1:] = rows[:, columns]
     if np.linalg.det(rotation) < 0:
         rotation[:, 1] *= -1
-    return rotation
+    # Rounding errors would double at every gate. A step of Newton's makes it orthogonal again.
+    return np.asarray(rotation @ (3 * _IDENTITY - rotation.T @ rotation) / 2)

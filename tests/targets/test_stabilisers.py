@@ -101,3 +101,12 @@ def test_what_is_no_pure_stabiliser_state_is_not_taken_for_one():
     expected = Statevector(Clifford(bell).to_circuit())
     assert expected.equiv(stabiliser_state(checked, range(3)).ket())
     assert stabiliser_state(collapsed, range(3)) is None
+
+
+def test_rounding_does_not_grow_in_a_deep_circuit():
+    circuit = QuantumCircuit(2)
+    for _ in range(200):
+        circuit.h(0)
+        circuit.sx(1)
+        circuit.cx(0, 1)
+    assert Statevector(circuit).equiv(stabiliser_state(circuit, range(2)).ket())
