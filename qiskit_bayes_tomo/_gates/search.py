@@ -35,6 +35,8 @@ _PREDICTED, _UNPREDICTED = 0.1, 0.25
 # A phase that is open by a radian is half a turn off once in 600 runs. It moves a probability by
 # this much, to first order, which is found from angles that are scaled down.
 _WRAPPED, _SCALED_DOWN = 0.5, 0.05
+# Up to this depth, the next branch lies four of the prior's deviations away or more.
+_UNWRAPPED_DEPTH = 8
 # The rates too must be roughly known, so no stage goes more than this many times deeper.
 _MOST_GROWTH = 8
 _PREDICTIONS, _CANDIDATES, _STARTS = 32, 256, 6
@@ -74,12 +76,11 @@ def find_mode(
         spreads = _spreads(data, [k for k in depths[done:] if k <= reach], mode, rng)
         added = max(int(np.sum(np.maximum.accumulate(spreads) < _PREDICTED)), 1)
         (slope,) = _spreads(data, [depths[done]], mode, rng, _SCALED_DOWN) / _SCALED_DOWN
-        # Before any gate is fitted, the angles' spread is only that of their wide prior.
-        may_wrap, done = done > 1 and slope > _WRAPPED, done + added
+        deep, done = depths[done] > _UNWRAPPED_DEPTH, done + added
         likelihood, before = _likelihood(data, depths[:done]), mode
-        starts = _starts(likelihood, before, rng, several=spreads[0] > _UNPREDICTED)
+        starts = _starts(likelihood, before, rng, several=deep and spreads[0] > _UNPREDICTED)
         mode, has_rival = _best([minimise(likelihood, s, before.prior) for s in starts], before)
-        if (has_rival or may_wrap) and not ambiguity.any():
+        if (has_rival or (deep and slope > _WRAPPED)) and not ambiguity.any():
             leap = Prior(before.point.gate.unitary).angles_of(mode.point.gate.unitary)
             ambiguity = before.covariance[angles, angles] + np.outer(leap, leap)
         report(added)

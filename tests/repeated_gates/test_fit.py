@@ -66,6 +66,16 @@ def test_a_cz_is_read_off_free_of_spam():
     assert "IZ rotation by -0.0" in repr(result)
 
 
+def test_a_poor_gate_with_few_shots_is_not_taken_for_ambiguous():
+    """The 72 circuits of depth 1 alone leave its angles open."""
+    rng = np.random.default_rng(12)
+    target = gates.GATES["RZZ"](rng)
+    channel = gates.random_noise(target, "coherent", 0.1, rng)
+    result = qbt.fit_gate(gates.counts_of(channel, gates.planned(2, 0.1), 100, rng), target, seed=1)
+    fidelity = result.process_fidelity(target)
+    assert near(fidelity, process_fidelity(channel, target)) and fidelity.stderr < 0.005
+
+
 def test_every_method_answers_for_the_gate_alone(sx):
     assert_found(sx, NOISY_SX, SX)
     fidelity = process_fidelity(NOISY_SX, SX)

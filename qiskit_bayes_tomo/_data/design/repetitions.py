@@ -16,6 +16,8 @@ _SHALLOWEST = 6
 _RUNGS = {1: 10, 2: 7}
 # Two qubits' 324 circuits fall into nine blocks, of which each depth gets the next two.
 _BLOCKS, _BLOCKS_A_DEPTH = 9, 2
+# Two blocks do not fix the angles, but four up to this depth do.
+_SHALLOW = 8
 
 
 class GateCircuit(NamedTuple):
@@ -44,8 +46,10 @@ def gate_circuits(num_qubits: int, depths: Sequence[int]) -> list[GateCircuit]:
         circuits = [GateCircuit(k, (s,), (a,)) for k in depths for s in range(6) for a in range(3)]
     else:
         sizes = np.full(len(depths), _BLOCKS_A_DEPTH)
-        # However few the depths, the gate meets every circuit.
-        sizes[1] += max(_BLOCKS - sizes[1:].sum(), 0)
+        # However few the depths, the gate meets every circuit. It also meets enough of them at
+        # shallow depths to fix its angles before their phases can wrap.
+        shallow = sizes[1 : max(int(np.searchsorted(depths, _SHALLOW, "right")), 2)]
+        sizes[1] += max(_BLOCKS - (sizes[1:].sum() if len(shallow) > 1 else sizes[1]), 0)
         blocks = enumerate(np.repeat(depths, sizes).tolist())
         circuits = [circuit for number, k in blocks for circuit in _block(number % _BLOCKS, k)]
     return [circuits[k] for k in np.random.default_rng(0).permutation(len(circuits))]
