@@ -37,7 +37,7 @@ FAMILIES = {
     "heavy-hex": (30, 156),
     "random Clifford": (10, 50, 156),
     "W": (3, 5, 12),
-    "Haar": (3, 6, 12),
+    "Haar": (3, 5, 10),
 }
 
 
