@@ -61,4 +61,6 @@ class GateAnalysis(NeedsRunNotes, BaseAnalysis):
         # The artifacts of a parallel experiment's gates lie side by side.
         qubits = experiment_data.metadata.get("physical_qubits")
         labels = {"device_qubits": list(qubits)} if qubits else {}
-        return [*outputs, labelled_artifact(result, labels)], figures
+        artifact = labelled_artifact(result, labels)
+        outputs[0].extra["artifact_id"] = artifact.artifact_id
+        return [*outputs, artifact], figures

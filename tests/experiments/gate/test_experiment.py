@@ -63,6 +63,8 @@ def test_parallel_gates_live_retrieved_and_saved(tmp_path, capsys):
     rows = data.analysis_results("process_fidelity", dataframe=True)
     for value, angle in zip(rows.value, angles.values(), strict=True):
         assert abs(1 - value.n - 0.003 - angle**2 / 4) < 3 * value.s < 0.003
+    table = qbt.results_table(data).process_fidelity
+    assert table.to_dict() == {"(0,)": rows.value.iloc[0].n, "(2,)": rows.value.iloc[1].n}
     for artifact in data.artifacts("tomography_result"):
         found = artifact.data.error_generators("X")["angle"]["X"]
         assert found == pytest.approx(angles[artifact.data.details["device_qubits"][0]], abs=0.003)
