@@ -100,10 +100,11 @@ def test_noise_alone_is_not_taken_for_coherence():
     rng, ends = np.random.default_rng(2), []
     state = NoisyGhz(6, rng, 0.0)
     state.dephasing = 0.0
-    for _ in range(100):
+    for _ in range(400):
         counts = state.scan_counts(np.arange(7) * np.pi / 7, [1000] + [30] * 7, rng)
         with warnings.catch_warnings(action="ignore"):
             ends.append(qbt.estimate_fidelity(counts, state.target, up_to="local_z").interval()[0])
+    # It should be 2.5%, which 400 runs know to 0.8%. The plain modulus would give 15%.
     assert np.mean(np.array(ends) > 0.5) <= 0.04
 
 
