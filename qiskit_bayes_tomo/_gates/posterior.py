@@ -48,8 +48,6 @@ _CURVATURE_DRAWS = 256
 _DETUNING_REACH = 8.0
 # Two qubits have 13 rotations that are no detuning. They count only beyond this many errors.
 _OTHER_ROTATIONS = 2.0
-# This share of a suspected bias counts as a standard error. A 95% interval then reaches past it.
-_BIAS_SHARE = 0.7
 _DIFFERENCE_STEP = 1e-6
 _CHANNEL_TOLERANCE, _DRAW_TOLERANCE = 0.01, 0.1
 
@@ -201,7 +199,7 @@ def _suspected_rotations(near: Linearised, prior: Prior, twirling: TwirlingNoise
     sizes = stderr * np.maximum(seen - _OTHER_ROTATIONS * ~usual, 0)
     useful_depth = min(near.likelihood.depths[-1], 1 / prior.rate_bound)
     sizes = np.minimum(sizes, _DETUNING_REACH * prior.rate_bound / useful_depth)
-    return np.asarray(_BIAS_SHARE * sizes[:, None] * directions)
+    return np.asarray(sizes[:, None] * directions)
 
 
 @dataclass(frozen=True, eq=False)
