@@ -79,7 +79,6 @@ def test_a_poor_gate_with_few_shots_is_not_taken_for_ambiguous():
 def test_every_method_answers_for_the_gate_alone(sx):
     assert_found(sx, NOISY_SX, SX)
     fidelity = process_fidelity(NOISY_SX, SX)
-    assert sx.process_fidelity(SX).limited_by == "gauge"
     assert sx.error_budget(SX)["incoherent"].stderr < 3e-5
     assert near(sx.average_gate_fidelity(SX), (2 * fidelity + 1) / 3)
     assert near(sx.unitarity(), channels.unitarity(NOISY_SX))
@@ -95,6 +94,12 @@ def test_every_method_answers_for_the_gate_alone(sx):
     assert bars.patches[0].get_width() == pytest.approx(sx.error_generators(SX)["rate"]["X"])
     with pytest.raises(qbt.DataError, match="results of fit_gate"):
         qbt.compare(sx, sx)
+
+
+@pytest.mark.parametrize(("shots", "limit"), [(100, "shots"), (100_000, "gauge")])
+def test_enough_shots_leave_the_fidelity_limited_by_the_gauge(shots, limit):
+    counts = gates.counts_of(NOISY_SX, LADDER, shots, np.random.default_rng(1))
+    assert qbt.fit_gate(counts, SX, seed=1).process_fidelity(SX).limited_by == limit
 
 
 def test_it_saves_pickles_and_repeats(sx, tmp_path):
