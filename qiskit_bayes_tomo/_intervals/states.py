@@ -23,9 +23,9 @@ from qiskit_bayes_tomo._targets.phases import fidelity_up_to_phases, rotated
 
 # Later eigenvalues take linear inversion's weights, which need no solve each.
 _WEIGHTED_EIGENVALUES = 8
-# The purity from pairs of shots has an error that is itself uncertain, by a tenth at 50 settings.
-# So it is preferred only if it is this much narrower.
-_PAIRED_ADVANTAGE = 1.15
+# With fewer settings, the purity from pairs of shots looks narrow when it comes out low. Taking the
+# narrower of two estimates then missed five times in 118 simulated runs of 22 to 108 settings.
+_STEADY_SETTINGS = 200
 
 
 class StateQuantities(Quantities):
@@ -66,7 +66,8 @@ class StateQuantities(Quantities):
         if misfit or not (self._has_draws or self._measurement.well_determined):
             return paired
         own = self._purity(bounds)
-        return paired if _PAIRED_ADVANTAGE * paired.stderr < own.stderr else own
+        steady = len(self._measurement.frequencies.shots) >= _STEADY_SETTINGS
+        return paired if steady and paired.stderr < own.stderr else own
 
     def _purity(self, bounds: Bounds) -> Estimate:
         """It is sum_P c_P^2 / d."""

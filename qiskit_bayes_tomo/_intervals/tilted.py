@@ -120,8 +120,8 @@ class TiltedEstimator(ObservableEstimator):
         return to_matrix(unbiased), to_matrix(np.array(errors))
 
     def _choice(self, observable: np.ndarray) -> _Choice:
-        if (last := self._last) is None or last.observable is not observable:
-            self._last = last = self._choose(observable)
+        if (last := self._last) is None or not np.array_equal(last.observable, observable):
+            self._last = last = self._choose(observable.copy())
         return last
 
     def _choose(self, observable: np.ndarray) -> _Choice:

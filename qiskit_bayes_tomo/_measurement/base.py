@@ -14,7 +14,7 @@ inverse of its eigenvalues, which is the most that an estimate along that axis c
 axes A is the map of a perfect readout, and `coefficient_readout` turns coefficients into those "as
 read" that it would need. On tilted axes no such map exists, and A includes the readout error.
 
-To add a kind of measurement, subclass `Measurement`, and add a line to `kinds.py`.
+`docs/architecture.md` lists what a new kind of measurement takes.
 """
 
 from abc import ABC, abstractmethod

@@ -62,9 +62,9 @@ def in_measurement_basis(
                 raise DataError(f"{circuit.place} has its own axes, so leave measurement_basis out")
             label = " ".join(label.label[:: -1 if qubit0_first else 1])
         if label is not None:
-            qubits, listed = circuit.initial_qubits, not isinstance(label, str)
+            qubits = circuit.initial_qubits
             effects = basis.of(label, qubits, circuit.place, qubit0_first=qubit0_first)
-            circuit = replace(circuit, basis=setting_of(effects, zero_first=listed))
+            circuit = replace(circuit, basis=setting_of(effects, zero_first=basis.numbered))
         found.append(circuit)
     return found
 

@@ -79,6 +79,11 @@ class Elements:
             )
         self._on = cache(self._on_qubit)
 
+    @property
+    def numbered(self) -> bool:
+        """Whether its elements go by indices."""
+        return all(map(str.isdecimal, self._names))
+
     def reads(self, given: Any) -> bool:
         return len(self._readings(given, qubit0_first=False)) > 0
 
@@ -93,6 +98,7 @@ class Elements:
                 if readings
                 else f"is not made of the elements {list(self._names)!r:.80} of {self._kind}_basis"
             )
+            problem += "; write indices as a list, qubit 0 first, such as [0, 3]" * self.numbered
             raise DataError(f"{place}: the {self._kind} {given!r:.60} {problem}")
         (names,), qubits = readings, self._qubits or qubits
         if qubits is not None and len(qubits) != len(names):
@@ -119,25 +125,20 @@ class Elements:
 
     def _readings(self, given: Any, *, qubit0_first: bool) -> list[list[str]]:
         """The ways to read `given` as names, with that of qubit 0 first; at most two."""
-        names = self._names
-        listed = isinstance(given, list | tuple | np.ndarray)
-        if listed or not isinstance(given, str):
-            parts = [_name(part) for part in (given if listed else [given])]
-            found = [parts] if parts and all(part in names for part in parts) else []
+        names, listed = self._names, isinstance(given, list | tuple | np.ndarray)
+        if not isinstance(given, str):
+            found = [[_name(part) for part in (given if listed else [given])]]
         elif (text := given.strip()) in names and not any(map(text.startswith, {*names} - {text})):
-            return [[text]]
+            found = [[text]]
+        elif len(words := [word for word in _SEPARATORS.split(text) if word]) != 1:
+            found = [words]
         else:
-            words = [word for word in _SEPARATORS.split(text) if word]
-            listed = text.startswith(("(", "["))
-            if len(words) == 1 and not listed:
-                found = _splittings(words[0], names)
-            else:
-                found = [words] if words and all(word in names for word in words) else []
-        # Only a list of numbers is an `m_idx` or a `p_idx`. Names are ordered as a label is.
-        return [
-            own if qubit0_first or (listed and all(map(str.isdecimal, own))) else own[::-1]
-            for own in found
-        ]
+            # Indices in a row do not say which is qubit 0.
+            found = [words] if self.numbered else _splittings(words[0], names)
+        # An `m_idx` or a `p_idx` has qubit 0 first. Other names are ordered as a label is.
+        first = qubit0_first or self.numbered or (listed and self.prepares)
+        known = [own for own in found if own and all(name in names for name in own)]
+        return known if first else [own[::-1] for own in known]
 
 
 def _name(part: Any) -> str:

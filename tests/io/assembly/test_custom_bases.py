@@ -29,6 +29,20 @@ KEYED = dict(zip(LABELS, ROWS, strict=True))
         ([{"basis": key, "counts": row} for key, row in KEYED.items()], {}),
         (ROWS, {"bases": LABELS}),
         (
+            ROWS,
+            {
+                "bases": [f"{first}, {second}" for first in range(3) for second in range(3)],
+                "measurement_basis": list(AXES.values()),
+            },
+        ),
+        (
+            ROWS,
+            {
+                "bases": [list(key.translate(str.maketrans("abc", "01+"))) for key in LABELS],
+                "measurement_basis": dict(zip("01+", AXES.values(), strict=True)),
+            },
+        ),
+        (
             [
                 {"counts": row, "metadata": {"m_idx": ["abc".index(k) + 2 for k in key[::-1]]}}
                 for key, row in KEYED.items()
@@ -86,6 +100,7 @@ def test_preparations_by_name(tmp_path):
         ({**KEYED, "ad": ROWS[0]}, AXES, "'ad' is not made of the elements"),
         (KEYED, {**AXES, "b": [0, 0, 0]}, r"measurement_basis\['b'\]: the axis has length zero"),
         (KEYED, {**AXES, "ab": [0, 0, 1]}, "can be read in two ways"),
+        ([{"basis": "01", "counts": ROWS[0]}], list(AXES.values()), "write indices as a list"),
         (KEYED, "tilted", "must be a LocalMeasurementBasis"),
     ],
 )
