@@ -34,3 +34,11 @@ def test_partial_sets_warn(hardware_set, name):
     counts, _ = hardware_set(f"ibm-marrakesh-6q-partial/{name}")
     with pytest.warns(qbt.TomographyWarning, match="incomplete"):
         assert qbt.fit(counts, seed=1, rank=2, max_sweeps=20).state.is_valid()
+
+
+@pytest.mark.filterwarnings("ignore:The data are incomplete")
+def test_five_ions_on_random_axes_have_the_published_entropy(hardware):
+    counts = qbt.load_counts(hardware / "ions-10q-random/0ms.npz").marginal(range(5))
+    result = qbt.fit(counts, "projected")
+    assert result.entropy(2).value == pytest.approx(0.21, abs=0.01)
+    assert result.diagnostics.fit_pvalue < 1e-9 and 2.6 < result.diagnostics.dispersion < 4.5
