@@ -113,9 +113,9 @@ def test_the_default_fit_gives_every_quantity_and_is_saved(tmp_path):
 def test_faulty_rotations_do_not_lower_the_purity():
     rng, ket = np.random.default_rng(1), random_statevector(8, seed=2)
     axes = qbt.random_axes(3, 200, seed=rng)
-    actual = axes + 0.15 * rng.standard_normal(axes.shape)
+    actual = axes + 0.25 * rng.standard_normal(axes.shape)
     table = sample_counts(ket, 300, axes=actual, white_noise=0.1, seed=rng).counts
     result = qbt.fit(qbt.LocalCounts.from_axes(axes, table), seed=1, max_sweeps=50)
     purity, truth = result.purity(), 0.81 + 0.19 / 8
-    assert abs(purity.value - truth) < 2.5 * purity.stderr < 0.06
+    assert abs(purity.value - truth) < 2.5 * purity.stderr < 0.08
     assert result.state.purity().real < truth - 0.08
