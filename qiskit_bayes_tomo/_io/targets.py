@@ -24,7 +24,7 @@ _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 
 def read_target(path: str, num_qubits: int | None) -> Any:
     """A circuit or amplitudes, not yet checked. A name such as "ghz" serves if no file has it."""
-    name = path.lower()
+    name = str(path).lower()
     if name not in NAMED_TARGETS or os.path.isfile(path):
         with naming_file(path):
             return _read(path, _json_amplitudes, _text_amplitudes)

@@ -79,7 +79,7 @@ def test_a_poor_gate_with_few_shots_is_not_taken_for_ambiguous():
 def test_every_method_answers_for_the_gate_alone(sx):
     assert_found(sx, NOISY_SX, SX)
     fidelity = process_fidelity(NOISY_SX, SX)
-    assert sx.error_budget(SX)["incoherent"].stderr < 3e-5
+    assert sx.error_budget(SX)["incoherent"].stderr < sx.process_fidelity(SX).stderr
     assert near(sx.average_gate_fidelity(SX), (2 * fidelity + 1) / 3)
     assert near(sx.unitarity(), channels.unitarity(NOISY_SX))
     assert near(sx.summarize(lambda channel: process_fidelity(channel, SX)), fidelity)

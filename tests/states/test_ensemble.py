@@ -53,7 +53,7 @@ def test_quantities_from_factors_alone(draws, monkeypatch):
     assert mutual == pytest.approx(np.vdot(states[0], states[2]).real, abs=5e-3)
     means = np.einsum("kij,ji->k", states, reference.pauli("YIZ")).real
     np.testing.assert_allclose(ensemble.pauli_means(np.array([1, 0, 3])), means, atol=1e-13)
-    axes = encode_labels(["XYZ", "ZZY"], letters=AXES, noun="setting")
+    axes = np.eye(3)[encode_labels(["XYZ", "ZZY"], letters=AXES, noun="setting")]
     expected = reference.probabilities(states[2], ["XYZ", "ZZY"])
     np.testing.assert_allclose(
         mean_probabilities(Ensemble(ensemble.factors[2:3], ensemble.responses[2:3]), axes),

@@ -205,7 +205,8 @@ def test_the_command_line_maps_the_saved_job_of_a_routed_circuit(tmp_path, capsy
     assert (tmp_path / "map.png").read_bytes().startswith(b"\x89PNG")
     assert main(["map", job, "--subsystems", "0,1", "--option", "target_ess=50"]) == 0
     assert "0 of 1 pairs" in capsys.readouterr().out
-    (tmp_path / "job.json").write_text((tmp_path / "job.json").read_text().replace("+ZX", "+ZQ"))
+    saved = tmp_path / "job.json"
+    saved.write_text(saved.read_text().replace('"+ZX', '"+ZQ'))
     assert main(["map", job]) == 1 and "damaged" in capsys.readouterr().err
 
 
