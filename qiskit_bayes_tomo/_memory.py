@@ -1,4 +1,4 @@
-"""Refuse a job that cannot fit in memory before it allocates anything."""
+"""How much memory a job may take. One that cannot fit is refused before it allocates any."""
 
 from pathlib import Path
 
@@ -6,8 +6,11 @@ import psutil
 
 from qiskit_bayes_tomo._errors import DataError
 
+# Large arrays are worked through in chunks of this many numbers, 32 MiB of floats.
+CHUNK_CELLS = 2**22
 # A container's limit is invisible to psutil.
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# Below this many bytes the system is not asked.
 _ALWAYS_FITS = 2**26
 
 

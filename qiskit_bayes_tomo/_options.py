@@ -1,4 +1,4 @@
-"""Checks on options, with messages that name the option."""
+"""Checks on arguments, with messages that name the argument."""
 
 import math
 from numbers import Integral, Real
@@ -34,3 +34,8 @@ def check_choice(name: str, value: _Choice, choices: tuple[_Choice, ...]) -> _Ch
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise DataError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r:.60}")
     return value
+
+
+def is_instance_of(value: object, class_name: str) -> bool:
+    """`isinstance`, for a class whose package is optional or slow to import."""
+    return any(kind.__name__ == class_name for kind in type(value).__mro__)

@@ -129,6 +129,9 @@ class PauliCounts(SettingCounts):
         self._basis_indices = frozen(np.ascontiguousarray(axes[first]))
         self._bases = tuple(decode_labels(self._basis_indices))
 
+    def _with_counts(self, table: np.ndarray) -> "PauliCounts":
+        return counts_of_run(self._basis_indices, Run(DenseTally(table)))
+
     @classmethod
     def from_arrays(cls, bases: Iterable[str], counts: ArrayLike) -> "PauliCounts":
         """From a table of counts, as the constructor.

@@ -14,6 +14,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.labels import MAX_WIDTH
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._memory import CHUNK_CELLS
 
 # The most unknowns in one least-squares problem. Diagonalising this many takes a few seconds.
 MOST_UNKNOWNS = 3**7
@@ -23,8 +24,9 @@ RANK_TOLERANCE = 1e-13
 _UNITARY_TOLERANCE = 5e-3
 # Axes in single precision are this close to what was meant.
 TOLERANCE = 1e-6
+# Vectors that agree to this many decimals are the same.
 _DECIMALS = 12
-_CHUNK_ENTRIES = 2**22
+# Indices that reorder (x, y, z) to (z, x, y), and back.
 FROM_BLOCH, TO_BLOCH = [2, 0, 1], [1, 2, 0]
 
 
@@ -99,6 +101,10 @@ def signed_paulis(effects: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     return indices.astype(np.uint8), vectors.sum(axis=-1) < 0
 
 
+def same_vectors(first: np.ndarray, second: np.ndarray) -> bool:
+    return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=10**-_DECIMALS)
+
+
 def numbered(vectors: np.ndarray) -> np.ndarray:
     """A number for each row, from 0 in the order of first appearance, and equal for equal rows."""
     rows = vectors.reshape(len(vectors), -1).round(_DECIMALS) + 0.0
@@ -117,7 +123,7 @@ def row_products(factors: Sequence[np.ndarray]) -> np.ndarray:
 def gram_matrix(factors: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
     """D^T diag(weights) D for D = `row_products(factors)`, which is never held whole."""
     size = math.prod(factor.shape[1] for factor in factors)
-    gram, step = np.zeros((size, size)), max(1, _CHUNK_ENTRIES // size)
+    gram, step = np.zeros((size, size)), max(1, CHUNK_CELLS // size)
     for start in range(0, len(weights), step):
         rows = slice(start, start + step)
         design = np.sqrt(weights[rows, None]) * row_products([factor[rows] for factor in factors])

@@ -11,6 +11,7 @@ from qiskit_bayes_tomo._data.labels import PAULIS, as_label_list, check_count, e
 from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 
+# The mean of the identity may differ from 1 by this much rounding error.
 _ROUNDING = 1e-9
 # How far beyond 1 mitigation may plausibly have pushed a mean, and how far goes without a warning.
 _MOST_EXCESS = 0.15
@@ -83,6 +84,11 @@ class PauliExpectations:
             if not checked[-1]:
                 raise DataError(f"observable {label!r} has no shots")
         return np.broadcast_to(np.array(checked, dtype=np.int64), len(self._labels)).copy()
+
+    def _with_counts(self, table: np.ndarray) -> "PauliExpectations":
+        """From each label's counts of +1 and of -1."""
+        shots = table.sum(axis=1)
+        return PauliExpectations(self._labels, (table[:, 0] - table[:, 1]) / shots, shots)
 
     @property
     def num_qubits(self) -> int:

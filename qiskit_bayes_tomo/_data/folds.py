@@ -5,17 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
-from qiskit_bayes_tomo._data.local_counts import LocalCounts, effects_of, local_counts_of_run
-from qiskit_bayes_tomo._data.local_process_counts import (
-    LocalProcessCounts,
-    prepared_of,
-    process_of_run,
-)
-from qiskit_bayes_tomo._data.process_counts import ProcessCounts
-from qiskit_bayes_tomo._data.run import Run
-from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import DataError
 
 # NumPy's limit for hypergeometric draws.
@@ -56,15 +46,5 @@ def _draw(table: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.
 
 
 def with_counts(data: Any, table: np.ndarray) -> Any:
-    """Data of the same kind and settings, with other counts."""
-    if isinstance(data, PauliExpectations):
-        shots = table.sum(axis=1)
-        return PauliExpectations(data.labels, (table[:, 0] - table[:, 1]) / shots, shots)
-    run = Run(DenseTally(table))
-    if isinstance(data, LocalCounts):
-        return local_counts_of_run(effects_of(data), run)
-    if isinstance(data, LocalProcessCounts):
-        return process_of_run(prepared_of(data), effects_of(data), run)
-    if isinstance(data, ProcessCounts):
-        return ProcessCounts(data.preparations, data.bases, table)
-    return PauliCounts(data.bases, table)
+    """Data of the same kind and settings with other counts, and without the record of a run."""
+    return data._with_counts(table)

@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._data.effects import (
     effects_of_unitaries,
     is_grid,
     numbered,
+    same_vectors,
     span_everything,
     unit_axes,
     unitaries_of,
@@ -54,6 +55,9 @@ class LocalCounts(SettingCounts):
     def _keep(self, effects: np.ndarray, run: Run) -> None:
         self._effects = frozen(effects[self._keep_run(run, order_of_appearance(effects))])
         self._complete: bool | None = None
+
+    def _with_counts(self, table: np.ndarray) -> "LocalCounts":
+        return local_counts_of_run(self._effects, Run(DenseTally(table)))
 
     @classmethod
     def from_axes(cls, axes: ArrayLike, counts: Any) -> "LocalCounts":
@@ -188,12 +192,11 @@ def effects_of(counts: HasEffects) -> np.ndarray:
     return counts._effects
 
 
-def same_vectors(first: np.ndarray, second: np.ndarray) -> bool:
-    return first.shape == second.shape and np.allclose(first, second, rtol=0, atol=1e-12)
-
-
 def order_of_appearance(vectors: np.ndarray) -> np.ndarray:
-    """Labels for `Run.sorted_by`: the position of the first circuit with the same `vectors`."""
+    """Labels for `Run.sorted_by`: the position of the first circuit with the same `vectors`.
+
+    It is written in decimal digits, since a warning about an empty setting prints its label.
+    """
     numbers = numbered(vectors)
     first = np.unique(numbers, return_index=True)[1][numbers]
     powers = 10 ** np.arange(len(str(len(first) - 1)))[::-1]

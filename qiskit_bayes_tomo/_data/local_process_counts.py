@@ -1,19 +1,18 @@
 """Outcome counts of a process, from any one-qubit preparations and on any axes."""
 
-from typing import Any
-
 import numpy as np
 
 from qiskit_bayes_tomo._data.effects import (
     is_grid,
     numbered,
     row_products,
+    same_vectors,
     signed_paulis,
     span_everything,
     unit_axes,
 )
 from qiskit_bayes_tomo._data.labels import decode_labels, frozen
-from qiskit_bayes_tomo._data.local_counts import order_of_appearance, same_vectors
+from qiskit_bayes_tomo._data.local_counts import order_of_appearance
 from qiskit_bayes_tomo._data.preparations import TRANSPOSE, check_process_qubits
 from qiskit_bayes_tomo._data.process_counts import (
     ProcessCounts,
@@ -21,7 +20,6 @@ from qiskit_bayes_tomo._data.process_counts import (
     process_counts_of_run,
 )
 from qiskit_bayes_tomo._data.run import Run
-from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import DataError
 
 
@@ -33,15 +31,16 @@ class LocalProcessCounts(ProcessCounts):
     """
 
     __slots__ = ("_effects", "_prepared")
+    _PICKLED_AS = ("prepared", "effects")
 
     def _keep(self, prepared: np.ndarray, effects: np.ndarray, run: Run) -> None:
-        labels = order_of_appearance(np.hstack([prepared, effects]))
-        self._run, self._settings, first = run.sorted_by(labels)
-        self._counts = frozen(self._run.tally.pooled(self._settings).table())
+        first = self._keep_run(run, order_of_appearance(np.hstack([prepared, effects])))
         self._prepared, self._effects = frozen(prepared[first]), frozen(effects[first])
         self._preparations, axes = _labels("P", self._prepared), _plain_paulis(self._effects)
         self._bases = _labels("M", self._effects) if axes is None else tuple(decode_labels(axes))
-        self._complete = None
+
+    def _defining_arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._prepared, self._effects
 
     @property
     def preparation_indices(self) -> np.ndarray:
@@ -78,19 +77,6 @@ class LocalProcessCounts(ProcessCounts):
         )
 
     __hash__ = ProcessCounts.__hash__
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            "prepared": self._prepared[self._settings],
-            "effects": self._effects[self._settings],
-            "table": self._run.tally.table(),
-            **self._run.facts(),
-            **self._run.arrays(),
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        run = Run.restored(DenseTally(state["table"]), state, state)
-        self._keep(state["prepared"], state["effects"], run)
 
 
 def process_of_run(prepared: np.ndarray, effects: np.ndarray, run: Run) -> ProcessCounts:

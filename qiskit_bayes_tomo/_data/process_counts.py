@@ -57,6 +57,8 @@ class ProcessCounts:
         "_settings",
         "_states",
     )
+    # What a pickle calls the `_defining_arrays`.
+    _PICKLED_AS = ("states", "axes")
 
     def __init__(
         self, preparations: Iterable[str], bases: Iterable[str], counts: ArrayLike
@@ -69,12 +71,26 @@ class ProcessCounts:
 
     def _keep(self, states: np.ndarray, axes: np.ndarray, run: Run) -> None:
         keys = np.array(_keys(decode_preparations(states), decode_labels(axes)), dtype=bytes)
-        self._run, self._settings, first = run.sorted_by(keys[:, None].view(np.uint8))
-        self._counts = frozen(self._run.tally.pooled(self._settings).table())
+        first = self._keep_run(run, keys[:, None].view(np.uint8))
         self._states, self._axes = frozen(states[first]), frozen(axes[first])
         self._preparations = tuple(decode_preparations(self._states))
         self._bases = tuple(decode_labels(self._axes))
+
+    def _keep_run(self, run: Run, labels: np.ndarray) -> np.ndarray:
+        """Pool the circuits that have equal `labels`. Returns one circuit of each label."""
+        self._run, self._settings, first = run.sorted_by(labels)
+        self._counts = frozen(self._run.tally.pooled(self._settings).table())
         self._complete: bool | None = None
+        return first
+
+    def _defining_arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each distinct circuit prepares and measures, in the form that `_keep` takes."""
+        return self._states, self._axes
+
+    def _with_counts(self, table: np.ndarray) -> "ProcessCounts":
+        counts = type(self).__new__(type(self))
+        counts._keep(*self._defining_arrays(), Run(DenseTally(table)))
+        return counts
 
     @classmethod
     def from_dict(cls, mapping: Mapping[str, Mapping[str, int]]) -> "ProcessCounts":
@@ -169,17 +185,17 @@ class ProcessCounts:
 
     # Plain arrays, so that a pickle names no private class.
     def __getstate__(self) -> dict[str, Any]:
+        of_each_circuit = (array[self._settings] for array in self._defining_arrays())
         return {
-            "states": self._states[self._settings],
-            "axes": self._axes[self._settings],
+            **dict(zip(self._PICKLED_AS, of_each_circuit, strict=True)),
             "table": self._run.tally.table(),
             **self._run.facts(),
             **self._run.arrays(),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        run = Run.restored(DenseTally(state["table"]), state, state)
-        self._keep(state["states"], state["axes"], run)
+        prepared, measured = (state[name] for name in self._PICKLED_AS)
+        self._keep(prepared, measured, Run.restored(DenseTally(state["table"]), state, state))
 
     def __repr__(self) -> str:
         return (

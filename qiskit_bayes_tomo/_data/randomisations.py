@@ -17,14 +17,14 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from qiskit_bayes_tomo._data.tally import Entries, Tally
+from qiskit_bayes_tomo._data.tally import Entries, Tally, occurrences
+from qiskit_bayes_tomo._memory import CHUNK_CELLS
 
 # Beyond this many, neighbouring randomisations are merged. Their sums are independent too, and
 # more degrees of freedom would narrow an interval by less than 1%.
 MOST_RANDOMISATIONS = 128
 # Variances are widened for the usual 95% interval.
 _UPPER_QUANTILE = 0.975
-_CHUNK_CELLS = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,16 +79,12 @@ class Randomisations:
 
     def of_circuits(self, circuits: Sequence[int] | np.ndarray) -> "Randomisations | None":
         """Those of the given distinct circuits, which are numbered anew in their order."""
-        starts, stops = (np.searchsorted(self.circuits, circuits, s) for s in ("left", "right"))
-        sizes = stops - starts
-        rows = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
-        if not len(rows):
-            return None
-        return Randomisations(np.repeat(np.arange(len(sizes)), sizes), self.tally.take(rows))
+        rows, renumbered = occurrences(self.circuits, circuits)
+        return Randomisations(renumbered, self.tally.take(rows)) if len(rows) else None
 
     def chunks(self) -> Iterator["Randomisations"]:
         """Whole circuits at a time, few enough for a table of all their outcomes."""
-        size = max(1, _CHUNK_CELLS >> self.tally.num_bits)
+        size = max(1, CHUNK_CELLS >> self.tally.num_bits)
         starts = np.unique(np.searchsorted(self.circuits, self.circuits[::size]))
         for rows in np.split(np.arange(len(self.circuits)), starts[1:]):
             yield Randomisations(self.circuits[rows], self.tally.take(rows))

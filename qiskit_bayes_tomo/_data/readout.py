@@ -6,9 +6,16 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qiskit_bayes_tomo._data.labels import MAX_QUBITS, frozen, parse_outcomes
-from qiskit_bayes_tomo._data.reported import backend_errors, is_instance_of
+from qiskit_bayes_tomo._data.labels import (
+    MAX_QUBITS,
+    MAX_WIDTH,
+    encode_labels,
+    frozen,
+    parse_outcomes,
+)
+from qiskit_bayes_tomo._data.reported import backend_errors
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._options import is_instance_of
 
 # Below this contrast, 1 - P(1|0) - P(0|1), a qubit's outcomes say next to nothing.
 _MIN_CONTRAST = 0.05
@@ -63,14 +70,14 @@ class ReadoutModel:
             raise DataError(
                 f"expected a mapping of prepared bitstrings to counts, got {calibration!r:.60}"
             )
-        prepared = _bit_rows(_checked_preparations(list(calibration)))
+        prepared = _bit_rows(list(calibration), "prepared state")
         qubits = np.arange(prepared.shape[1])
         flips, shots = np.zeros((2, len(qubits), 2))
         for bits, (label, counts) in zip(prepared, calibration.items(), strict=True):
             _, values = parse_outcomes(counts, len(qubits), place=f"prepared state {label!r:.60}")
             if not any(values):
                 raise DataError(f"prepared state {label!r:.60} is empty: it has no shots")
-            misread = _bit_rows(list(counts)) != bits
+            misread = _bit_rows(list(counts), "outcome") != bits
             flips[qubits, bits] += np.einsum("o,oq->q", np.array(values), misread)
             shots[qubits, bits] += sum(values)
         if not shots.all():
@@ -253,24 +260,9 @@ def _check_errors(rates: np.ndarray, qubits: Iterable[int], *, need_contrast: bo
             )
 
 
-def _checked_preparations(labels: list[Any]) -> list[str]:
-    if not labels:
-        raise DataError("no prepared states were given")
-    for label in labels:
-        if not isinstance(label, str) or not label or label.strip("01"):
-            raise DataError(f"prepared state {label!r:.60}: expected a string of 0 and 1")
-        if len(label) != len(labels[0]):
-            raise DataError(
-                f"prepared state {label!r:.60} has {len(label)} qubits, but {labels[0]!r:.60} "
-                f"has {len(labels[0])}"
-            )
-    return labels
-
-
-def _bit_rows(bitstrings: list[str]) -> np.ndarray:
+def _bit_rows(bitstrings: list[str], noun: str) -> np.ndarray:
     """Shape (strings, qubits), with no integer in between, which 64 qubits would overflow."""
-    characters = np.frombuffer("".join(bitstrings).encode(), dtype=np.uint8)
-    return characters.reshape(len(bitstrings), -1)[:, ::-1] - ord("0")
+    return encode_labels(bitstrings, letters="01", noun=noun, limit=MAX_WIDTH)
 
 
 def _checked_shots(shots: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

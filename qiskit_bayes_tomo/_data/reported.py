@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from qiskit_bayes_tomo._errors import Caution, DataError, warn
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._options import is_instance_of
 
 Errors = tuple[float, float]
 
@@ -35,11 +36,6 @@ def backend_errors(backend: Any, qubits: Sequence[int], backend_run: bool | None
     return [_from_properties(properties, q) or _from_target(backend, q) for q in qubits]
 
 
-def is_instance_of(value: Any, class_name: str) -> bool:
-    """`isinstance`, for a class whose package is optional or slow to import."""
-    return any(kind.__name__ == class_name for kind in type(value).__mro__)
-
-
 def _infer_backend_run(*, has_noise_model: bool) -> bool:
     """Whether a fake backend's jobs go through its own `run`, which sets up its noise model."""
     from qiskit_ibm_runtime import SamplerV2
@@ -47,15 +43,12 @@ def _infer_backend_run(*, has_noise_model: bool) -> bool:
     if "executor" not in SamplerV2.__module__:
         return True  # Samplers from before the executor call `run` too.
     if has_noise_model:
-        warn(
-            Caution(
-                "This fake backend has been used through its own run(), so its readout errors "
-                "are taken to be the asymmetric ones which that simulates. A sampler simulates "
-                "symmetric ones. Pass backend_run=True or False to say how the job is run.",
-                "calibration",
-            ),
-            stacklevel=4,
+        text = (
+            "This fake backend has been used through its own run(), so its readout errors are "
+            "taken to be the asymmetric ones which that simulates. A sampler simulates symmetric "
+            "ones. Pass backend_run=True or False to say how the job is run."
         )
+        warn_caller(Caution(text, "calibration"))
     return has_noise_model
 
 

@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS, decode_labels
-from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._memory import CHUNK_CELLS, require_memory
 
 # A table serves while it is small, or while at least one cell in `_SPARSEST` is filled.
 _SMALL_TABLE = 2**16
 _SPARSEST = 8
-_CHUNK_CELLS = 2**22
 
 
 class Entries(NamedTuple):
@@ -68,7 +67,7 @@ class DenseTally:
         """Bit k of its outcomes is bit `bits[k]` of these."""
         every = pack_integers(np.arange(self.cells.shape[1]), self.num_bits)
         columns = np.argsort(as_integers(select_bits(every, bits))).reshape(2 ** len(bits), -1)
-        chunks = np.array_split(self.cells, 1 + self.cells.size // _CHUNK_CELLS)
+        chunks = np.array_split(self.cells, 1 + self.cells.size // CHUNK_CELLS)
         return DenseTally(np.concatenate([chunk[:, columns].sum(axis=2) for chunk in chunks]))
 
 
@@ -94,21 +93,16 @@ class SparseTally:
 
     def dictionaries(self) -> list[dict[str, int]]:
         rows, outcomes, counts = self.listed
-        bits = np.unpackbits(outcomes, axis=1, count=self.num_bits, bitorder="little")
         dictionaries: list[dict[str, int]] = [{} for _ in range(self.num_rows)]
-        names = decode_labels(bits, letters="01")
+        names = decode_labels(unpack_bits(outcomes, self.num_bits), letters="01")
         for row, name, count in zip(rows.tolist(), names, counts.tolist(), strict=True):
             dictionaries[row][name] = count
         return dictionaries
 
     def take(self, rows: np.ndarray) -> "Tally":
-        starts, stops = (np.searchsorted(self.listed.rows, rows, s) for s in ("left", "right"))
-        sizes = stops - starts
-        kept = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
+        kept, renumbered = occurrences(self.listed.rows, rows)
         outcomes = np.asfortranarray(self.listed.outcomes[kept])
-        entries = Entries(
-            np.repeat(np.arange(len(rows)), sizes), outcomes, self.listed.counts[kept]
-        )
+        entries = Entries(renumbered, outcomes, self.listed.counts[kept])
         return SparseTally(len(rows), self.num_bits, entries)
 
     def pooled(self, groups: np.ndarray) -> "Tally":
@@ -178,6 +172,11 @@ def pack_bits(bits: np.ndarray) -> np.ndarray:
     return np.packbits(bits, axis=-1, bitorder="little")
 
 
+def unpack_bits(outcomes: np.ndarray, num_bits: int) -> np.ndarray:
+    """Inverse of `pack_bits`."""
+    return np.unpackbits(outcomes, axis=-1, count=num_bits, bitorder="little")
+
+
 def as_integers(outcomes: np.ndarray) -> np.ndarray:
     """Packed outcomes of fewer than 64 bits."""
     values = outcomes[:, 0].astype(np.int64)
@@ -198,6 +197,16 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For rows of bytes: where each distinct one first is, in sorted order, and each row's rank."""
     keys = np.ascontiguousarray(rows).view(f"S{rows.shape[1]}")[:, 0]
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
+
+
+def occurrences(
+    ascending: np.ndarray, wanted: Sequence[int] | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each `wanted` value in turn occurs in `ascending`, and its index for each place."""
+    starts, stops = (np.searchsorted(ascending, wanted, side) for side in ("left", "right"))
+    sizes = stops - starts
+    positions = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
+    return positions, np.repeat(np.arange(len(sizes)), sizes)
 
 
 def require_table_memory(num_settings: int, num_qubits: int) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import MAX_SHOTS, check_qubits
 from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of, of_device_qubits
 from qiskit_bayes_tomo._data.run import Run
-from qiskit_bayes_tomo._data.tally import Tally
+from qiskit_bayes_tomo._data.tally import Tally, unpack_bits
 from qiskit_bayes_tomo._data.twirled_repeats import with_repeats_merged
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.hints import Hints
@@ -226,7 +226,7 @@ def _calibration_run(repeats: Sequence[Circuit]) -> Run:
 def _ones(tally: Tally) -> np.ndarray:
     """Shape (rows, bits): in how many shots each bit was 1."""
     rows, outcomes, counts = tally.entries()
-    bits = np.unpackbits(outcomes, axis=1, count=tally.num_bits, bitorder="little")
+    bits = unpack_bits(outcomes, tally.num_bits)
     return np.column_stack([np.bincount(rows, counts * bit, len(tally)) for bit in bits.T])
 
 

@@ -10,7 +10,8 @@ import numpy as np
 _GATHERED_ERROR = 1.0
 # By the gate's qubits: the infidelity to assume if none is reported, and the most repetitions.
 _USUAL_ERROR, _DEEPEST = {1: 1e-3, 2: 5e-3}, {1: 2000, 2: 500}
-_SHALLOWEST = 6
+# However poor the gate, the deepest circuit repeats it this often.
+_SHORTEST_LADDER = 6
 # The depths beyond 0 and 1. Their number is the same for any error, so that gates which run in
 # parallel are all deep in the same circuits. They are then at most three times apart.
 _RUNGS = {1: 10, 2: 7}
@@ -35,7 +36,7 @@ def ladder(num_qubits: int, error: float | None = None) -> list[int]:
     not commute with it.
     """
     wanted = _GATHERED_ERROR / (error or _USUAL_ERROR[num_qubits])
-    deepest = 2 * round(min(max(wanted, _SHALLOWEST), _DEEPEST[num_qubits]) / 2)
+    deepest = 2 * round(min(max(wanted, _SHORTEST_LADDER), _DEEPEST[num_qubits]) / 2)
     rungs = np.geomspace(3, deepest, _RUNGS[num_qubits])[:-1]
     return [0, 1, *(2 * int(k / 2) + 1 for k in rungs), deepest]
 

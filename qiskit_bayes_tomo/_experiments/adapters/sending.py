@@ -7,10 +7,10 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit_experiments.framework import BaseExperiment
 
-from qiskit_bayes_tomo._data.reported import is_instance_of
 from qiskit_bayes_tomo._errors import Caution, warn_caller
 from qiskit_bayes_tomo._io.jobs.noting import lacks_note, noted
 from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._options import is_instance_of
 
 # IBM refuses a sampler's job whose circuits times shots exceed this.
 IBM_MOST_EXECUTIONS = 10_000_000

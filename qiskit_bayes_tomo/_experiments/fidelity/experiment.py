@@ -13,7 +13,7 @@ from qiskit.quantum_info.operators.base_operator import BaseOperator
 from qiskit_experiments.framework import BaseExperiment, ExperimentData, Options
 
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._data.reported import backend_errors, is_instance_of
+from qiskit_bayes_tomo._data.reported import backend_errors
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._experiments.arguments import checked_circuit, starting_qubits
 from qiskit_bayes_tomo._experiments.fidelity.analysis import FidelityAnalysis
@@ -28,6 +28,7 @@ from qiskit_bayes_tomo._fidelity.plan import (
     with_repeats,
 )
 from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
+from qiskit_bayes_tomo._options import is_instance_of
 from qiskit_bayes_tomo._targets.layouts import logical_wires
 from qiskit_bayes_tomo._targets.pure import pure_target
 

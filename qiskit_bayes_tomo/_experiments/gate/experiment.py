@@ -11,11 +11,11 @@ from qiskit_experiments.framework import BaseExperiment, Options
 
 from qiskit_bayes_tomo._data.design.repetitions import gate_circuits, ladder
 from qiskit_bayes_tomo._data.gate_counts import REPETITIONS, check_depth, check_depths
-from qiskit_bayes_tomo._data.reported import is_instance_of
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._experiments.gate.analysis import GateAnalysis
 from qiskit_bayes_tomo._experiments.gate.native import checked_gate, on_device, reported_error
 from qiskit_bayes_tomo._experiments.transpiling import translated
+from qiskit_bayes_tomo._options import is_instance_of
 
 # From 0 to Zp, Zm, Xp, Xm, Yp and Ym, each with at most one pulse on IBM's devices.
 _PREPARATIONS = ((), ("x",), ("h",), ("h", "z"), ("h", "s"), ("h", "sdg"))

@@ -8,13 +8,13 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import PrimitiveJob, PrimitiveResult
 
-from qiskit_bayes_tomo._data.reported import is_instance_of
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit, Reader, within
 from qiskit_bayes_tomo._io.formats.results import entry_circuits, of_job
-from qiskit_bayes_tomo._io.jobs.run_notes import measured_qubits
+from qiskit_bayes_tomo._io.jobs.run_notes import qubit_of_each_bit
 from qiskit_bayes_tomo._io.jobs.sent import sent_to
 from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._options import is_instance_of
 
 
 def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
@@ -48,5 +48,5 @@ def _with_device_qubits(circuits: list[Circuit], sent: Sequence[QuantumCircuit])
     places = list(dict.fromkeys(circuit.place for circuit in circuits))
     if len(places) != len(sent):
         return circuits
-    measured = dict(zip(places, map(measured_qubits, sent), strict=True))
+    measured = dict(zip(places, map(qubit_of_each_bit, sent), strict=True))
     return [replace(circuit, device_qubits=measured[circuit.place]) for circuit in circuits]

@@ -8,7 +8,7 @@ from typing import Any
 from qiskit import QuantumCircuit
 
 from qiskit_bayes_tomo._io.circuits import components
-from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, measured_qubits, note_on
+from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, note_on, qubit_of_each_bit
 from qiskit_bayes_tomo._io.jobs.sent import sent_to
 from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions
 
@@ -25,7 +25,7 @@ def lacks_note(metadata: Any) -> bool:
 
 def noted(metadata: Any, sent: QuantumCircuit | None, twirling: TwirlingOptions, shots: int) -> Any:
     """A copy of a circuit's metadata, with a note for each experiment that it serves."""
-    metadata, qubits = copy.deepcopy(metadata), {} if sent is None else measured_qubits(sent)
+    metadata, qubits = copy.deepcopy(metadata), {} if sent is None else qubit_of_each_bit(sent)
     for own, _, bits in components(metadata, "a circuit"):
         if _wants_note(own):
             own[NOTE] = note_on(bits, qubits, twirling.part, twirling.randomisations(shots))

@@ -64,7 +64,7 @@ def read_note(given: Any, place: str) -> RunNote:
     raise DataError(f"{place}: the record of the run under {NOTE!r} is damaged: {given!r:.80}")
 
 
-def measured_qubits(circuit: QuantumCircuit) -> dict[int, int]:
+def qubit_of_each_bit(circuit: QuantumCircuit) -> dict[int, int]:
     """The qubit that each classical bit was last measured from."""
     return {
         circuit.find_bit(step.clbits[0]).index: circuit.find_bit(step.qubits[0]).index

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 
-from qiskit_bayes_tomo._data.reported import is_instance_of
 from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._options import is_instance_of
 
 
 class Sent(NamedTuple):

@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._data.randomisations import (
     usable_randomisations,
 )
 from qiskit_bayes_tomo._data.run import Twirling
-from qiskit_bayes_tomo._data.tally import Entries, tally_entries
+from qiskit_bayes_tomo._data.tally import Entries, tally_entries, unpack_bits
 from qiskit_bayes_tomo._io.circuits import Circuit
 
 # IBM's sampler by default takes at least 64 shots of each of at most 32 randomisations.
@@ -119,7 +119,7 @@ def _come_in_blocks(circuits: Sequence[Shots], num_bits: int) -> bool:
         return False
     series = []
     for outcomes, positions in circuits:
-        bits = np.unpackbits(outcomes, axis=1, count=num_bits, bitorder="little")
+        bits = unpack_bits(outcomes, num_bits)
         series.append(np.column_stack([bits[:, :_SEARCHED_BITS], bits.sum(axis=1) % 2])[positions])
     tests = []
     for size in _BLOCK_SIZES:

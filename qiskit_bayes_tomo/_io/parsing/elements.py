@@ -13,8 +13,8 @@ from typing import Any, Literal
 import numpy as np
 
 from qiskit_bayes_tomo._data.effects import FROM_BLOCH, TOLERANCE, contrasts
-from qiskit_bayes_tomo._data.reported import is_instance_of
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._options import is_instance_of
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from qiskit_bayes_tomo._targets.operands import as_state
 
