@@ -177,8 +177,13 @@ def local_counts_of_run(
 ) -> LocalCounts:
     """From each circuit's effects and outcomes."""
     counts = kind.__new__(kind)
-    counts._keep(effects, run)
+    counts._keep(as_twirled(effects, run), run)
     return counts
+
+
+def as_twirled(effects: np.ndarray, run: Run) -> np.ndarray:
+    """Measurement twirling swaps the two outcomes at random, which cancels each offset b."""
+    return effects * [0, 1, 1, 1] + 0.0 if run.twirling == "measurements" else effects
 
 
 class HasEffects(Protocol):

@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._data.effects import (
     unit_axes,
 )
 from qiskit_bayes_tomo._data.labels import decode_labels, frozen
-from qiskit_bayes_tomo._data.local_counts import order_of_appearance
+from qiskit_bayes_tomo._data.local_counts import as_twirled, order_of_appearance
 from qiskit_bayes_tomo._data.preparations import TRANSPOSE, check_process_qubits
 from qiskit_bayes_tomo._data.process_counts import (
     ProcessCounts,
@@ -92,7 +92,7 @@ def process_of_run(prepared: np.ndarray, effects: np.ndarray, run: Run) -> Proce
     if states is not None and axes is not None:
         return process_counts_of_run((2 * states[0] + states[1]).astype(np.uint8), axes, run)
     counts = LocalProcessCounts.__new__(LocalProcessCounts)
-    counts._keep(prepared, effects, run)
+    counts._keep(prepared, as_twirled(effects, run), run)
     return counts
 
 

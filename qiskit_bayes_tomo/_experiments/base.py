@@ -17,6 +17,7 @@ from qiskit_bayes_tomo._experiments.adapters.basis import (
     check_same_measurements,
     is_custom,
     mitigating_basis,
+    routed_qubits,
     routed_readout,
 )
 from qiskit_bayes_tomo._experiments.adapters.records import Tomography, tomography_of
@@ -113,7 +114,10 @@ class BaseTomographyAnalysis(hooks.NeedsRunNotes, TomographyAnalysis):
         if experiment_data.metadata.get(hooks.WITHIN_MITIGATED):
             # Qiskit hands over an `extra` of its own, and a mitigator that we work out better.
             options["extra"] = {**(self.options.extra or {}), **options.get("extra", {})}
-            if options["extra"].get("mitigated"):
+            if is_custom(self.options.measurement_basis, self.options.measurement_qubits or ()):
+                # What Qiskit hands over is always a Pauli basis.
+                options.pop("measurement_basis", None)
+            elif options["extra"].get("mitigated"):
                 options["measurement_basis"] = None
         if (experiment := tomography_in(experiment_data.experiment)) is not None:
             analysis = self._fitted_to(experiment, options)
@@ -241,19 +245,23 @@ class BaseTomographyAnalysis(hooks.NeedsRunNotes, TomographyAnalysis):
 
         They are those of the user's mitigator, or else of calibration circuits among the data.
         """
-        options, readout = self.options, None
+        options, qubits = self.options, self._measured_qubits(tomography)
         ideal, has_errors = None, self._set_by_user("measurement_basis")
         if tomography.hints.measurement_basis is not None:
-            qubits = self._measured_qubits(tomography)
             ideal = basis_effects(options.measurement_basis, qubits)
             has_errors = ideal is None or are_noisy(ideal)
-        if has_errors or not tomography.calibrations:
-            if not self._set_by_user("measurement_qubits"):
-                planned = options.measurement_qubits or tomography.metadata.get("m_qubits")
-                readout, cautions = routed_readout(options.measurement_basis, tomography, planned)
-            return (
-                (self, []) if readout is None else (self._mitigating(readout, None, {}), cautions)
-            )
+        declined = (options.extra or {}).get("mitigated") is False
+        if has_errors or declined or not tomography.calibrations:
+            if self._set_by_user("measurement_qubits"):
+                return self, []
+            planned = options.measurement_qubits or tomography.metadata.get("m_qubits")
+            readout, cautions = routed_readout(options.measurement_basis, tomography, planned)
+            if readout is not None:
+                return self._mitigating(readout, None, {}), cautions
+            read, cautions = routed_qubits(options.measurement_basis, tomography, qubits)
+            analysis: Self = self.copy()
+            analysis._store({"measurement_qubits": read} if read else {}, by_experiment=True)
+            return analysis, cautions
         planned = None if self._subject is None else self._subject["measured"]
         readout, cautions = data_set_readout(tomography.data_set, planned=planned)
         fields: dict[str, Any] = {"extra": {**(options.extra or {}), "mitigated": True}}

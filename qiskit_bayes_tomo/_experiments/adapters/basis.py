@@ -121,6 +121,26 @@ def routed_readout(
     return readout_of_routes(known, routes)
 
 
+def routed_qubits(
+    basis: Any, tomography: Tomography, planned: Sequence[int]
+) -> tuple[list[int] | None, list[Caution]]:
+    """For a basis with effects for each device qubit: those that were read, if not as `planned`."""
+    listed = {qubit for qubits in getattr(basis, "_qubit_povms", ()) for qubit in qubits}
+    if not listed or getattr(basis, "_mitigator", None) or not is_supported(basis, planned):
+        return None, []
+    if set(routes := routes_of(tomography.data_set)) <= {tuple(planned)}:
+        return None, []
+    read = {qubit for route in routes for qubit in route}
+    if len(routes) == 1 and read <= listed:
+        return list(next(iter(routes))), []
+    text = (
+        f"The basis {basis.name!r} was taken on the device qubits {list(planned)}, but after "
+        f"routing the bits were read on {' and '.join(str(list(route)) for route in routes):.200}. "
+        "Give it effects for those qubits, and give the experiment a seed_transpiler."
+    )
+    return None, [Caution(text, "calibration")]
+
+
 def mitigating_basis(readout: ReadoutModel, ideal: np.ndarray | None) -> LocalMeasurementBasis:
     """The inverse of `measurements_of`, on the qubits 0, 1, 2, ..."""
     if ideal is None:

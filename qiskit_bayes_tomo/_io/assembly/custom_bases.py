@@ -28,6 +28,15 @@ def setting_of(effects: Sequence[Element], *, zero_first: bool = False) -> Setti
     return Setting("?" * len(effects), zero_first=zero_first, effects=tuple(effects))
 
 
+def qubits_read(circuit: Circuit, basis: Elements) -> tuple[int, ...] | None:
+    """The device qubits whose effects apply: where routing left the qubits, if that is known."""
+    if circuit.clbits and set(circuit.clbits) <= set(circuit.device_qubits):
+        routed = tuple(circuit.device_qubits[bit] for bit in circuit.clbits)
+        if basis.describes(routed):
+            return routed
+    return circuit.initial_qubits
+
+
 def custom_setting(basis: Elements, text: str) -> Setting | None:
     """For `recognising`. Bare digits are left alone, since outcomes and counts look the same."""
     if text.replace(" ", "").replace(".", "").isdecimal() or not basis.reads(text):
@@ -62,7 +71,7 @@ def in_measurement_basis(
                 raise DataError(f"{circuit.place} has its own axes, so leave measurement_basis out")
             label = " ".join(label.label[:: -1 if qubit0_first else 1])
         if label is not None:
-            qubits = circuit.initial_qubits
+            qubits = qubits_read(circuit, basis)
             effects = basis.of(label, qubits, circuit.place, qubit0_first=qubit0_first)
             circuit = replace(circuit, basis=setting_of(effects, zero_first=basis.numbered))
         found.append(circuit)

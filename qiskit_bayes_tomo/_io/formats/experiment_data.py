@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._data.effects import effects_of_unitaries, signed_paulis
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._data.preparations import FOUR_STATES, SIX_STATES
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.assembly.custom_bases import Prepared, setting_of
+from qiskit_bayes_tomo._io.assembly.custom_bases import Prepared, qubits_read, setting_of
 from qiskit_bayes_tomo._io.circuits import Circuit, Indices, Reader
 from qiskit_bayes_tomo._io.jobs.noting import noted_records
 from qiskit_bayes_tomo._io.jobs.samples import warn_of_lost_shots
@@ -103,7 +103,7 @@ def _in_their_bases(circuits: list[Circuit], experiment: Any) -> list[Circuit]:
     for circuit in circuits:
         known = None if circuit.basis is None else lookup(circuit.component)
         if isinstance(known, Elements):
-            effects = known.of(circuit.basis, circuit.initial_qubits, circuit.place)
+            effects = known.of(circuit.basis, qubits_read(circuit, known), circuit.place)
             circuit = replace(circuit, basis=setting_of(effects))
         elif known is not None:
             axes = [known[index] for index in circuit.basis]

@@ -87,6 +87,13 @@ class Elements:
     def reads(self, given: Any) -> bool:
         return len(self._readings(given, qubit0_first=False)) > 0
 
+    def describes(self, qubits: Sequence[int]) -> bool:
+        """Whether it has elements for these device qubits, of their own or by default."""
+        try:
+            return all(map(self._on, qubits))
+        except (KeyError, ValueError):
+            return False
+
     def of(
         self, given: Any, qubits: Sequence[int] | None, place: str, *, qubit0_first: bool = False
     ) -> tuple[Element, ...]:
