@@ -58,6 +58,8 @@ class Step:
             raise DataError(
                 f"its state depends on the control flow {operation.name!r}; give the state itself"
             )
+        if _sets_the_state(operation):
+            raise DataError(f"only a simulator knows {operation.name!r}; give the state itself")
         if is_measurement(operation):
             return _PROJECTORS
         if operation.name == "kraus":
@@ -133,13 +135,19 @@ def _flattened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple
     position = dict(zip(circuit.qubits, qubits, strict=True))
     for instruction in circuit.data:
         operation = instruction.operation
-        if instruction.is_directive() or operation.name == "delay" or not instruction.qubits:
+        is_remark = instruction.is_directive() and not _sets_the_state(operation)
+        if is_remark or operation.name == "delay" or not instruction.qubits:
             continue
         on = [position[qubit] for qubit in instruction.qubits]
         if (body := _body(operation)) is None:
             yield operation, on
         else:
             yield from _flattened(body, on)
+
+
+def _sets_the_state(operation: Any) -> bool:
+    """Aer's `set_statevector` and its like are directives, as a barrier is, but they do act."""
+    return bool(getattr(operation, "_directive", False) and operation.name.startswith("set_"))
 
 
 def _body(operation: Any) -> QuantumCircuit | None:

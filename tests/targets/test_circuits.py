@@ -18,6 +18,7 @@ from qiskit.quantum_info import (
     random_statevector,
 )
 from qiskit.transpiler import CouplingMap
+from qiskit_aer.library import SetDensityMatrix, SetStatevector
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._io.targets import load_target
@@ -183,3 +184,13 @@ def test_a_gates_resets_and_early_measurements_are_averaged_over():
     for each in (circuit, reference):
         each.reset(1), each.cry(0.7, 0, 1)
     np.testing.assert_allclose(as_choi_state(circuit, 2), Choi(reference).data / 4, atol=1e-9)
+
+
+@pytest.mark.parametrize("setter", [SetStatevector, SetDensityMatrix])
+def test_a_state_that_only_the_simulator_sets_is_not_taken_for_zeros(setter):
+    circuit = QuantumCircuit(2)
+    circuit.append(setter(random_statevector(4, seed=1)), [0, 1])
+    circuit.h(0)
+    for use in (as_state, qbt.plan_fidelity):
+        with pytest.raises(qbt.DataError, match="give the state itself"):
+            use(circuit)
