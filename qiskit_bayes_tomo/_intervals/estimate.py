@@ -251,6 +251,9 @@ def from_span(
 
 def noise_and_allowance(estimate: Estimate) -> tuple[float, float, float]:
     """The parts of `stderr`: the noise, and how far below and above a bias may put the truth."""
+    if (purity := estimate._purity) is not None:
+        noise, below, above = (part / purity.value for part in noise_and_allowance(purity))
+        return noise / math.log(2), math.log2(1 + above), -math.log2(1 - below)
     below, above = estimate._allowance
     return estimate.stderr - max(below, above) / _Z_95, below, above
 

@@ -223,6 +223,16 @@ def test_one_job_may_hold_independent_experiments_and_certain_outcomes_agree_by_
         qbt.compare(in_job(runs[0]), in_job(part))
 
 
+@pytest.mark.filterwarnings("ignore:.*incomplete")
+def test_what_each_renyi_entropy_leaves_open_is_open_in_their_difference():
+    """In Z alone, a pure state with the entropy 0 and white noise with 1 bit look the same."""
+    runs = [sample_counts("+", 10**6, bases=["Z"], white_noise=k, seed=k) for k in (0, 1)]
+    pure, mixed = (qbt.fit(counts, "mle") for counts in runs)
+    assert pure.entropy(2).interval() == pytest.approx((0, 1), abs=1e-3)
+    gain = qbt.compare(mixed, pure).difference(lambda result: result.entropy(2))
+    assert gain.interval() == pytest.approx((-1, 1), abs=0.01)
+
+
 def test_mistakes(noisy):
     with pytest.raises(qbt.DataError, match="b must be the result of a fit, got PauliCounts"):
         qbt.compare(noisy[3], noisy[2])
