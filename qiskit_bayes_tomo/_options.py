@@ -4,8 +4,11 @@ import math
 from numbers import Integral, Real
 from typing import TypeVar
 
+import numpy as np
+
 from qiskit_bayes_tomo._errors import DataError
 
+Seed = int | np.random.Generator | None
 _Choice = TypeVar("_Choice")
 
 
@@ -34,6 +37,18 @@ def check_choice(name: str, value: _Choice, choices: tuple[_Choice, ...]) -> _Ch
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         raise DataError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r:.60}")
     return value
+
+
+def check_up_to(up_to: str | None) -> bool:
+    """Whether a fidelity is to be taken up to a Z rotation of each qubit."""
+    return check_choice("up_to", up_to, (None, "local_z")) is not None
+
+
+def as_seed(seed: Seed) -> int:
+    """An integer, so that every result can say which seed repeats it."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return check_integer("seed", seed, low=0)
 
 
 def is_instance_of(value: object, class_name: str) -> bool:

@@ -14,9 +14,8 @@ from scipy.special import xlogy
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._options import check_integer, check_real
-from qiskit_bayes_tomo._results.base import Result
+from qiskit_bayes_tomo._results.base import Result, record_of
 from qiskit_bayes_tomo._results.process import ProcessResult
-from qiskit_bayes_tomo._results.result import record_of
 from qiskit_bayes_tomo._targets.biseparable import largest_schmidt_weight
 from qiskit_bayes_tomo._targets.operands import as_hermitian, as_state
 from qiskit_bayes_tomo._targets.pure import pure_target

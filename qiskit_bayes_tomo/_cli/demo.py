@@ -13,7 +13,7 @@ def run_demo(arguments: argparse.Namespace) -> None:
     shots = check_integer("--shots", arguments.shots, low=1, high=10**6)
     seed = check_integer("--seed", arguments.seed, low=0, high=2**31)
     # Qiskit Experiments takes seconds to import, which the other commands need not wait for.
-    from qiskit_bayes_tomo._experiments.state.ghz import compare_on_noisy_ghz
+    from qiskit_bayes_tomo._experiments.demo import compare_on_noisy_ghz
 
     print(
         f"A noisy {num_qubits}-qubit GHZ circuit, simulated on Aer with {shots} shots a setting.\n"

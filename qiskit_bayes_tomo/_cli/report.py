@@ -12,10 +12,11 @@ import numpy as np
 
 from qiskit_bayes_tomo._errors import Caution, DataError, recorded_warnings
 from qiskit_bayes_tomo._intervals.estimate import Estimate
+from qiskit_bayes_tomo._results.base import rows_of
 from qiskit_bayes_tomo._results.display import as_text, printable, with_interval
 from qiskit_bayes_tomo._results.gate import GateResult, own_target
 from qiskit_bayes_tomo._results.readings import Fitted, Outcome
-from qiskit_bayes_tomo._results.result import TomographyResult, rows_of
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._results.table import as_frame, fidelities, table_row
 
 

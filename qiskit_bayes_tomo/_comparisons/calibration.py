@@ -14,8 +14,8 @@ import numpy as np
 from qiskit_bayes_tomo._data.labels import MAX_SHOTS
 from qiskit_bayes_tomo._data.readout import ReadoutModel, device_qubits_of
 from qiskit_bayes_tomo._fitting.many import fit_either
+from qiskit_bayes_tomo._results.base import measurement_in, record_of
 from qiskit_bayes_tomo._results.readings import Fitted
-from qiskit_bayes_tomo._results.result import measurement_in, record_of
 
 
 class Pair:

@@ -11,10 +11,10 @@ from qiskit_bayes_tomo._comparisons.equality import pvalue_of_equality
 from qiskit_bayes_tomo._comparisons.same_shots import same_shots_warning
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._intervals.estimate import Estimate
+from qiskit_bayes_tomo._results.base import measurement_in
 from qiskit_bayes_tomo._results.display import Rows, as_html, as_text, with_interval
 from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.readings import Fitted
-from qiskit_bayes_tomo._results.result import measurement_in
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 
 

@@ -17,7 +17,7 @@ from qiskit_bayes_tomo._intervals.estimate import PROBABILITY, Estimate, without
 from qiskit_bayes_tomo._intervals.nonlinear.remainder import Remainder
 from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
-from qiskit_bayes_tomo._results.result import estimator_in
+from qiskit_bayes_tomo._results.base import estimator_in
 from qiskit_bayes_tomo._states.functionals import Functional, compose, fidelity_to, trace_product
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from qiskit_bayes_tomo._states.spectrum import nearest_state

@@ -20,7 +20,7 @@ from scipy.special import chdtrc
 from qiskit_bayes_tomo._comparisons.calibration import Pair
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.base import Measurement
-from qiskit_bayes_tomo._results.result import estimator_in, measurement_in
+from qiskit_bayes_tomo._results.base import estimator_in, measurement_in
 
 # These leave the mean of Q uncertain by 1 / sqrt(600), or 4%, of its standard deviation.
 _SIMULATED_ERRORS = 600

@@ -143,3 +143,15 @@ Data = PauliCounts | LocalCounts | PauliExpectations
 def pauli_indices(data: PauliExpectations) -> np.ndarray:
     """Each label's place among the 4^n Paulis: base-4 digit q is 0, 1, 2, 3 for I, Z, X, Y."""
     return data._indices
+
+
+def marginal_of(data: Data, qubits: list[int]) -> Data:
+    """The data of some qubits. Of expectations, those are the Paulis that act on no others."""
+    if not isinstance(data, PauliExpectations):
+        return data.marginal(qubits)
+    letters = np.array([list(label[::-1]) for label in data.labels])
+    rows = (np.delete(letters, qubits, axis=1) == "I").all(axis=1)
+    if (letters[rows] == "I").all():
+        raise DataError(f"none of the measured Paulis acts on qubits {qubits} alone")
+    labels = ["".join(row) for row in letters[rows][:, qubits[::-1]]]
+    return PauliExpectations(labels, data.values[rows], data.shots[rows])

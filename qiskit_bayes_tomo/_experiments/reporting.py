@@ -11,8 +11,7 @@ from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._experiments.adapters.records import Tomography
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._io.circuits import tags_of
-from qiskit_bayes_tomo._results.base import Result
-from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.base import Result, record_of
 
 ARTIFACT_NAME = "tomography_result"
 

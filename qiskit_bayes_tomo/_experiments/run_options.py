@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
 
-from qiskit_bayes_tomo._fitting.steps import Seed
+from qiskit_bayes_tomo._options import Seed
 
 
 class RunOptions(NamedTuple):

@@ -116,7 +116,7 @@ def find_fidelity(
     width, note = counts.num_qubits, plan_note(counts, planned)
     counts, cautions = _of_the_plan(counts, planned.labels) if planned else (counts, [])
     state, flagged = _state_and_flags(target, width, flags, note)
-    any_phase, all_shots = inputs.check_up_to(up_to, state), counts.shots.sum()
+    any_phase, all_shots = inputs.finds_ghz_phase(up_to, state), counts.shots.sum()
     counts = inputs.with_repeats_as_randomisations(inputs.postselected(counts, flagged))
     readout, doubts = checked_readout(inputs.readout_of_state(readout, width, flagged), counts)
     # Counts whose axes happen to be Pauli's become `PauliCounts`.

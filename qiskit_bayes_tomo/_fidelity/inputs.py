@@ -11,15 +11,15 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.twirled_repeats import with_repeats_merged
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._fidelity.flags import Flags
-from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._options import check_up_to
 from qiskit_bayes_tomo._targets.pure import PureTarget
 
 Counts = PauliCounts | LocalCounts
 
 
-def check_up_to(up_to: str | None, target: PureTarget) -> bool:
+def finds_ghz_phase(up_to: str | None, target: PureTarget) -> bool:
     """Whether the phase of a GHZ state is to be found."""
-    if check_choice("up_to", up_to, (None, "local_z")) and target.ghz is None:
+    if check_up_to(up_to) and target.ghz is None:
         raise DataError(
             "without a fit, up_to='local_z' finds only the phase of a GHZ state, and the target is "
             "none. Use fit(counts).fidelity(target, up_to='local_z'), or leave it out"

@@ -16,11 +16,10 @@ from qiskit_bayes_tomo._fidelity.choice import choose_design
 from qiskit_bayes_tomo._fidelity.circuits import measuring_circuits, state_preparation
 from qiskit_bayes_tomo._fidelity.designs import Outlook
 from qiskit_bayes_tomo._fidelity.flags import without_flags
-from qiskit_bayes_tomo._fidelity.inputs import check_up_to, readout_of_state
+from qiskit_bayes_tomo._fidelity.inputs import finds_ghz_phase, readout_of_state
 from qiskit_bayes_tomo._fidelity.note import PlanNote, signature
-from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
 from qiskit_bayes_tomo._io.jobs.run_notes import PLAN_NOTE
-from qiskit_bayes_tomo._options import check_integer, check_real
+from qiskit_bayes_tomo._options import Seed, as_seed, check_integer, check_real
 from qiskit_bayes_tomo._results.display import as_text
 from qiskit_bayes_tomo._targets.circuit_states import qubits_meant
 from qiskit_bayes_tomo._targets.pure import pure_target
@@ -158,7 +157,7 @@ def plan_fidelity(
     state, flagged = without_flags(whole, flags)
     readout = readout_of_state(readout, whole.num_qubits, flagged)
     outlook = Outlook(state.num_qubits, stderr, expected, readout)
-    rng, any_phase = np.random.default_rng(as_seed(seed)), check_up_to(up_to, state)
+    rng, any_phase = np.random.default_rng(as_seed(seed)), finds_ghz_phase(up_to, state)
     design = choose_design(state, outlook, rng, any_phase=any_phase)
     axes = np.zeros((len(design.axes), whole.num_qubits), dtype=np.uint8)
     axes[:, flagged.others(whole.num_qubits)] = design.axes

@@ -8,12 +8,13 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._data.gate_counts import GateCounts
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._fitting.steps import Seed, WarnOnce, as_seed
+from qiskit_bayes_tomo._fitting.steps import WarnOnce
 from qiskit_bayes_tomo._gates.fit import fit_repeated_gate
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.gates import read_gates
-from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._options import Seed, as_seed, check_choice
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._results.record import FitRecord
@@ -68,7 +69,7 @@ def fit_gate(
         )
     chosen = next(iter(gates)) if key is None else check_choice("key", str(key), tuple(gates))
     result = fit_gate_quietly(gates[chosen], target, seed, progress, executor)
-    WarnOnce()(*result._record.warnings)
+    WarnOnce()(*record_of(result).warnings)
     return result
 
 

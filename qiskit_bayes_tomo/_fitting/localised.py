@@ -26,8 +26,8 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._data.tally import DenseTally, Tally
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.readout import Readout
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.readings import Outcome
-from qiskit_bayes_tomo._results.result import record_of
 
 
 def localised_counts(

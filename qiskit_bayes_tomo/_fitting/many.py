@@ -15,10 +15,10 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import FITTERS, PROCESS_FITTERS, find_fitter
 from qiskit_bayes_tomo._fitting.process import fit_process_quietly
 from qiskit_bayes_tomo._fitting.state import DataLike, fit_quietly
-from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
+from qiskit_bayes_tomo._options import Seed, as_seed
 from qiskit_bayes_tomo._progress import Progress
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.readings import Fitted, Outcome
-from qiskit_bayes_tomo._results.result import record_of
 
 Readouts = ReadoutModel | Iterable[ReadoutModel | None] | Mapping[Any, ReadoutModel | None] | None
 _DataSet = DataLike | ProcessCounts

@@ -9,12 +9,9 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS, find_fitter
-from qiskit_bayes_tomo._fitting.steps import (
-    Announce,
-    Seed,
-    WarnOnce,
-    fitted_record,
-)
+from qiskit_bayes_tomo._fitting.steps import Announce, WarnOnce, fitted_record
+from qiskit_bayes_tomo._options import Seed
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.process import ProcessResult
 
 ProcessLike = ProcessCounts | Mapping[str, Mapping[str, int]]
@@ -53,7 +50,7 @@ def fit_process(
     """
     warn = WarnOnce()
     result = fit_process_quietly(data, fitter, options, seed, readout, progress, executor, warn)
-    warn(*result._record.warnings)
+    warn(*record_of(result).warnings)
     return result
 
 

@@ -10,13 +10,10 @@ from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.table import find_fitter
-from qiskit_bayes_tomo._fitting.steps import (
-    Announce,
-    Seed,
-    WarnOnce,
-    fitted_record,
-)
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._fitting.steps import Announce, WarnOnce, fitted_record
+from qiskit_bayes_tomo._options import Seed
+from qiskit_bayes_tomo._results.base import record_of
+from qiskit_bayes_tomo._results.result import TomographyResult
 
 DataLike = Data | Mapping[str, Mapping[str, int]]
 

@@ -16,12 +16,11 @@ from qiskit_bayes_tomo._errors import Caution, warn_caller
 from qiskit_bayes_tomo._estimators.problem import Fit, Problem
 from qiskit_bayes_tomo._estimators.table import check_takes_tilted_axes
 from qiskit_bayes_tomo._measurement.kinds import AnyData, measurement_of
-from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._options import Seed, as_seed
 from qiskit_bayes_tomo._progress import notify
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._version import __version__
 
-Seed = int | np.random.Generator | None
 Announce = Callable[[Caution], object] | None
 # Sound data never fail the fit test at this level by chance.
 _REJECTION_LEVEL = 1e-6
@@ -91,10 +90,3 @@ class WarnOnce:
             if caution not in self._raised:
                 self._raised.add(caution)
                 warn_caller(caution)
-
-
-def as_seed(seed: Seed) -> int:
-    """An integer, so that every result can say which seed repeats it."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**63))
-    return check_integer("seed", seed, low=0)

@@ -21,8 +21,9 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._fitting.localised import localised_counts, without_underdispersion
 from qiskit_bayes_tomo._fitting.many import fit_each
-from qiskit_bayes_tomo._fitting.steps import Seed
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._options import Seed
+from qiskit_bayes_tomo._results.base import record_of
+from qiskit_bayes_tomo._results.result import TomographyResult
 
 Outcomes = dict[Subsystem, TomographyResult | Exception]
 _FIT_TESTS = ("misfit", "repeats")

@@ -16,14 +16,10 @@ from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, shown
 from qiskit_bayes_tomo._plots.gate import plot_residuals_by_depth
+from qiskit_bayes_tomo._results.base import measurement_in, record_of
 from qiskit_bayes_tomo._results.gate import GateResult
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
-from qiskit_bayes_tomo._results.result import (
-    TomographyResult,
-    checked_fidelity,
-    measurement_in,
-    record_of,
-)
+from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from qiskit_bayes_tomo._targets.operands import as_observable, pauli_terms

@@ -20,14 +20,15 @@ from qiskit_bayes_tomo._intervals.estimate import Bounds, Estimate, bounds_of, c
 from qiskit_bayes_tomo._plots.arguments import PROCESS_PLOTS
 from qiskit_bayes_tomo._plots.canvas import SIGNED, figure_of, new_figure
 from qiskit_bayes_tomo._plots.graph_layout import graph_positions
-from qiskit_bayes_tomo._plots.readings import (
+from qiskit_bayes_tomo._plots.quantities import (
     Quantity,
     as_reading,
     check_quantity,
     name_of,
     quantity_of,
 )
-from qiskit_bayes_tomo._results.readings import Analysed, Reading, analysed_fits, is_experiment
+from qiskit_bayes_tomo._results.analysed import Analysed, analysed_fits, is_experiment
+from qiskit_bayes_tomo._results.readings import Reading
 from qiskit_bayes_tomo._results.regions import entanglement_of
 from qiskit_bayes_tomo._results.result import TomographyResult
 

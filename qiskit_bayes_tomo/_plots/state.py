@@ -20,7 +20,8 @@ from qiskit_bayes_tomo._plots.canvas import (
     figure_of,
     new_figure,
 )
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._results.base import record_of
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 
 _ANNOTATED_DIM, _LEGIBLE_DIM, _MOST_TICKS = 4, 16, 16

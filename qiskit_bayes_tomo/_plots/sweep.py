@@ -17,15 +17,16 @@ from qiskit_bayes_tomo._data.parameters import (
 from qiskit_bayes_tomo._errors import Caution, DataError, recorded_warnings, warn_caller
 from qiskit_bayes_tomo._plots.arguments import PROCESS_PLOTS
 from qiskit_bayes_tomo._plots.canvas import SERIES, axes_or_new, figure_of
-from qiskit_bayes_tomo._plots.readings import (
+from qiskit_bayes_tomo._plots.quantities import (
     Quantity,
     as_reading,
     check_quantity,
     name_of,
     quantity_of,
 )
-from qiskit_bayes_tomo._results.readings import Analysed, Fitted, Reading
-from qiskit_bayes_tomo._results.table import each_target, keyed_results
+from qiskit_bayes_tomo._results.analysed import Analysed
+from qiskit_bayes_tomo._results.keyed import each_target, keyed_results
+from qiskit_bayes_tomo._results.readings import Fitted, Reading
 
 _MARKERS = "osD^v"
 

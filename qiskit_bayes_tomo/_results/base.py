@@ -18,7 +18,9 @@ from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import (
     Estimate,
 )
+from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._intervals.tilted import estimator_of
+from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._options import check_integer
@@ -31,6 +33,8 @@ from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
 
 _Data = TypeVar("_Data", bound=Data | ProcessCounts)
+# An imaginary part below this share of the real part is rounding error.
+_IMAGINARY_ROUNDING = 1e-9
 
 
 class Result(Generic[_Data]):
@@ -177,10 +181,30 @@ class Result(Generic[_Data]):
         return self._posterior.thinned(count).matrices()
 
 
+# Other layers read a result's parts through these, so that the class has no more public names.
+
+
+def rows_of(result: Result[Any]) -> Rows:
+    return result._rows()
+
+
+def measurement_in(result: Result[Any]) -> Measurement:
+    return result._measurement
+
+
+def estimator_in(result: Result[Any]) -> ObservableEstimator:
+    return result._estimator
+
+
+def record_of(result: Result[Any]) -> FitRecord:
+    return result._record
+
+
 def as_real(value: Any) -> float:
+    """What a user's function returned, which must be one real number."""
     number = np.asarray(value)
     if number.ndim or number.dtype.kind not in "biufc" or not np.isfinite(number):
         raise DataError(f"the function must return one finite real number, got {value!r:.60}")
-    if abs(complex(number).imag) > 1e-9 * max(1.0, abs(complex(number).real)):
+    if abs(complex(number).imag) > _IMAGINARY_ROUNDING * max(1.0, abs(complex(number).real)):
         raise DataError(f"the function must return a real number, got {value}")
     return float(number.real)

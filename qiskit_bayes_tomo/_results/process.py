@@ -25,7 +25,7 @@ from qiskit_bayes_tomo._intervals.estimate import (
 )
 from qiskit_bayes_tomo._intervals.linear import transfer_matrix
 from qiskit_bayes_tomo._intervals.quantities import Quantities
-from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._options import check_up_to
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
 from qiskit_bayes_tomo._results.record import FitRecord
@@ -376,7 +376,7 @@ def checked_process_fidelity(
 
     `source` is the circuit that `given` was worked out from, if it was.
     """
-    check_choice("up_to", up_to, (None, "local_z"))
+    check_up_to(up_to)
     target, phases = as_choi_state(given, result.num_qubits), None
     if up_to is not None:
         phases = best_phases(result._record.fit, target, result.num_qubits)

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qiskit_bayes_tomo._data.expectations import Data, PauliExpectations
+from qiskit_bayes_tomo._data.expectations import marginal_of
 from qiskit_bayes_tomo._data.readout import readout_on
-from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states.ensemble import Ensemble
@@ -15,7 +14,7 @@ from qiskit_bayes_tomo._states.pauli import qubits_of
 
 def reduced_record(record: FitRecord, qubits: list[int]) -> FitRecord:
     """The checks stay those of the whole fit, but the subsystem's data may well be complete."""
-    data = _marginal(record.data, qubits)
+    data = marginal_of(record.data, qubits)
     return replace(
         record,
         data=data,
@@ -24,17 +23,6 @@ def reduced_record(record: FitRecord, qubits: list[int]) -> FitRecord:
         diagnostics=replace(record.diagnostics, complete=bool(data.complete)),
         warnings=tuple(w for w in record.warnings if w.kind != "incomplete" or not data.complete),
     )
-
-
-def _marginal(data: Data, qubits: list[int]) -> Data:
-    if not isinstance(data, PauliExpectations):
-        return data.marginal(qubits)
-    letters = np.array([list(label[::-1]) for label in data.labels])
-    rows = (np.delete(letters, qubits, axis=1) == "I").all(axis=1)
-    if (letters[rows] == "I").all():
-        raise DataError(f"none of the measured Paulis acts on qubits {qubits} alone")
-    labels = ["".join(row) for row in letters[rows][:, qubits[::-1]]]
-    return PauliExpectations(labels, data.values[rows], data.shots[rows])
 
 
 def _reduced_fit(fit: Fit, qubits: list[int]) -> Fit:

@@ -21,10 +21,8 @@ from qiskit_bayes_tomo._intervals.estimate import (
     renyi_entropy,
 )
 from qiskit_bayes_tomo._intervals.factored import FactoredQuantities
-from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._intervals.states import StateQuantities
-from qiskit_bayes_tomo._measurement.base import Measurement
-from qiskit_bayes_tomo._options import check_choice, check_integer
+from qiskit_bayes_tomo._options import check_integer, check_up_to
 from qiskit_bayes_tomo._results.base import Result, as_real
 from qiskit_bayes_tomo._results.display import (
     SHOWN_EIGENVALUES,
@@ -296,22 +294,6 @@ class TomographyResult(Result[Data]):
         return self._eigenvalues[:count]
 
 
-def rows_of(result: Result[Any]) -> Rows:
-    return result._rows()
-
-
-def measurement_in(result: Result[Any]) -> Measurement:
-    return result._measurement
-
-
-def estimator_in(result: Result[Any]) -> ObservableEstimator:
-    return result._estimator
-
-
-def record_of(result: Result[Any]) -> FitRecord:
-    return result._record
-
-
 def negativity_of(result: TomographyResult, qubits: Iterable[int]) -> Estimate:
     """`TomographyResult.negativity`, without its warning."""
     side = check_qubits(qubits, result.num_qubits)
@@ -328,7 +310,7 @@ def checked_fidelity(
 
     `source` is the circuit that `given` was worked out from, if it was.
     """
-    check_choice("up_to", up_to, (None, "local_z"))
+    check_up_to(up_to)
     asked = as_state(given, result.num_qubits)
     fit, quantities = result._record.fit, result._quantities
     phases = None if up_to is None else best_phases(fit, asked)

@@ -1,27 +1,20 @@
 """`results_table`."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from numbers import Number
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from qiskit_bayes_tomo._data.parameters import Parameters, parameters_behind
+from qiskit_bayes_tomo._data.parameters import parameters_behind
 from qiskit_bayes_tomo._errors import Caution, DataError, recorded_warnings, warn
 from qiskit_bayes_tomo._intervals.estimate import Estimate
-from qiskit_bayes_tomo._results.base import Result
-from qiskit_bayes_tomo._results.process import ProcessResult
-from qiskit_bayes_tomo._results.readings import (
+from qiskit_bayes_tomo._results.analysed import (
     Analysed,
-    Fitted,
-    Outcome,
-    Reading,
-    analysed_fits,
-    is_experiment,
-    parameters_of_fits,
 )
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._results.base import record_of
+from qiskit_bayes_tomo._results.keyed import each_target, keyed_results
+from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.readings import Fitted, Outcome, Reading
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 if TYPE_CHECKING:
@@ -162,27 +155,6 @@ def _own_quantities(result: Fitted) -> dict[str, Estimate | None]:
     return estimates
 
 
-def keyed_results(results: Any) -> tuple[dict[Any, Analysed], Parameters]:
-    """The results by key, and for an experiment's data the parameters that the keys are made of."""
-    if is_experiment(results):
-        fits = analysed_fits(results)
-        parameters, subsystems = parameters_of_fits(fits), [fit.subsystem for fit in fits]
-        if set(parameters) <= {"qubits", "experiment"} and len({*subsystems} - {None}) == len(fits):
-            return dict(zip(subsystems, fits, strict=True)), {}
-        columns = list(parameters.values())
-        keys = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
-        return dict(zip(keys, fits, strict=True)), parameters
-    if isinstance(results, Result):
-        results = [results]
-    if isinstance(results, str) or not isinstance(results, Iterable):
-        raise DataError(
-            "results must be a dict or a list of results, or an experiment's data, got "
-            f"{type(results).__name__}; fit_many(load_many(path)) fits a file"
-        )
-    keyed = results.items() if hasattr(results, "items") else enumerate(results)
-    return {key: Analysed(outcome, {}, []) for key, outcome in keyed}, {}
-
-
 def _row_of(fit: Analysed, target: Any) -> tuple[Row, list[Caution]]:
     """With the fidelity that an analysis found, unless there is another target."""
     if isinstance(fit.outcome, Exception):
@@ -197,35 +169,3 @@ def _row_of(fit: Analysed, target: Any) -> tuple[Row, list[Caution]]:
 
 def _columns_of(name: str, reading: Reading) -> Row:
     return {name + part: number for part, number in zip(PARTS, reading, strict=False)}
-
-
-def each_target(target: Any, fits: dict[Any, Analysed]) -> list[Any]:
-    """From one for all, or from one for each by key or in order."""
-    outcomes = {key: fit.outcome for key, fit in fits.items()}
-    if isinstance(target, Mapping):
-        fitted = [key for key, outcome in outcomes.items() if not isinstance(outcome, Exception)]
-        if missing := [key for key in fitted if key not in target]:
-            raise DataError(f"target has no entry, or None, for the result {missing[0]!r:.60}")
-        return [target.get(key) for key in outcomes]
-    if _is_one_target(target, any(isinstance(o, ProcessResult) for o in outcomes.values())):
-        return [target] * len(outcomes)
-    if len(target) != len(outcomes):
-        raise DataError(f"got {len(target)} targets for {len(outcomes)} results")
-    return list(target)
-
-
-def _is_one_target(target: Any, of_process: bool) -> bool:
-    if not _is_array(target) or _is_vector(target):
-        return True
-    if not all(_is_vector(row) and len(row) == len(target) for row in target):
-        return False
-    # A square of numbers. Rows of unit norm are kets, as those of a density matrix never all are.
-    return of_process or not np.allclose(np.linalg.norm(target, axis=1), 1, atol=0.01)
-
-
-def _is_array(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
-
-
-def _is_vector(value: Any) -> bool:
-    return _is_array(value) and all(isinstance(entry, Number) for entry in value)

@@ -8,7 +8,7 @@ from scipy.stats import chi2, chi2_contingency, kstest
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._comparisons import equality
-from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo.simulate import random_state, sample_counts, sample_expectations
 from tests import channels, twirled
 

@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._experiments.base import check_option_names
 from qiskit_bayes_tomo._experiments.reporting import reported, reported_estimate
 from qiskit_bayes_tomo._fidelity.estimate import Finding, find_fidelity
 from qiskit_bayes_tomo._io.calibration import Calibration
-from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._options import check_up_to
 
 
 class FidelityAnalysis(NeedsRunNotes, BaseAnalysis):
@@ -30,7 +30,7 @@ class FidelityAnalysis(NeedsRunNotes, BaseAnalysis):
         """Set analysis options. Mistakes that can be seen now fail now, before any job is run."""
         fields.pop("broadcast", None)
         check_option_names(fields, self._default_options())
-        check_choice("up_to", fields.get("up_to"), (None, "local_z"))
+        check_up_to(fields.get("up_to"))
         super().set_options(**fields)
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:

@@ -27,8 +27,7 @@ from qiskit_bayes_tomo._fidelity.plan import (
     plan_fidelity,
     with_repeats,
 )
-from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
-from qiskit_bayes_tomo._options import is_instance_of
+from qiskit_bayes_tomo._options import Seed, as_seed, is_instance_of
 from qiskit_bayes_tomo._targets.layouts import logical_wires
 from qiskit_bayes_tomo._targets.pure import pure_target
 

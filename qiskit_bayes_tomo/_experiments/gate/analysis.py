@@ -18,8 +18,8 @@ from qiskit_bayes_tomo._fitting.gate import fit_gate_quietly
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.gates import read_gates
 from qiskit_bayes_tomo._plots.gate import plot_gate_summary
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.process import budget_of, checked_process_fidelity
-from qiskit_bayes_tomo._results.result import record_of
 
 
 class GateAnalysis(NeedsRunNotes, BaseAnalysis):

@@ -14,7 +14,8 @@ from qiskit_bayes_tomo._data.local_counts import LocalCounts, local_counts_of_ru
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._data.run import Run, report_empty
 from qiskit_bayes_tomo._errors import Caution, DataError
-from qiskit_bayes_tomo._results.result import TomographyResult, record_of
+from qiskit_bayes_tomo._results.base import record_of
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of
 
 Fitter = Callable[[PauliCounts | LocalCounts, ReadoutModel | None], TomographyResult]

@@ -22,7 +22,7 @@ from qiskit_bayes_tomo._experiments.state.branches import (
     stock_form,
 )
 from qiskit_bayes_tomo._fitting.state import fit_quietly
-from qiskit_bayes_tomo._fitting.steps import Seed, as_seed
+from qiskit_bayes_tomo._options import Seed, as_seed
 from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._states.pauli import qubits_of
 

@@ -7,7 +7,7 @@ from qiskit_bayes_tomo._estimators.published.chain_mean import DivergenceError, 
 from qiskit_bayes_tomo._estimators.published.ula_chain import run_steps
 from qiskit_bayes_tomo._measurement.kernels.squared_loss import make_squared_loss
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
-from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.base import record_of
 from tests import reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")

@@ -12,7 +12,7 @@ import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._intervals.incomplete.sample_checks import are_varied
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
-from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from tests import reference
 from tests.circuits import lopsided

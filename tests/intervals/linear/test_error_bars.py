@@ -19,7 +19,7 @@ import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._intervals.linear.debiaser import Debiaser
 from qiskit_bayes_tomo._intervals.linear.weighting import Weighting
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
-from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from tests import reference
 from tests.circuits import lopsided

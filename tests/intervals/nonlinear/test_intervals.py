@@ -20,7 +20,7 @@ from qiskit.quantum_info import (
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._cli.main import main
-from qiskit_bayes_tomo._results.result import record_of
+from qiskit_bayes_tomo._results.base import record_of
 from tests.circuits import lopsided, reduced
 
 pytestmark = pytest.mark.filterwarnings("ignore:No single state", "ignore:The chains did not")

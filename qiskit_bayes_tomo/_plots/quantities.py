@@ -7,8 +7,9 @@ from typing import Any
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._options import check_choice
+from qiskit_bayes_tomo._results.analysed import Analysed
 from qiskit_bayes_tomo._results.process import ProcessResult
-from qiskit_bayes_tomo._results.readings import Analysed, Fitted, Reading
+from qiskit_bayes_tomo._results.readings import Fitted, Reading
 
 Quantity = str | Callable[[Any], Estimate]
 _OF_STATES = ("negativity", "concurrence", "purity", "entropy", "fidelity")
