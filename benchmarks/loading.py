@@ -13,7 +13,7 @@ import numpy as np
 
 import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, rng_for, table
-from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
+from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
 from qiskit_bayes_tomo.simulate import FAMILIES, random_state, sample_counts
 
 SHOTS, TIMINGS = 1000, 3

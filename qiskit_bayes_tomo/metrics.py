@@ -28,7 +28,9 @@ __all__ = [
     "schatten_distance",
 ]
 
-_ROUNDING = 1e-12
+# A smaller eigenvalue is zero. The relative entropy is infinite once the first state has more than
+# the second figure as its weight on such eigenvectors of the other.
+_ROUNDING, _OUTSIDE_SUPPORT = 1e-12, 1e-9
 
 
 def schatten_distance(first: Any, second: Any, p: float = 2) -> float:
@@ -89,7 +91,7 @@ def relative_entropy(first: Any, second: Any, *, base: float = 2) -> float:
     a, b = _density_matrices(first, second)
     values, vectors = np.linalg.eigh(b)
     weights, support = np.sum(vectors.conj() * (a @ vectors), axis=0).real, values > _ROUNDING
-    if weights[~support].sum() > 1e3 * _ROUNDING:
+    if weights[~support].sum() > _OUTSIDE_SUPPORT:
         return math.inf
     own = np.maximum(np.linalg.eigvalsh(a), 0)
     nats = xlogy(own, own).sum() - weights[support] @ np.log(values[support])

@@ -15,7 +15,7 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import Entries, pack_bits, tally_entries
 from qiskit_bayes_tomo._fidelity.cosets import cosets_of
 from qiskit_bayes_tomo._measurement.kernels.rotation import SCALED_GATES
-from qiskit_bayes_tomo._targets.ket_paulis import on_each_qubit
+from qiskit_bayes_tomo._states.bitstrings import on_each_qubit
 from qiskit_bayes_tomo._targets.stabilisers import Stabilisers
 
 # With noise = 1: the chance of a gate error in the whole circuit, the bad qubit's depolarising

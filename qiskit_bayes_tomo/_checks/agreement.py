@@ -10,6 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from qiskit_bayes_tomo._checks.contingency import (
+    NUM_FIELDS,
     ChiSquare,
     Scatter,
     TwirledRows,
@@ -17,15 +18,15 @@ from qiskit_bayes_tomo._checks.contingency import (
     simes,
 )
 from qiskit_bayes_tomo._measurement.base import Measurement, Regression
+from qiskit_bayes_tomo._memory import row_chunks
 
 # A table conditions on fewer qubits than this. Deeper tables are sparse, and local faults show in
 # the shallow ones.
 _DEPTH = 4
-_CHUNK_ENTRIES = 2**22
 
 
 def agreement(measurement: Measurement) -> Scatter:
-    """The tables and the regressions together. Each that applies gets an equal share of alarms."""
+    """The tables and the regressions together. Those that apply share the false alarms equally."""
     parts = [_regression_scatter(measurement.regressions())]
     if measurement.pauli_axes is not None:
         parts.insert(0, _settings_scatter(measurement, measurement.pauli_axes))
@@ -42,7 +43,7 @@ def _settings_scatter(measurement: Measurement, axes: np.ndarray) -> Scatter:
     orders = (np.arange(n)[:, None] + np.arange(depth)) % n
     marginals = _marginals(frequencies.counts, orders)
     preparations = 3**depth * measurement.preparation_groups[:, None]
-    by_depth = np.zeros((n, depth, 5))
+    by_depth = np.zeros((n, depth, NUM_FIELDS))
     for first, order in enumerate(orders):
         groups = preparations + np.cumsum(axes[:, order] * 3 ** np.arange(depth), axis=1)
         twirled = TwirledRows.of(frequencies.randomisations, frequencies.rows, order.tolist())
@@ -57,8 +58,8 @@ def _marginals(counts: np.ndarray, orders: np.ndarray) -> np.ndarray:
     outcomes, places = np.arange(counts.shape[1]), 2 ** np.arange(orders.shape[1])
     kept = ((outcomes[:, None, None] >> orders) & 1) @ places
     indicator = np.eye(2 * places[-1])[kept].reshape(len(outcomes), -1)
-    chunks = np.array_split(counts, 1 + counts.size // _CHUNK_ENTRIES)
-    summed = np.concatenate([chunk.astype(float) @ indicator for chunk in chunks])
+    chunks = row_chunks(*counts.shape)
+    summed = np.concatenate([counts[rows].astype(float) @ indicator for rows in chunks])
     return summed.reshape(len(counts), len(orders), -1)
 
 
@@ -68,7 +69,7 @@ def _regression_scatter(regressions: Iterable[Regression]) -> Scatter:
     With H the projector onto the model and V the variances, the form's k-th cumulant is
     2^(k-1) (k-1)! tr ((I - H) V)^k.
     """
-    tests, total = [], np.zeros(5)
+    tests, total = [], np.zeros(NUM_FIELDS)
     for span, values, variances, shots, include_in_total, overlap in regressions:
         leverage = np.sum(span**2, axis=1)
         first, second = (variances**k * span.T @ span for k in (1, 2))

@@ -49,6 +49,10 @@ class ChiSquare(NamedTuple):
         return float(gammainc(self.mean / scale, (self.statistic + self.rounding) / scale))
 
 
+# Many tests are held as an array, with the fields of `ChiSquare` along one axis.
+NUM_FIELDS = len(ChiSquare._fields)
+
+
 class Scatter(NamedTuple):
     """Several tests of the same counts: their joint p-value, summed tables, and each alone."""
 
@@ -90,12 +94,12 @@ class TwirledRows(NamedTuple):
 def conditional_tables(
     table: np.ndarray, groups: np.ndarray, twirled: TwirledRows | None = None
 ) -> np.ndarray:
-    """Shape (bits, 5): each bit against the row of `table`, given the bits below it.
+    """For each bit, the `ChiSquare` of its value against the row of `table`, given the lower bits.
 
     Rows are compared if they agree in `groups`, which has a column for each bit. Conditioning on
     one more bit at a time keeps the tables uncorrelated.
     """
-    sums = np.zeros((groups.shape[1], 5))
+    sums = np.zeros((groups.shape[1], NUM_FIELDS))
     for level in reversed(range(len(sums))):
         cells = groups[:, level, None] * 2**level + np.arange(2**level)
         tables, table = _highest_bit_tables(cells, table)
@@ -145,7 +149,7 @@ def _tables(groups: np.ndarray, ones: np.ndarray, sizes: np.ndarray) -> np.ndarr
 
     The mean and the variance are exact (Haldane's); the third cumulant is a Poisson limit.
     """
-    tables = np.zeros((5, groups.max(initial=0) + 1))
+    tables = np.zeros((NUM_FIELDS, groups.max(initial=0) + 1))
     groups, ones, sizes = groups[sizes > 0], ones[sizes > 0], sizes[sizes > 0]
     width, total, seen = (np.bincount(groups, weights) for weights in (None, sizes, ones))
     usable = np.flatnonzero((width > 1) & (total > 3) & (seen >= 1) & (seen <= total - 1))

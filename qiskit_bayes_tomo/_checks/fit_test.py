@@ -73,6 +73,11 @@ def goodness_of_fit(measurement: Measurement) -> Goodness:
     )
 
 
+def widening_of(dispersion: float, pvalue: float) -> float:
+    """The factor on a variance. The dispersion is noisy, and counts only if it is significant."""
+    return max(1.0, dispersion) if pvalue < MISFIT_LEVEL else 1.0
+
+
 def _verdict(scatter: Scatter, share: float) -> Verdict:
     """The verdict on tests that have this share of the false-alarm rate.
 

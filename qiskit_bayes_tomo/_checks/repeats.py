@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qiskit_bayes_tomo._checks.contingency import (
+    NUM_FIELDS,
     ChiSquare,
     Scatter,
     TwirledRows,
@@ -21,6 +22,7 @@ from qiskit_bayes_tomo._data.tally import DenseTally, Tally
 # Qubits are compared jointly in blocks, with no more outcomes than a few for each shot.
 _WIDEST_BLOCK = 10
 _OUTCOMES_PER_SHOT = 8
+# The cells of counts that are compared at a time. Each takes a dozen temporary numbers.
 _CHUNK_CELLS = 2**20
 
 
@@ -42,13 +44,13 @@ def _count_tables(data: SettingCounts | ProcessCounts) -> list[np.ndarray]:
     settings, run = circuit_settings(data), run_of(data)
     repeated = np.flatnonzero(np.bincount(settings)[settings] > 1)
     if not len(repeated):
-        return [np.zeros((1, 5))]
+        return [np.zeros((1, NUM_FIELDS))]
     settings, n = settings[repeated], data.num_qubits
     outcomes = _OUTCOMES_PER_SHOT * run.tally.totals()[repeated].mean()
     width = min(n, _WIDEST_BLOCK, int(np.log2(outcomes)))
     blocks = [range(start, min(start + width, n)) for start in range(0, n, width)]
-    sums = [np.zeros((len(block), 5)) for block in blocks]
-    parity = np.zeros((1, 5))
+    sums = [np.zeros((len(block), NUM_FIELDS)) for block in blocks]
+    parity = np.zeros((1, NUM_FIELDS))
     for rows in _chunks(settings, _CHUNK_CELLS >> width):
         part, groups = run.take(repeated[rows]), settings[rows, None] - settings[rows[0]]
         for block, summed in zip(blocks, sums, strict=True):

@@ -13,7 +13,10 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._measurement.base import Measurement
 
+# A qubit's two readout errors count as equal if they differ by less.
 _ROUNDING = 1e-12
+# Beyond this design effect, the randomisations give more of the counts' variance than the shots do.
+_MOSTLY_TWIRLING = 2
 
 
 def checked_readout(
@@ -37,8 +40,8 @@ def checked_readout(
 
 
 def randomisation_advice(measurement: Measurement) -> list[Caution]:
-    """Said once the scatter between randomisations is more than half of the counts' variance."""
-    if (effect := measurement.frequencies.design_effect) <= 2:
+    """The advice to run more randomisations, where they would help more than shots."""
+    if (effect := measurement.frequencies.design_effect) <= _MOSTLY_TWIRLING:
         return []
     text = (
         f"The scatter between twirling randomisations makes the counts vary {effect:.1f} times as "

@@ -5,7 +5,7 @@ import json
 from dataclasses import replace
 from typing import Any
 
-from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
+from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
 from qiskit_bayes_tomo._cli.inputs import read_tasks
 from qiskit_bayes_tomo._cli.plan import read_plan
 from qiskit_bayes_tomo._cli.report import estimate_json

@@ -1,13 +1,13 @@
-"""`compare`."""
+"""`compare`, and the `Comparison` of two results that it returns."""
 
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from qiskit_bayes_tomo._comparisons.calibration import Pair
 from qiskit_bayes_tomo._comparisons.difference import difference_of
 from qiskit_bayes_tomo._comparisons.distances import Distances
 from qiskit_bayes_tomo._comparisons.equality import pvalue_of_equality
+from qiskit_bayes_tomo._comparisons.pair import Pair
 from qiskit_bayes_tomo._comparisons.same_shots import same_shots_warning
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._intervals.estimate import Estimate
@@ -170,9 +170,10 @@ def _check_comparable(a: Any, b: Any) -> None:
             )
     if isinstance(a, GateResult) or isinstance(b, GateResult):
         raise DataError(
-            "compare does not take the results of fit_gate, whose axes the gauge leaves open. "
-            "Subtract their error_budget or error_generators: the errors of separate runs add in "
-            "quadrature, as they do for Estimate.to_ufloat"
+            "compare does not take the results of fit_gate or GateTomography, which know a gate "
+            "only up to a gauge. Subtract a quantity instead, as in "
+            "a.process_fidelity(target).to_ufloat() - b.process_fidelity(target).to_ufloat(); "
+            "the entries of error_budget can be subtracted likewise"
         )
     first, second = (f"{measurement_in(r).subject} of {r.num_qubits} qubits" for r in (a, b))
     if first != second:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._comparisons.calibration import Pair
+from qiskit_bayes_tomo._comparisons.pair import Pair
 from qiskit_bayes_tomo._errors import DataError, recorded_warnings
 from qiskit_bayes_tomo._intervals.estimate import (
     Estimate,
@@ -46,13 +46,12 @@ def difference_of(pair: Pair, function: Callable[[Any], Estimate]) -> Estimate:
     span = min(centre - below[0] - above[1], value), max(centre + above[0] + below[1], value)
     (least, most), (other_least, other_most) = bounds_of(first), bounds_of(second)
     bounds = least - other_most, most - other_least
-    sources = dict(
-        zip([*noises, shared], [*(t.limited_by for t in terms), "calibration"], strict=True)
-    )
+    source_of = {noise: term.limited_by for noise, term in zip(noises, terms, strict=True)}
+    source_of[shared] = "calibration"
     return replace(
         from_span(span, math.hypot(*noises, shared), bounds, value=value),
         kind="posterior" if "posterior" in kinds else "debiased",
-        limited_by=sources[max(sources)],
+        limited_by=source_of[max(source_of)],
     )
 
 

@@ -12,15 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from qiskit_bayes_tomo._comparisons.calibration import Pair
+from qiskit_bayes_tomo._comparisons.pair import Pair
 from qiskit_bayes_tomo._intervals.estimate import PROBABILITY, Estimate, without_error_bar
 from qiskit_bayes_tomo._intervals.nonlinear.remainder import Remainder
 from qiskit_bayes_tomo._intervals.nonlinear.tangents import Tangents
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._results.base import estimator_in
-from qiskit_bayes_tomo._states.functionals import Functional, compose, fidelity_to, trace_product
+from qiskit_bayes_tomo._states.functionals import Functional, fidelity_to, trace_product
 from qiskit_bayes_tomo._states.pauli import to_coefficients
-from qiskit_bayes_tomo._states.spectrum import nearest_state
+from qiskit_bayes_tomo._states.spectrum import from_spectrum, nearest_state
 
 # One end of a 95% interval is a test at this level. The tangents' bias is removed only on average,
 # which is too rough where the states are equal, so there the test of equality decides that end.
@@ -28,7 +28,7 @@ _LEVEL_OF_ONE_END = 0.025
 
 
 class Distances:
-    """Those of a pair of results, whose test of equality gave `pvalue`."""
+    """The distances within a pair of results, whose test of equality gave `pvalue`."""
 
     def __init__(self, pair: Pair, pvalue: float) -> None:
         self._pair, self._may_be_equal = pair, pvalue >= _LEVEL_OF_ONE_END
@@ -141,7 +141,7 @@ def _halves(pairs: np.ndarray) -> list[np.ndarray]:
 def _trace_distance(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Its slope in the first state is half the sign of the difference."""
     values, vectors = np.linalg.eigh(np.subtract(*_halves(pairs)))
-    slopes = compose(np.sign(values) / 2, vectors)
+    slopes = from_spectrum(np.sign(values) / 2, vectors)
     return np.abs(values).sum(axis=1) / 2, _paired(slopes, -slopes)
 
 

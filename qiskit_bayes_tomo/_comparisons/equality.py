@@ -17,7 +17,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtrc
 
-from qiskit_bayes_tomo._comparisons.calibration import Pair
+from qiskit_bayes_tomo._comparisons.pair import Pair
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._results.base import estimator_in, measurement_in
@@ -29,6 +29,8 @@ _MANY_COEFFICIENTS = 4**6
 # An outcome that is all but certain varies by single rare events, far from normally. With N shots,
 # this number over N^2 is added to each variance in S, which is that of five such events.
 _RARE_EVENTS = 20.0
+# Two measurements ran the same rows if their probabilities agree to within this.
+_ROUNDING = 1e-12
 
 
 def pvalue_of_equality(pair: Pair) -> float:
@@ -92,13 +94,13 @@ def _pooled(first: Measurement, second: Measurement) -> np.ndarray:
 
 
 def _probabilities(own: Measurement, other: Measurement, pooled: np.ndarray) -> np.ndarray:
-    """Those of the rows of `own`, if both measured one state.
+    """The outcome probabilities of the rows of `own`, if both measured one state.
 
     Where both ran the same rows, their counts are pooled. Unlike the pooled coefficients, those
     give an impossible outcome no probability, and so no variance that it does not have.
     """
     ours, theirs = (each.probabilities(pooled) for each in (own, other))
-    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=0, atol=1e-12):
+    if ours.shape != theirs.shape or not np.allclose(ours, theirs, rtol=0, atol=_ROUNDING):
         return np.maximum(ours, 0)
     counts = own.frequencies.counts + other.frequencies.counts
     return np.asarray(counts / counts.sum(axis=1, keepdims=True))

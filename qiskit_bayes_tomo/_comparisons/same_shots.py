@@ -10,7 +10,6 @@ import math
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from qiskit_bayes_tomo._data.counts import circuit_settings, run_of
 from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._measurement.base import Measurement
@@ -22,24 +21,24 @@ _TELLING_SHOTS = 20
 
 
 def same_shots_warning(first: Measurement, second: Measurement) -> Caution | None:
-    if (sign := _sign_of_same_shots(first, second)) is None:
+    if (clue := _evidence_of_same_shots(first, second)) is None:
         return None
     text = (
-        f"The two results rest on the same shots, at least in part: {sign}. The comparison takes "
+        f"The two results rest on the same shots, at least in part: {clue}. The comparison takes "
         "their noise as independent, so its p-value and error bars do not hold. Compare separate "
         "runs, and give a simulator another seed for each."
     )
     return Caution(text, "input")
 
 
-def _sign_of_same_shots(first: Measurement, second: Measurement) -> str | None:
+def _evidence_of_same_shots(first: Measurement, second: Measurement) -> str | None:
     ours, theirs = first.frequencies.counts, second.frequencies.counts
     same_rows = first.row_labels == second.row_labels
     if same_rows and np.array_equal(ours, theirs):
         return "their counts are identical"
     if copies := _copied_circuits(first, second):
         return f"{copies} circuits have identical counts"
-    if (run := _run(first)) is None or (other := _run(second)) is None:
+    if (run := first.run) is None or (other := second.run) is None:
         return None
     jobs = sorted(set(run.jobs) & set(other.jobs))
     if jobs and same_rows and ((ours <= theirs).all() or (ours >= theirs).all()):
@@ -51,16 +50,11 @@ def _sign_of_same_shots(first: Measurement, second: Measurement) -> str | None:
     return None
 
 
-def _run(measurement: Measurement) -> Run | None:
-    """Expectation values have none."""
-    return run_of(measurement.data) if hasattr(measurement.data, "_run") else None
-
-
 def _circuits(measurement: Measurement) -> dict[tuple[str, bytes], np.ndarray]:
     """Each circuit's counts before repeats were pooled, by its label and by those counts."""
     labels, table = measurement.row_labels, measurement.frequencies.counts
-    if (run := _run(measurement)) is not None:
-        labels, table = [labels[k] for k in circuit_settings(measurement.data)], run.tally.table()
+    if (run := measurement.run) is not None:
+        labels, table = [labels[k] for k in measurement.frequencies.rows], run.tally.table()
     rows = zip(labels, table.astype(float), strict=True)
     return {(label, row.tobytes()): row for label, row in rows}
 

@@ -29,8 +29,9 @@ from qiskit_bayes_tomo._intervals.linear.debiaser import Debiaser
 from qiskit_bayes_tomo._intervals.linear.weighting import Weighting
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS, PAULI_DIGITS, Readout
+from qiskit_bayes_tomo._states.bitstrings import WALSH, on_each_qubit
 from qiskit_bayes_tomo._states.response import assignment_matrices
-from qiskit_bayes_tomo._targets.ket_paulis import WALSH, draw_paulis, on_each_qubit
+from qiskit_bayes_tomo._targets.ket_paulis import draw_paulis
 from qiskit_bayes_tomo._targets.pure import Ghz
 from qiskit_bayes_tomo._targets.stabilisers import Stabilisers
 

@@ -21,7 +21,7 @@ from qiskit_bayes_tomo._measurement.frequencies import parity_matrices
 from qiskit_bayes_tomo._measurement.kernels.rotation import SCALED_GATES
 from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS, Readout
 from qiskit_bayes_tomo._memory import require_memory
-from qiskit_bayes_tomo._targets.ket_paulis import WALSH, on_each_qubit
+from qiskit_bayes_tomo._states.bitstrings import WALSH, on_each_qubit
 
 # The axis of each qubit that identities are filled with; None for a random one each time.
 Fill = np.ndarray | None

@@ -21,8 +21,8 @@ from qiskit_bayes_tomo._fidelity.note import PlanNote, signature
 from qiskit_bayes_tomo._io.jobs.run_notes import PLAN_NOTE
 from qiskit_bayes_tomo._options import Seed, as_seed, check_integer, check_real
 from qiskit_bayes_tomo._results.display import as_text
-from qiskit_bayes_tomo._targets.circuit_states import qubits_meant
 from qiskit_bayes_tomo._targets.pure import pure_target
+from qiskit_bayes_tomo._targets.qubits_meant import qubits_meant
 
 # Giving all circuits the same shots may cost this many times the plan's own shots. Ever smaller
 # numbers are tried, since they need more circuits.

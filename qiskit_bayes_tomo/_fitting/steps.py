@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from qiskit_bayes_tomo._checks.diagnostics import data_warnings, diagnose
+from qiskit_bayes_tomo._checks.data_warnings import data_warnings
+from qiskit_bayes_tomo._checks.diagnostics import diagnose
 from qiskit_bayes_tomo._checks.fit_test import goodness_of_fit
 from qiskit_bayes_tomo._checks.run import checked_readout, randomisation_advice
 from qiskit_bayes_tomo._checks.too_few_settings import underdetermined_warning
@@ -59,7 +60,7 @@ def fitted_record(
                 _announce_early(caution, announce, progress)
         problem = Problem(measurement, np.random.default_rng(seed), progress, executor, rejected)
         fit = estimator(problem, **options)
-        diagnostics = diagnose(data, fit, goodness)
+        diagnostics = diagnose(measurement, fit, goodness)
     return FitRecord(
         data=data,
         readout=readout,

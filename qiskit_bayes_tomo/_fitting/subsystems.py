@@ -9,7 +9,7 @@ from typing import Any
 
 from scipy.special import bdtrc
 
-from qiskit_bayes_tomo._checks.diagnostics import UNDERDISPERSION_LEVEL
+from qiskit_bayes_tomo._checks.data_warnings import UNDERDISPERSION_LEVEL
 from qiskit_bayes_tomo._checks.fit_test import MISFIT_LEVEL
 from qiskit_bayes_tomo._compiled.threads import worker_threads
 from qiskit_bayes_tomo._data.counts import PauliCounts

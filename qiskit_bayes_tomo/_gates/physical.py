@@ -10,9 +10,8 @@ import numpy as np
 
 from qiskit_bayes_tomo._gates.gate import Gate
 from qiskit_bayes_tomo._gates.prior import inverse
-from qiskit_bayes_tomo._states.functionals import compose
 from qiskit_bayes_tomo._states.pauli import from_packed
-from qiskit_bayes_tomo._states.spectrum import project_to_simplex
+from qiskit_bayes_tomo._states.spectrum import from_spectrum, project_to_simplex
 
 _OVERRELAXATION = 1.7
 _MOST_ROUNDS = 1000
@@ -21,7 +20,7 @@ _MOST_ROUNDS = 1000
 def nearest_rates(rates: np.ndarray, total: float | np.ndarray) -> np.ndarray:
     """The positive matrices nearest in the Frobenius norm whose trace is `total`, or else zero."""
     values, vectors = np.linalg.eigh(from_packed(rates.reshape(-1, *rates.shape[-2:])))
-    matrices = compose(project_to_simplex(values, np.maximum(total, 0)), vectors)
+    matrices = from_spectrum(project_to_simplex(values, np.maximum(total, 0)), vectors)
     return np.asarray(matrices.real + matrices.imag).reshape(rates.shape)
 
 

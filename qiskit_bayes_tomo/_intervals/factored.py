@@ -27,10 +27,7 @@ from qiskit_bayes_tomo._intervals.incomplete.sample_checks import (
     misses_a_combination,
 )
 from qiskit_bayes_tomo._intervals.incomplete.shadows import Observable, Shadows, traces_of
-from qiskit_bayes_tomo._intervals.linear.parities import (
-    estimate_parities,
-    pauli_weights,
-)
+from qiskit_bayes_tomo._intervals.linear.parities import estimate_parities, pauli_weights
 from qiskit_bayes_tomo._intervals.nonlinear.remainder import Remainder
 from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
 from qiskit_bayes_tomo._intervals.states import StateQuantities
@@ -87,7 +84,7 @@ class FactoredQuantities(StateQuantities):
             return without_error_bar(purities.mean(), bounds)
         mutual = self._purity_of_mean
         remainder = self._remainder(purities, 2 * purities.mean(), 2 * mutual)
-        state = self._shadows.observable(_merged(self._table_draws[1]))
+        state = self._shadows.observable(self._table_draws[1].merged())
         gradient = state._replace(traces=2 * state.traces)
         return self._debiased(gradient, 2 * mutual, remainder, bounds)
 
@@ -209,9 +206,3 @@ class FactoredQuantities(StateQuantities):
     def _table_draws(self) -> list[Ensemble]:
         draws = self._draws
         return [Ensemble(draws.factors[k], draws.responses[k]) for k in self._table_places]
-
-
-def _merged(draws: Ensemble) -> Ensemble:
-    """One state close to the draws' mean: their mean noise on the mean of their Y Y^H."""
-    stacked = draws.factors.reshape(1, -1, draws.factors.shape[2]) / np.sqrt(len(draws))
-    return Ensemble(stacked, draws.responses.mean(axis=0)[None])

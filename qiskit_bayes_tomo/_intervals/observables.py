@@ -17,12 +17,11 @@ from qiskit_bayes_tomo._intervals.incomplete.pauli_sample import PauliSample
 from qiskit_bayes_tomo._intervals.incomplete.sample_checks import are_varied
 from qiskit_bayes_tomo._intervals.linear.debiaser import Debiaser
 from qiskit_bayes_tomo._intervals.linear.weighting import weighting_of
-from qiskit_bayes_tomo._measurement.base import Measurement
+from qiskit_bayes_tomo._measurement.base import NEGLIGIBLE_SHARE, Measurement
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
 
-NEGLIGIBLE = 1e-9
 # How many draws are formed as matrices, by the data's qubits; beyond the list, the last. 96 give a
 # standard deviation to 7%. Larger matrices get fewer, so that no quantity costs more than its fit.
 _DRAWS = (96, 96, 96, 96, 96, 64, 64, 48, 24, 12)
@@ -68,7 +67,7 @@ class ObservableEstimator:
             return True
         weights = to_coefficients(observable)
         unmeasured = self.measurement.unmeasured_part(weights)
-        return bool(np.linalg.norm(unmeasured) <= NEGLIGIBLE * np.linalg.norm(weights[1:]))
+        return bool(np.linalg.norm(unmeasured) <= NEGLIGIBLE_SHARE * np.linalg.norm(weights[1:]))
 
     def unmeasured_part(self, observable: np.ndarray) -> np.ndarray:
         return to_matrix(self.measurement.unmeasured_part(to_coefficients(observable)))
@@ -97,8 +96,8 @@ class ObservableEstimator:
         sample = None if self.measures(observable) else self._sample
         if sample is None or not (expansion := sample.expansion(weights)).sufficient:
             return self.debiaser.estimate(weights, flat=flat).shifted(from_fit @ fitted)
-        # A measured Pauli P stands for f_P unmeasured ones, so the fit's error on those is taken as
-        # f_P w_P (measured_P - fitted_P). That weight moves from the fit's part to the counts'.
+        # A measured Pauli P stands for r_P unmeasured ones, so the fit's error on those is taken as
+        # r_P w_P (measured_P - fitted_P). That weight moves from the fit's part to the counts'.
         moved = weights * sample.on_measured(expansion.factors)
         from_fit -= moved
         estimate = self.debiaser.estimate(weights + moved, flat=flat).shifted(from_fit @ fitted)
@@ -111,7 +110,7 @@ class ObservableEstimator:
         )
 
     def purity_from_pairs(self) -> LinearEstimate | None:
-        """That of `linear/hamming.py`, which only random axes give."""
+        """The estimate of `linear/shot_pairs.py`, which only random axes give."""
         return None
 
     @cached_property

@@ -41,11 +41,8 @@ class Quantities:
 
     def __init__(self, estimator: ObservableEstimator) -> None:
         self._estimator, self._fit = estimator, estimator.fit
-        self._num_qubits, self._has_draws = (
-            estimator.measurement.num_qubits,
-            estimator.fit.draws is not None,
-        )
-        self._measurement = estimator.measurement
+        self._measurement, self._has_draws = estimator.measurement, self._fit.draws is not None
+        self._num_qubits = self._measurement.num_qubits
 
     def linear(self, observable: np.ndarray, bounds: Bounds) -> Estimate:
         """tr(observable rho), which lies within `bounds`."""

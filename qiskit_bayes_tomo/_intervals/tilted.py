@@ -16,10 +16,10 @@ from qiskit_bayes_tomo._intervals.incomplete.axis_shadows import AxisShadows
 from qiskit_bayes_tomo._intervals.incomplete.sample_checks import contradicts_fit
 from qiskit_bayes_tomo._intervals.incomplete.shadows import Observable, traces_of
 from qiskit_bayes_tomo._intervals.linear.debiaser import Debiaser
-from qiskit_bayes_tomo._intervals.linear.hamming import Hamming
+from qiskit_bayes_tomo._intervals.linear.shot_pairs import ShotPairs
 from qiskit_bayes_tomo._intervals.linear.weighting import Weighting
-from qiskit_bayes_tomo._intervals.observables import NEGLIGIBLE, ObservableEstimator
-from qiskit_bayes_tomo._measurement.base import Measurement
+from qiskit_bayes_tomo._intervals.observables import ObservableEstimator
+from qiskit_bayes_tomo._measurement.base import NEGLIGIBLE_SHARE, Measurement
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS
 from qiskit_bayes_tomo._measurement.tilted import TiltedSettings
@@ -47,7 +47,7 @@ class TiltedEstimator(ObservableEstimator):
 
     @cached_property
     def debiaser(self) -> Debiaser:
-        """Weighted scores would reach into the blocks that are not solved."""
+        """With equal weights unless every block is solved, since other weights mix the blocks."""
         if self.measurement.solved:
             return super().debiaser
         return Debiaser(self.measurement, Weighting(), self.dispersion)
@@ -69,10 +69,8 @@ class TiltedEstimator(ObservableEstimator):
         if (sample := self._choice(observable).sample) is None:
             return super().estimate(observable, flat=flat)
         measurement, shadows = self.measurement, self._shadows
-        weights, factors = (
-            to_coefficients(observable) / len(observable),
-            1 + sample.expansion.factors,
-        )
+        weights = to_coefficients(observable) / len(observable)
+        factors = 1 + sample.expansion.factors
         scores = measurement.parity_scores(shadows.weights(factors) * sample.traces)
         from_fit = weights - measurement.adjoint(scores)
         variance = self.inflation * np.var(self._draw_coefficients @ from_fit, ddof=1)
@@ -83,23 +81,23 @@ class TiltedEstimator(ObservableEstimator):
 
     def purity_from_pairs(self) -> LinearEstimate | None:
         measurement = self.measurement
-        if not measurement.random or not (hamming := Hamming(measurement)).has_enough_pairs:
+        if not measurement.random or not (shot_pairs := ShotPairs(measurement)).has_enough_pairs:
             return None
         if (draws := self.fit.draws) is None:
             # A point estimate follows the noise, and has no spread to show how closely.
-            return hamming.purity()
+            return shot_pairs.purity()
         if self.fit.wide_factors is not None:
             draws, rng = draws.thinned(_WIDE_CONTROL_DRAWS), np.random.default_rng(0)
             pairs = itertools.product(range(len(draws)), repeat=2)
             purity = float(np.mean([draws.mutual_overlap(j, k, rng) for j, k in pairs]))
-            return hamming.purity(hamming.axis_errors(traces_of(measurement, draws), purity))
+            return shot_pairs.purity(shot_pairs.axis_errors(traces_of(measurement, draws), purity))
         control, *others = (
-            hamming.axis_errors(self._traces(own), own @ own / 2**measurement.num_qubits)
+            shot_pairs.axis_errors(self._traces(own), own @ own / 2**measurement.num_qubits)
             for own in (self.fit.coefficients, *self._draw_coefficients[::_CONTROL_STRIDE])
         )
         # The fit is least sure along what these axes missed, which the scatter cannot show.
         unseen = np.mean((np.mean(others, axis=1) - control.mean()) ** 2)
-        return hamming.purity(control).with_variance(settings=self.inflation * unseen)
+        return shot_pairs.purity(control).with_variance(settings=self.inflation * unseen)
 
     @cached_property
     def replicates(self) -> tuple[np.ndarray, np.ndarray]:
@@ -131,7 +129,7 @@ class TiltedEstimator(ObservableEstimator):
         masses = np.bincount(measurement.correlators.subset_of_each_pauli, coefficients**2)
         sizes, weights = np.bitwise_count(np.arange(len(masses))), measurement.correlators.weights
         # This spares solving anything for an observable that needs more settings than there are.
-        beyond = masses[3.0**sizes > len(weights)].sum() > NEGLIGIBLE**2 * masses[1:].sum()
+        beyond = masses[3.0**sizes > len(weights)].sum() > NEGLIGIBLE_SHARE**2 * masses[1:].sum()
         measured = not beyond and super().measures(observable)
         if self.fit.draws is None:
             return _Choice(observable, measured, None)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
+from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
 from qiskit_bayes_tomo._data.counts import PauliCounts
 from qiskit_bayes_tomo._data.labels import AXES
 from qiskit_bayes_tomo._data.local_counts import LocalCounts

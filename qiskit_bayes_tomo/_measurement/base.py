@@ -26,10 +26,14 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._data.counts import circuit_settings, run_of
+from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._measurement.frequencies import Frequencies
 from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps
 from qiskit_bayes_tomo._measurement.readout import PAULI_DIGITS, Readout
 from qiskit_bayes_tomo._states.ensemble import Ensemble
+
+# An observable counts as measured if no more than this share of it is not.
+NEGLIGIBLE_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -111,7 +115,7 @@ class Measurement(ABC):
 
     @property
     def num_qubits(self) -> int:
-        """Those of the matrix that is estimated, so twice the data's for a process."""
+        """The qubits of the matrix that is estimated, so twice the data's for a process."""
         return int(self.data.num_qubits) * (2 if self.subject == "process" else 1)
 
     @property
@@ -134,9 +138,14 @@ class Measurement(ABC):
     def maps(self) -> LikelihoodMaps:
         """The compiled maps that give the likelihood of a factor."""
 
+    @property
+    def run(self) -> Run | None:
+        """What each circuit read before repeats were pooled; None if the data do not say."""
+        return run_of(self.data)
+
     @cached_property
     def frequencies(self) -> Frequencies:
-        """f, and its noise. Data that hold no run must give their own."""
+        """f, and its noise. A kind that has no `run` must give its own."""
         data = self.data
         return Frequencies(data.counts, run_of(data).randomisations, circuit_settings(data))
 
@@ -258,13 +267,13 @@ class Measurement(ABC):
         raise NotImplementedError
 
     def ensemble_probabilities(self, states: Ensemble) -> np.ndarray:
-        """Those of the ensemble's mean, as read. A kind may do without its 4^n coefficients."""
+        """`probabilities` of the ensemble's mean. A kind may do without its 4^n coefficients."""
         return self.probabilities(states.mean_coefficients)
 
-    # What follows from those.
+    # What follows from the above.
 
     def probabilities(self, coefficients: np.ndarray) -> np.ndarray:
-        """Those of a state's outcomes, with readout error."""
+        """The outcome probabilities of a state, with readout error."""
         return self.forward(self.coefficient_readout.as_read(coefficients))
 
     def solve(self, right: np.ndarray) -> np.ndarray:

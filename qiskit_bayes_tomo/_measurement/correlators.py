@@ -22,12 +22,11 @@ from qiskit_bayes_tomo._data.effects import (
     gram_matrix,
     row_products,
 )
+from qiskit_bayes_tomo._measurement.base import NEGLIGIBLE_SHARE
 from qiskit_bayes_tomo._states.pauli import apply_local
 
 # The numbers that all the blocks' eigenvectors may take, which is 256 MB.
 _MOST_ENTRIES = 2**25
-# A coefficient is determined if no more than this share of it is unmeasured.
-ROUNDING = 1e-9
 
 
 class _Part(NamedTuple):
@@ -53,13 +52,15 @@ class Block(NamedTuple):
 
     @property
     def variances(self) -> np.ndarray:
-        """Those along its measured principal axes, which may be fewer than its coefficients."""
+        """The variance along each measured principal axis. There may be fewer than coefficients."""
         return _kronecker([part.variances for part in self.parts])
 
     @property
     def determined(self) -> np.ndarray:
         """Whether each coefficient lies wholly within what is measured."""
-        return _kronecker([np.sum(part.axes**2, axis=1) for part in self.parts]) > 1 - ROUNDING
+        return (
+            _kronecker([np.sum(part.axes**2, axis=1) for part in self.parts]) > 1 - NEGLIGIBLE_SHARE
+        )
 
     def to_axes(self, coefficients: np.ndarray) -> np.ndarray:
         return apply_local([part.axes.T for part in self.parts], coefficients)
@@ -110,7 +111,7 @@ class Correlators:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """Those of the parities, of shape (rows, subsets): about one over their variance."""
+        """The weight of each parity, as (rows, subsets): about one over its variance."""
         factors = [np.column_stack([np.ones(len(own)), own**2]) for own in self._contrasts.T]
         return np.asarray(self._shots[:, None] * row_products(factors))
 
@@ -133,7 +134,7 @@ class Correlators:
         return np.tile(subsets, 4 ** len(self._inputs))
 
     def blocks(self, subsets: np.ndarray | None = None) -> Iterator[tuple[int, Block]]:
-        """Those of the `subsets` that are solved; by default, all."""
+        """Each of the `subsets` that is solved, with its block. By default all are tried."""
         for subset in range(2**self._num_qubits) if subsets is None else subsets.tolist():
             if 0 < subset.bit_count() <= self.largest_solved:
                 if subset not in self._blocks:
@@ -184,7 +185,7 @@ class Correlators:
 
 
 def _solved(factors: list[np.ndarray], weights: np.ndarray) -> _Part:
-    """From the smaller of the design's two Gram matrices."""
+    """The eigensystem of G^+ for the weighted design D, from the smaller of D^T D and D D^T."""
     if len(weights) >= math.prod(factor.shape[1] for factor in factors):
         axes, values = nonzero_eigensystem(gram_matrix(factors, weights))
     else:

@@ -3,21 +3,19 @@
 import numpy as np
 
 from qiskit_bayes_tomo._data.effects import unitaries_of
+from qiskit_bayes_tomo._memory import CACHE_CELLS, row_chunks
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import apply_local
 from qiskit_bayes_tomo._states.response import assignment_matrices
 
-# A few settings are taken at a time, to stay in the cache.
-_CHUNK_ENTRIES = 2**17
-
 
 def mean_probabilities(states: Ensemble, axes: np.ndarray) -> np.ndarray:
-    """Those of the ensemble's mean before readout, of shape (S, d).
+    """The outcome probabilities of the ensemble's mean, before readout, as (settings, d).
 
     `axes` has each setting's unit vector (z, x, y) on each qubit.
     """
-    step, draws = max(1, _CHUNK_ENTRIES >> states.num_qubits), range(len(states))
-    chunks = [axes[start : start + step] for start in range(0, len(axes), step)]
+    draws = range(len(states))
+    chunks = [axes[rows] for rows in row_chunks(len(axes), 2**states.num_qubits, CACHE_CELLS)]
     return np.concatenate(
         [np.mean([_probabilities(states, k, chunk) for k in draws], axis=0) for chunk in chunks]
     )

@@ -185,8 +185,13 @@ class Frequencies:
             yield rows, part.deviations(part.tally.table()) / self.shots[rows, None]
 
 
+def plain_signs(num_qubits: int) -> np.ndarray:
+    """The `signs` +1 and -1 for every qubit, which give the parities as read."""
+    return np.tile([1.0, -1.0], (num_qubits, 1))
+
+
 def parity_matrices(signs: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """For each qubit, from its two outcomes to leaving it out of a product or putting it in.
+    """Each qubit's matrix [[1, 1], signs], whose rows leave it out of a parity and put it in.
 
     `signs` has the shape (n, 2), or (n, all rows, 2) if they differ from row to row.
     """

@@ -15,7 +15,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.effects import gram_matrix, row_products
 from qiskit_bayes_tomo._measurement.base import Regression
 from qiskit_bayes_tomo._measurement.correlators import nonzero_eigensystem
-from qiskit_bayes_tomo._measurement.frequencies import Frequencies, sign_variances
+from qiskit_bayes_tomo._measurement.frequencies import Frequencies, plain_signs, sign_variances
 
 # Subsets are taken by size while there are at most this many: all on up to seven qubits, triples on
 # up to ten, and pairs on up to sixteen. A fault shows in the small ones unless their means vanish.
@@ -34,7 +34,7 @@ def multilinear_regressions(
     rows, n = np.flatnonzero(frequencies.shots > 1), effects.shape[1]
     if not len(rows):
         return
-    shots, signs = frequencies.shots[rows], np.tile([1.0, -1.0], (n, 1))
+    shots, signs = frequencies.shots[rows], plain_signs(n)
     means = frequencies.parities(signs, rows)
     unbiased, variances = sign_variances(means, shots[:, None])
     if (twirled := frequencies.randomisations) is not None:

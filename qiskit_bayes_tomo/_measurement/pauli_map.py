@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.linalg import hadamard
 
-from qiskit_bayes_tomo._states.pauli import qubits_of
+from qiskit_bayes_tomo._memory import row_chunks
 
-_CHUNK_ENTRIES = 2**22
+# Up to this many, the indices of each setting's Paulis are kept rather than worked out each time.
 _KEEP_INDEX_ENTRIES = 2**24
 
 
@@ -25,8 +25,7 @@ class PauliMap:
         self._kept: list[tuple[slice, np.ndarray]] | None = None
         if len(basis_indices) * self._dim <= _KEEP_INDEX_ENTRIES:
             self._kept = list(self._chunks())
-        num_qubits = qubits_of(self._dim)
-        self._high = hadamard(2 ** (num_qubits // 2), dtype=float)
+        self._high = hadamard(2 ** (basis_indices.shape[1] // 2), dtype=float)
         self._low = hadamard(self._dim // len(self._high), dtype=float)
 
     def forward(self, coefficients: np.ndarray) -> np.ndarray:
@@ -60,14 +59,13 @@ class PauliMap:
 
     def _chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Runs of settings, each with the indices of the Paulis that it measures."""
-        step = max(1, _CHUNK_ENTRIES // self._dim)
-        for start in range(0, len(self._digits), step):
-            digits = self._digits[start : start + step]
+        for rows in row_chunks(len(self._digits), self._dim):
+            digits = self._digits[rows]
             paulis = np.zeros((len(digits), self._dim), dtype=np.intp)
             for qubit, digit in enumerate(digits.T):
                 known = 2**qubit
                 paulis[:, known : 2 * known] = paulis[:, :known] + digit[:, None] * 4**qubit
-            yield slice(start, start + step), paulis
+            yield rows, paulis
 
     def _hadamard(self, rows: np.ndarray) -> np.ndarray:
         halves = rows.reshape(-1, len(self._low)) @ self._low

@@ -28,7 +28,7 @@ class _PauliMeasurement(Measurement):
 
     @abstractmethod
     def _means_and_variances(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of each Pauli's mitigated estimate. Both are unbiased."""
+        """Each Pauli's mitigated estimate, and its variance. Both are unbiased."""
 
     @cached_property
     def shots_as_read(self) -> np.ndarray:
@@ -149,6 +149,10 @@ class PauliObservables(_PauliMeasurement):
     @cached_property
     def maps(self) -> ObservableMaps:
         return ObservableMaps(self.data)
+
+    @property
+    def run(self) -> None:
+        return None
 
     @cached_property
     def frequencies(self) -> Frequencies:

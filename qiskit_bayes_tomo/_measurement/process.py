@@ -21,13 +21,19 @@ from qiskit_bayes_tomo._data.local_counts import effects_of
 from qiskit_bayes_tomo._data.local_process_counts import LocalProcessCounts, inputs_of
 from qiskit_bayes_tomo._data.preparations import input_means
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts, choi_counts
-from qiskit_bayes_tomo._measurement.base import CoefficientVariances, Measurement, Regression
-from qiskit_bayes_tomo._measurement.frequencies import sign_variances
+from qiskit_bayes_tomo._measurement.base import (
+    NEGLIGIBLE_SHARE,
+    CoefficientVariances,
+    Measurement,
+    Regression,
+)
+from qiskit_bayes_tomo._measurement.frequencies import plain_signs, sign_variances
 from qiskit_bayes_tomo._measurement.maps import LikelihoodMaps, PauliMaps, TiltedMaps
 from qiskit_bayes_tomo._measurement.readout import Readout
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 
 # A direction with less than this share of its column's largest information was not measured.
-_ROUNDING = 1e-12
+_NO_INFORMATION = 1e-12
 
 
 class _Columns(NamedTuple):
@@ -36,6 +42,11 @@ class _Columns(NamedTuple):
     columns: np.ndarray
     information: np.ndarray
     axes: np.ndarray
+
+
+def circuit_labels(data: ProcessCounts) -> list[str]:
+    """Each circuit as "preparation|setting"."""
+    return list(map("|".join, zip(data.preparations, data.bases, strict=True)))
 
 
 class ProcessMeasurement(Measurement):
@@ -50,7 +61,7 @@ class ProcessMeasurement(Measurement):
         n, self._size = data.num_qubits, 4**data.num_qubits
         self._inputs, self._groups = self._distinct_inputs()
         self._hadamard = hadamard(2**n, dtype=float)
-        subsets = (np.arange(2**n)[:, None] >> np.arange(n)) & 1
+        subsets = bits_of(np.arange(2**n), n)
         paulis = (data.basis_indices + 1) * 4 ** np.arange(n) @ subsets.T
         # Where each circuit's parities lie in a table by preparation and Q.
         self._cells = self._groups[:, None] * self._size + paulis
@@ -67,7 +78,7 @@ class ProcessMeasurement(Measurement):
 
     @property
     def row_labels(self) -> list[str]:
-        return list(map("|".join, zip(self.data.preparations, self.data.bases, strict=True)))
+        return circuit_labels(self.data)
 
     @property
     def description(self) -> str:
@@ -92,7 +103,7 @@ class ProcessMeasurement(Measurement):
     def axis_variances(self) -> np.ndarray:
         variances = np.zeros((self._size, self._size))
         for columns, information, _ in self._eigensystems:
-            measured = information > _ROUNDING * information[-1]
+            measured = information > _NO_INFORMATION * information[-1]
             inverse = measured / np.where(measured, information, 1.0)
             variances[:, columns] = inverse[:, None] / self._shots[:, columns].max(axis=0)
         return variances.ravel()
@@ -165,7 +176,7 @@ class ProcessMeasurement(Measurement):
         unbiased, cautious = sign_variances(self._parity_sums(self.data.counts) / shots, shots)
         if (twirled := frequencies.randomisations) is None:
             return unbiased, cautious
-        excess = frequencies.twirled_parity_excess(np.tile([1.0, -1.0], (self.data.num_qubits, 1)))
+        excess = frequencies.twirled_parity_excess(plain_signs(self.data.num_qubits))
         unbiased += self._by_preparation(frequencies.shots[:, None] ** 2 * excess) / shots
         return unbiased, np.maximum(cautious, twirled.student_factor * unbiased)
 
@@ -186,7 +197,7 @@ class ProcessMeasurement(Measurement):
         shares[:, 0] = 1.0
         for columns, _, axes in self._eigensystems:
             shares[:, columns] = axes**2 @ (self._variances_by_column[:, columns] > 0)
-        return np.isclose(shares.ravel(), 1.0, rtol=0, atol=1e-9)
+        return np.isclose(shares.ravel(), 1.0, rtol=0, atol=NEGLIGIBLE_SHARE)
 
     def _rotated(self, vectors: np.ndarray, *, back: bool) -> np.ndarray:
         matrices = vectors.reshape(-1, self._size, self._size)

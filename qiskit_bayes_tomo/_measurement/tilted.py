@@ -14,8 +14,13 @@ from qiskit_bayes_tomo._data.effects import contrasts, is_grid, unit_axes
 from qiskit_bayes_tomo._data.local_counts import LocalCounts, effects_of
 from qiskit_bayes_tomo._data.local_process_counts import LocalProcessCounts, inputs_of
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._measurement.base import CoefficientVariances, Measurement, Regression
-from qiskit_bayes_tomo._measurement.correlators import ROUNDING, Block, Correlators
+from qiskit_bayes_tomo._measurement.base import (
+    NEGLIGIBLE_SHARE,
+    CoefficientVariances,
+    Measurement,
+    Regression,
+)
+from qiskit_bayes_tomo._measurement.correlators import Block, Correlators
 from qiskit_bayes_tomo._measurement.factored import mean_probabilities
 from qiskit_bayes_tomo._measurement.frequencies import PSEUDO_SHOTS, parity_matrices
 from qiskit_bayes_tomo._measurement.isotropy import look_random
@@ -27,6 +32,7 @@ from qiskit_bayes_tomo._measurement.kernels.contraction import (
 )
 from qiskit_bayes_tomo._measurement.maps import TiltedMaps
 from qiskit_bayes_tomo._measurement.multilinear import multilinear_regressions
+from qiskit_bayes_tomo._measurement.process import circuit_labels
 from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS, Readout
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._states.ensemble import Ensemble
@@ -261,7 +267,7 @@ class TiltedSettings(TiltedMeasurement):
             return np.asarray(shots / shots.sum())
         means = self.axes[:, qubits, letters[qubits] - 1].prod(axis=1)
         weights = self.correlators.row_weights(int(np.sum(2**qubits)), means)
-        return weights if weights is not None and weights @ means > 1 - ROUNDING else None
+        return weights if weights is not None and weights @ means > 1 - NEGLIGIBLE_SHARE else None
 
     def shadow(self, parities: np.ndarray) -> np.ndarray:
         """The classical shadow's coefficients, which are unbiased over random axes."""
@@ -286,7 +292,7 @@ class TiltedProcess(TiltedMeasurement):
 
     @property
     def row_labels(self) -> list[str]:
-        return list(map("|".join, zip(self.data.preparations, self.data.bases, strict=True)))
+        return circuit_labels(self.data)
 
     @property
     def description(self) -> str:

@@ -32,9 +32,9 @@ from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states import functionals
 from qiskit_bayes_tomo._states.choi import nearest_channel, trace_preserving
 from qiskit_bayes_tomo._states.pauli import to_matrix
-from qiskit_bayes_tomo._targets.conventions import target_warning
 from qiskit_bayes_tomo._targets.phases import best_phases, fidelity_up_to_phases, rotated
 from qiskit_bayes_tomo._targets.processes import as_choi_state, as_unitary_ket
+from qiskit_bayes_tomo._targets.target_warning import target_warning
 
 if TYPE_CHECKING:
     import pandas

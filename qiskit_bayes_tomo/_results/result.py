@@ -32,9 +32,9 @@ from qiskit_bayes_tomo._results.display import (
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._results.reduced import reduced_record
 from qiskit_bayes_tomo._states import functionals
-from qiskit_bayes_tomo._targets.conventions import target_warning
 from qiskit_bayes_tomo._targets.operands import as_observable, as_state
 from qiskit_bayes_tomo._targets.phases import best_phases, rotated
+from qiskit_bayes_tomo._targets.target_warning import target_warning
 
 
 class TomographyResult(Result[Data]):

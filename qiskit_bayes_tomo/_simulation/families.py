@@ -20,6 +20,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._states.pauli import PAULI_MATRICES
 
+# In microseconds: the length of a gate on two qubits, and each qubit's relaxation times.
 _GATE_TIME, _T1, _T2 = 0.4, 100.0, 70.0
 _MAX_QUBITS = 12
 
@@ -70,12 +71,12 @@ def _pure(num_qubits: int, rng: np.random.Generator) -> SimulatedState:
 
 def _rank_two(num_qubits: int, rng: np.random.Generator) -> SimulatedState:
     state = random_density_matrix(2**num_qubits, rank=2, seed=rng)
-    return _with_leading_ket(_whitened(state, 0.02))
+    return _with_leading_ket(_with_white_noise(state, 0.02))
 
 
 def _white_noise(num_qubits: int, rng: np.random.Generator) -> SimulatedState:
     state, target = _pure(num_qubits, rng)
-    return SimulatedState(_whitened(state, 0.15), target)
+    return SimulatedState(_with_white_noise(state, 0.15), target)
 
 
 def _hilbert_schmidt(num_qubits: int, rng: np.random.Generator) -> SimulatedState:
@@ -137,7 +138,7 @@ def _damping(rate: float) -> Kraus:
     return Kraus([np.diag([1, np.sqrt(1 - rate)]), np.array([[0, np.sqrt(rate)], [0, 0]])])
 
 
-def _whitened(state: DensityMatrix, share: float) -> DensityMatrix:
+def _with_white_noise(state: DensityMatrix, share: float) -> DensityMatrix:
     return DensityMatrix((1 - share) * state.data + share * np.eye(state.dim) / state.dim)
 
 

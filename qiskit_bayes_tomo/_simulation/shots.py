@@ -18,13 +18,16 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.factored import mean_probabilities
 from qiskit_bayes_tomo._measurement.kernels.per_setting import ket_probabilities
 from qiskit_bayes_tomo._measurement.pauli_map import PauliMap
+from qiskit_bayes_tomo._measurement.readout import Readout
+from qiskit_bayes_tomo._memory import row_chunks
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._states.ensemble import Ensemble
-from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of, to_coefficients
-from qiskit_bayes_tomo._states.response import assignment_matrices, readout_response
-from qiskit_bayes_tomo._targets.operands import as_state
+from qiskit_bayes_tomo._states.pauli import apply_local, to_coefficients
+from qiskit_bayes_tomo._states.spectrum import as_matrix
+from qiskit_bayes_tomo._targets.operands import as_state, count_qubits
 
-_CHUNK_ENTRIES = 2**20
+# The probabilities that are held at a time, beside the counts.
+_CHUNK_CELLS = 2**20
 
 
 @overload
@@ -78,9 +81,9 @@ def sample_counts(
     >>> sample_counts([0, 1], 10, bases=["Z"]).to_dict()
     {'Z': {'1': 10}}
     """
-    state, rng = _checked_state(state), np.random.default_rng(seed)
+    state, rng = as_state(state, name="state"), np.random.default_rng(seed)
     white_noise = check_real("white_noise", white_noise, high=1.0, strict=False)
-    num_qubits = qubits_of(len(state))
+    num_qubits = count_qubits(state, name="state")
     if readout is not None and readout.num_qubits != num_qubits:
         raise DataError(f"the readout model has {readout.num_qubits} qubits, not {num_qubits}")
     if axes is None:
@@ -98,9 +101,7 @@ def sample_counts(
     for rows, table in (_probabilities if axes is None else _tilted_probabilities)(state, settings):
         table = (1 - white_noise) * np.maximum(table, 0) + white_noise / len(state)
         if readout is not None:
-            table = apply_local(
-                assignment_matrices(readout_response(readout, num_qubits)[:, 0]), table
-            )
+            table = Readout(readout, num_qubits, twirled=False).misread(table)
         counts[rows] = rng.multinomial(shots[rows], table / table.sum(axis=1, keepdims=True))
     return PauliCounts(labels, counts) if axes is None else LocalCounts.from_axes(axes, counts)
 
@@ -126,23 +127,20 @@ def sample_expectations(
     >>> sample_expectations([0, 1], 10, labels=["Z"]).values.tolist()
     [-1.0]
     """
-    state = _checked_state(state)
-    num_qubits = qubits_of(len(state))
+    state = as_state(state, name="state")
+    num_qubits = count_qubits(state, name="state")
     require_table_memory(4 * len(state), num_qubits)
     labels = _labels(labels, PAULIS, num_qubits)
     shots = _shots(shots, len(labels))
     codes = encode_labels(labels, letters=PAULIS, noun="observable")
-    matrix = np.outer(state, state.conj()) if state.ndim == 1 else state
-    means = to_coefficients(matrix)[codes @ 4 ** np.arange(num_qubits)]
+    means = to_coefficients(as_matrix(state))[codes @ 4 ** np.arange(num_qubits)]
     ups = np.random.default_rng(seed).binomial(shots, np.clip((1 + means) / 2, 0, 1))
     return PauliExpectations(labels, 2 * ups / shots - 1, shots)
 
 
 def _probabilities(state: np.ndarray, axes: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     coefficients = None if state.ndim == 1 else to_coefficients(state)
-    step = max(1, _CHUNK_ENTRIES // len(state))
-    for start in range(0, len(axes), step):
-        rows = slice(start, start + step)
+    for rows in row_chunks(len(axes), len(state), _CHUNK_CELLS):
         if coefficients is not None:
             yield rows, PauliMap(axes[rows]).forward(coefficients)
         else:
@@ -155,20 +153,13 @@ def _tilted_probabilities(
     if state.ndim == 1:
         yield slice(None), mean_probabilities(Ensemble.of_factor(state[None]), effects[..., 1:])
         return
-    coefficients, step = to_coefficients(state), max(1, _CHUNK_ENTRIES // state.size)
+    coefficients = to_coefficients(state)
     # Each qubit's two effects (I +- v . sigma) / 2, as rows of Pauli coefficients.
     matrices = ([1, 0, 0, 0] + effects.swapaxes(0, 1)[:, :, None] * [[1], [-1]]) / 2
-    for start in range(0, len(effects), step):
-        own = matrices[:, start : start + step]
+    for rows in row_chunks(len(effects), state.size, _CHUNK_CELLS):
+        own = matrices[:, rows]
         each = np.broadcast_to(coefficients, (own.shape[1], state.size))
-        yield slice(start, start + step), apply_local(own, each)
-
-
-def _checked_state(given: Any) -> np.ndarray:
-    state = as_state(given, name="state")
-    if len(state) < 2 or len(state) != 2 ** qubits_of(len(state)):
-        raise DataError(f"state must be of qubits, but has dimension {len(state)}")
-    return state
+        yield rows, apply_local(own, each)
 
 
 def _labels(given: Iterable[str] | None, letters: str, num_qubits: int) -> list[str]:

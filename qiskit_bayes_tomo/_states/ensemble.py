@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._memory import require_memory, row_chunks
 from qiskit_bayes_tomo._states.kraus import channel_overlap
 from qiskit_bayes_tomo._states.pauli import (
     PAULI_MATRICES,
@@ -15,13 +15,11 @@ from qiskit_bayes_tomo._states.pauli import (
     qubits_of,
     to_coefficients,
 )
-from qiskit_bayes_tomo._states.response import (
-    readout_response,
-    transfer_matrices,
-)
+from qiskit_bayes_tomo._states.response import readout_response, transfer_matrices
 
 # Above this, a d x d matrix for every draw costs more than the fit did.
 DENSE_QUBITS = 8
+# Draws become matrices in batches of about this many entries, which stay in the cache.
 _BATCH_ENTRIES = 2**16
 
 
@@ -56,6 +54,14 @@ class Ensemble:
         kept = (2 * np.arange(count) + 1) * len(self) // (2 * count)
         return Ensemble(self.factors[kept], self.responses[kept])
 
+    def merged(self) -> "Ensemble":
+        """One state close to the draws' mean: their mean noise on the mean of their Y Y^H.
+
+        That leaves out the covariance of the two, which is of second order in the draws' spread.
+        """
+        stacked = self.factors.reshape(1, -1, self.factors.shape[2]) / np.sqrt(len(self))
+        return Ensemble(stacked, self.responses.mean(axis=0)[None])
+
     def reduced(self, qubits: Sequence[int]) -> "Ensemble":
         """The partial trace over the other qubits; the first of `qubits` becomes qubit 0.
 
@@ -84,10 +90,7 @@ class Ensemble:
     @cached_property
     def mean_coefficients(self) -> np.ndarray:
         if self.num_qubits > DENSE_QUBITS and len(self) > 1:
-            # The mean noise on the mean of Y Y^H: one matrix instead of hundreds. It leaves out
-            # their covariance, which is of second order in the posterior's width.
-            stacked = self.factors.reshape(1, -1, self.factors.shape[2]) / np.sqrt(len(self))
-            return Ensemble(stacked, self.responses.mean(axis=0)[None]).mean_coefficients
+            return self.merged().mean_coefficients
         total = sum(batch.sum(axis=0) for batch in self.coefficient_batches())
         return np.asarray(total) / len(self)
 
@@ -131,9 +134,11 @@ class Ensemble:
         return np.sort(weights, axis=1)[:, ::-1]
 
     def principal_kets(self, draw: int) -> np.ndarray:
+        """The eigenvectors of Y Y^H as rows, largest eigenvalue first."""
         return np.linalg.svd(self.factors[draw], full_matrices=False)[2]
 
     def overlap(self, draw: int, ket: np.ndarray, rng: np.random.Generator | None) -> float:
+        """<ket| rho |ket> without a matrix. `rng` is as for `channel_overlap`."""
         transfer = transfer_matrices(self.responses[draw])
         # The noise turns the white floor into a diagonal product state.
         diagonals = (1 + transfer[:, 1, :1] * np.array([1, -1]))[:, None, :] / 2
@@ -163,15 +168,15 @@ class Ensemble:
             job=f"A density matrix on {self.num_qubits} qubits",
             advice="Fidelity to a pure target, Pauli expectations and purity do without it.",
         )
-        step = max(1, _BATCH_ENTRIES // 4**self.num_qubits)
-        for start in range(0, len(self), step):
-            factors = self.factors[start : start + step]
+        for batch in row_chunks(len(self), 4**self.num_qubits, _BATCH_ENTRIES):
+            factors = self.factors[batch]
             matrices = factors.swapaxes(1, 2) @ factors.conj()
             diagonals = np.einsum("kii->ki", matrices)
             diagonals += (1 - diagonals.sum(axis=1, keepdims=True)) / diagonals.shape[1]
-            yield matrices, transfer_matrices(self.responses[start : start + step]).swapaxes(0, 1)
+            yield matrices, transfer_matrices(self.responses[batch]).swapaxes(0, 1)
 
     def floor(self, draw: int) -> float:
+        """1 - ||Y||^2, the share of white noise."""
         return float(1 - np.vdot(self.factors[draw], self.factors[draw]).real)
 
     def _product_mean(self, draw: int, rows: np.ndarray) -> float:

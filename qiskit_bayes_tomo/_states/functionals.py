@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import entr
 
 from qiskit_bayes_tomo._states.pauli import qubits_of
+from qiskit_bayes_tomo._states.spectrum import from_spectrum
 
 Functional = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 # Eigenvalues below this are rounding error, which must not reach a logarithm or a denominator.
@@ -20,11 +21,6 @@ _SPIN_FLIP = np.fliplr(np.diag([-1.0, 1.0, 1.0, -1.0]))
 def trace_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """tr(first second) of Hermitian matrices, or of stacks of them."""
     return np.asarray(np.einsum("...ij,...ij->...", first.conj(), second).real)
-
-
-def compose(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    """V diag(values) V^H for each of a stack."""
-    return np.asarray(vectors * values[:, None, :] @ _adjoint(vectors))
 
 
 def linear(observable: np.ndarray) -> Functional:
@@ -42,7 +38,7 @@ def entropy(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Von Neumann's, in bits."""
     values, vectors = np.linalg.eigh(states)
     slopes = -np.log2(np.e * np.maximum(values, _ROUNDING))
-    return entr(np.maximum(values, 0)).sum(axis=1) / np.log(2), compose(slopes, vectors)
+    return entr(np.maximum(values, 0)).sum(axis=1) / np.log(2), from_spectrum(slopes, vectors)
 
 
 def signed_negativity(qubits: Sequence[int]) -> Functional:
@@ -55,7 +51,7 @@ def signed_negativity(qubits: Sequence[int]) -> Functional:
         values, vectors = np.linalg.eigh(_partial_transpose(states, qubits))
         slopes = -(values < 0).astype(float)
         slopes[:, 0] = -1
-        gradients = _partial_transpose(compose(slopes, vectors), qubits)
+        gradients = _partial_transpose(from_spectrum(slopes, vectors), qubits)
         return np.sum(slopes * values, axis=1), gradients
 
     return functional
@@ -72,7 +68,7 @@ def signed_concurrence(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     factors = vectors * roots
     _, singular, bras = np.linalg.svd(factors.swapaxes(1, 2) @ _SPIN_FLIP @ factors)
     signed = singular * [1, -1, -1, -1]
-    return signed.sum(axis=1), compose(signed, vectors / roots @ _adjoint(bras))
+    return signed.sum(axis=1), from_spectrum(signed, vectors / roots @ _adjoint(bras))
 
 
 def fidelity_to(target: np.ndarray) -> Functional:
@@ -84,7 +80,7 @@ def fidelity_to(target: np.ndarray) -> Functional:
         values, vectors = np.linalg.eigh(_adjoint(root) @ states @ root)
         amplitude = np.sqrt(np.maximum(values, 0)).sum(axis=1)
         slopes = amplitude[:, None] / np.sqrt(np.maximum(values, _ROUNDING))
-        return amplitude**2, compose(slopes, root @ vectors)
+        return amplitude**2, from_spectrum(slopes, root @ vectors)
 
     return functional
 

@@ -12,6 +12,8 @@ from qiskit_bayes_tomo._states.pauli import PAULI_MATRICES, apply_local
 
 # The sampling error of one overlap is at most 0.5 sqrt(weight of the rest / this).
 _SAMPLES_PER_WEIGHT = 400
+# A rest of less weight than this is not sampled.
+_NO_WEIGHT = 1e-12
 
 
 def channel_overlap(
@@ -22,28 +24,28 @@ def channel_overlap(
     Without `rng`, terms with two or more errors are left out.
     """
     weights, operators = _kraus_operators(transfer)
-    calm = apply_local(operators[:, 0], right)
+    no_error = apply_local(operators[:, 0], right)
     errors = operators @ np.linalg.pinv(operators[:, :1])
     odds = weights[:, 1:] / weights[:, :1]
     bras = left.conj()
 
-    overlap = float(np.sum(np.abs(bras @ calm.T) ** 2))
+    overlap = float(np.sum(np.abs(bras @ no_error.T) ** 2))
     for qubit in range(len(transfer)):
-        bra_halves, ket_halves = _split(bras, qubit), _split(calm, qubit)
+        bra_halves, ket_halves = _split(bras, qubit), _split(no_error, qubit)
         cross = (bra_halves @ ket_halves.T).reshape(len(left), 2, len(right), 2)
         amplitudes = np.einsum("eij,aibj->eab", errors[qubit, 1:], cross)
         overlap += odds[qubit] @ np.sum(np.abs(amplitudes) ** 2, axis=(1, 2))
-    calm_weight = np.prod(weights[:, 0])
+    no_error_weight = np.prod(weights[:, 0])
     if rng is None:
-        return float(calm_weight * overlap)
-    return float(calm_weight * (overlap + _sampled_rest(bras, errors, odds, calm, rng)))
+        return float(no_error_weight * overlap)
+    return float(no_error_weight * (overlap + _sampled_rest(bras, errors, odds, no_error, rng)))
 
 
 def _sampled_rest(
     bras: np.ndarray,
     errors: np.ndarray,
     odds: np.ndarray,
-    calm: np.ndarray,
+    no_error: np.ndarray,
     rng: np.random.Generator,
 ) -> float:
     """The terms with two or more errors, relative to the weight of no error."""
@@ -52,7 +54,7 @@ def _sampled_rest(
     later = np.append(np.cumprod(1 + any_error[:0:-1])[::-1], 1.0)
     first_two = np.triu(np.outer(any_error, any_error * later), k=1)
     rest = first_two.sum()
-    if rest < 1e-12:
+    if rest < _NO_WEIGHT:
         return 0.0
     count = math.ceil(_SAMPLES_PER_WEIGHT * rest / np.prod(1 + any_error))
     overlap = 0.0
@@ -61,10 +63,10 @@ def _sampled_rest(
         struck = rng.random(len(odds)) < any_error / (1 + any_error)
         struck[:second] = False
         struck[[first, second]] = True
-        kets = calm
+        kets = no_error
         for qubit in np.flatnonzero(struck):
             error = errors[qubit, 1 + rng.choice(3, p=odds[qubit] / any_error[qubit])]
-            kets = (error @ kets.reshape(-1, 2, 2**qubit)).reshape(calm.shape)
+            kets = (error @ kets.reshape(-1, 2, 2**qubit)).reshape(no_error.shape)
         overlap += np.sum(np.abs(bras @ kets.T) ** 2)
     return float(rest * overlap / count)
 

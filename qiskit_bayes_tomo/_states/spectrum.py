@@ -1,6 +1,11 @@
-"""The nearest density matrix to a Hermitian one."""
+"""Density matrices: from a ket, from a spectrum, and the nearest to a Hermitian matrix."""
 
 import numpy as np
+
+
+def as_matrix(state: np.ndarray) -> np.ndarray:
+    """The density matrix of a state that is a ket, or a matrix already."""
+    return np.outer(state, state.conj()) if state.ndim == 1 else state
 
 
 def project_to_simplex(values: np.ndarray, total: float | np.ndarray = 1.0) -> np.ndarray:
@@ -11,12 +16,14 @@ def project_to_simplex(values: np.ndarray, total: float | np.ndarray = 1.0) -> n
 
 
 def from_spectrum(values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    kept = values != 0
-    return (vectors[:, kept] * values[kept]) @ vectors[:, kept].conj().T
+    """V diag(values) V^H, or a stack of them."""
+    if values.ndim == 1:  # A projected spectrum is mostly zeros, whose vectors can be left out.
+        values, vectors = values[values != 0], vectors[:, values != 0]
+    return np.asarray(vectors * values[..., None, :] @ vectors.conj().swapaxes(-1, -2))
 
 
 def nearest_state(matrix: np.ndarray, delta: float = 0.0) -> np.ndarray:
-    """Among the density matrices with no eigenvalue below delta / d."""
+    """In the Frobenius norm, among the density matrices with no eigenvalue below delta / d."""
     values, vectors = np.linalg.eigh(matrix)
     if delta < 1:
         values = project_to_simplex(values / (1 - delta))

@@ -10,11 +10,15 @@ from scipy.sparse.csgraph import connected_components
 
 from qiskit_bayes_tomo._targets.pure import PureTarget
 
+# A smaller amplitude is zero, and a weight that is this close to one is one.
 _ROUNDING = 1e-12
 
 
 def largest_schmidt_weight(target: PureTarget) -> float:
-    """Over all cuts. Rotations of single qubits do not change it."""
+    """The largest squared Schmidt coefficient over all cuts.
+
+    Rotations of single qubits do not change it.
+    """
     if target.num_qubits == 1:
         return 1.0
     if isinstance(target.held, np.ndarray):

@@ -9,11 +9,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Clifford, PauliList
 
-from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._states.pauli import to_matrix
 from qiskit_bayes_tomo._targets.circuit_steps import CircuitSteps, Step
-from qiskit_bayes_tomo._targets.final_measurements import final_measurements
-from qiskit_bayes_tomo._targets.layouts import logical_wires
 
 # Work is counted in amplitudes touched. These limits stand for about a minute and a gigabyte.
 _MOST_WORK = 2**33
@@ -21,7 +19,8 @@ _MOST_AMPLITUDES = 2**24
 # Below this, simulating is quicker than asking whether the circuit is a Clifford.
 _LITTLE_WORK = 2**20
 # A stabiliser state's matrix comes from all 4^k Pauli means.
-_MOST_STABILIZER_QUBITS = 8
+_MOST_STABILISER_QUBITS = 8
+# A state whose largest eigenvalue is this close to one is returned as a ket.
 _ROUNDING = 1e-12
 
 
@@ -39,10 +38,10 @@ class CircuitStates:
         wires = [self._circuit.outputs[qubit] for qubit in qubits]
         cone = self._circuit.light_cone(wires)
         work = _work(cone, wires)
-        if work > min(_LITTLE_WORK, self._most_work) and len(wires) <= _MOST_STABILIZER_QUBITS:
+        if work > min(_LITTLE_WORK, self._most_work) and len(wires) <= _MOST_STABILISER_QUBITS:
             clifford = self._whole_clifford or _clifford(cone)
             if clifford is not None:
-                return _stabilizer_state(*clifford, wires)
+                return _reduced_state(*clifford, wires)
         if work > self._most_work:
             width = len({wire for step in cone for wire in step.wires})
             raise DataError(
@@ -54,52 +53,6 @@ class CircuitStates:
     @cached_property
     def _whole_clifford(self) -> tuple[Clifford, dict[int, int]] | None:
         return _clifford(self._circuit.steps)
-
-
-def circuit_target(
-    circuit: QuantumCircuit, num_qubits: int | None
-) -> tuple[np.ndarray, tuple[Caution, ...]]:
-    """The state of the `num_qubits` qubits that a target circuit is about, and any doubt of it."""
-    qubits, cautions = qubits_of_target(circuit, num_qubits)
-    return CircuitStates(circuit).of(qubits), cautions
-
-
-def qubits_of_target(
-    circuit: QuantumCircuit, num_qubits: int | None
-) -> tuple[list[int], tuple[Caution, ...]]:
-    """The likeliest of `qubits_meant`, with a warning if its measurements reorder them."""
-    readings, cautions = qubits_meant(circuit, num_qubits), []
-    if len(readings) > 1 and readings[0] == measured_qubits(circuit) != readings[1]:
-        text = (
-            f"The target circuit measures qubits {readings[0]} into its bits, so its state is "
-            "taken in that order. Remove its final measurements to take it in the order "
-            f"{readings[1]}."
-        )
-        cautions.append(Caution(text, "target"))
-    return readings[0], tuple(cautions)
-
-
-def qubits_meant(circuit: QuantumCircuit, num_qubits: int | None) -> list[list[int]]:
-    """The lists of `num_qubits` qubits that a target circuit can be about, the likeliest first.
-
-    The candidates are its measured qubits in the order of their bits, its qubits from before it
-    was transpiled, and its qubits as they stand.
-    """
-    logical = logical_wires(circuit)
-    size = num_qubits or len(logical)
-    candidates = measured_qubits(circuit), logical, list(range(circuit.num_qubits))
-    if not (readings := [qubits for qubits in candidates if len(qubits) == size]):
-        raise DataError(
-            f"it has {len(logical)} qubits, but the data have {size}; to pick some, end it "
-            "with their measurements, in the order of the data"
-        )
-    return readings
-
-
-def measured_qubits(circuit: QuantumCircuit) -> list[int]:
-    """The qubits that its final measurements read, in the order of their classical bits."""
-    qubit_behind = {clbit: qubit for qubit, clbit in final_measurements(circuit)}
-    return list(dict.fromkeys(qubit_behind[clbit] for clbit in sorted(qubit_behind)))
 
 
 def choi_state(
@@ -206,7 +159,7 @@ def _clifford(steps: list[Step]) -> tuple[Clifford, dict[int, int]] | None:
     return Clifford(circuit), position
 
 
-def _stabilizer_state(clifford: Clifford, position: dict[int, int], wires: list[int]) -> np.ndarray:
+def _reduced_state(clifford: Clifford, position: dict[int, int], wires: list[int]) -> np.ndarray:
     """The density matrix of `wires` after the Clifford C, built from the mean of each Pauli P.
 
     That mean is <0| C^H P C |0>, which is a sign if C^H P C holds no X or Y, and otherwise zero.

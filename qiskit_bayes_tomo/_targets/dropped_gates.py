@@ -14,6 +14,7 @@ from qiskit import QuantumCircuit
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._states.pauli import qubits_of
+from qiskit_bayes_tomo._states.spectrum import as_matrix
 from qiskit_bayes_tomo._targets.final_measurements import final_measurements
 
 DROPPED_GATES = (
@@ -63,7 +64,7 @@ def _gain_from_phases(state: np.ndarray, target: np.ndarray, num_outputs: int) -
     The trace is d^H M d in the diagonal d of D, where M is the elementwise product of rho and the
     conjugate of sigma, summed over any inputs. The phases of M's leading eigenvector serve as d.
     """
-    sigma = np.outer(target, target.conj()) if target.ndim == 1 else target
+    sigma = as_matrix(target)
     shape = (len(sigma) // num_outputs, num_outputs) * 2
     products = (state * sigma.conj()).reshape(shape).sum(axis=(0, 2))
     phases = np.exp(1j * np.angle(np.linalg.eigh(products)[1][:, -1]))

@@ -22,14 +22,14 @@ from qiskit.circuit.classical import expr
 _WAITING = ("delay", "id")
 
 
-class Measurement(NamedTuple):
+class MeasuredBit(NamedTuple):
     """The index of a measured qubit, and that of the classical bit which gets the outcome."""
 
     qubit: int
     clbit: int
 
 
-def final_measurements(circuit: QuantumCircuit, kept_bits: Iterable[int] = ()) -> list[Measurement]:
+def final_measurements(circuit: QuantumCircuit, kept_bits: Iterable[int] = ()) -> list[MeasuredBit]:
     """The circuit's final measurements, in the order in which it makes them.
 
     The classical bits in `kept_bits` count as read after the end of the circuit.
@@ -84,7 +84,7 @@ class _BackwardScan:
     """Walks a circuit from its end, and remembers which qubits and bits are still needed."""
 
     def __init__(self, kept_bits: Iterable[int]) -> None:
-        self.found: list[Measurement] = []
+        self.found: list[MeasuredBit] = []
         self._busy_qubits: set[int] = set()
         self._read_bits = set(kept_bits)
 
@@ -103,7 +103,7 @@ class _BackwardScan:
                 if on[0] not in self._busy_qubits:
                     trailing_waits.setdefault(on[0], []).append(position)
             elif is_measurement(operation):
-                if self._is_final(Measurement(on[0], bits[0])):
+                if self._is_final(MeasuredBit(on[0], bits[0])):
                     for dropped in (position, *trailing_waits.pop(on[0], ())):
                         del kept[dropped]
             elif bits and (body := _unconditional_body(operation)) is not None:
@@ -117,7 +117,7 @@ class _BackwardScan:
                     self._busy_qubits.update(on)
         return list(kept.values())
 
-    def _is_final(self, measurement: Measurement) -> bool:
+    def _is_final(self, measurement: MeasuredBit) -> bool:
         if measurement.qubit in self._busy_qubits or measurement.clbit in self._read_bits:
             self._busy_qubits.add(measurement.qubit)
             # It overwrites the bit, so what an earlier measurement wrote there is not read later.

@@ -1,27 +1,9 @@
 """The Pauli means of a ket, a few at a time, for registers too wide for all 4^n of them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of
-
-# From the probabilities of a qubit's two outcomes to the means of the identity and of its Pauli.
-WALSH = np.array([[1.0, 1.0], [1.0, -1.0]])
-# One pass with a 16 x 16 matrix is several times as quick as four passes with 2 x 2 ones.
-_FUSED_QUBITS = 4
-
-
-def on_each_qubit(matrices: Sequence[np.ndarray] | np.ndarray, table: np.ndarray) -> np.ndarray:
-    """`apply_local` for 2 x 2 matrices, each of which may differ between the rows of `table`."""
-    fused = []
-    for start in range(0, len(matrices), _FUSED_QUBITS):
-        product = np.ones((1, 1))
-        for matrix in matrices[start : start + _FUSED_QUBITS]:
-            blocks = matrix[..., :, None, :, None] * product[..., None, :, None, :]
-            product = blocks.reshape(*blocks.shape[:-4], 2 * product.shape[-1], -1)
-        fused.append(product)
-    return apply_local(fused, table)
+from qiskit_bayes_tomo._states.bitstrings import WALSH, bits_of, on_each_qubit
+from qiskit_bayes_tomo._states.pauli import qubits_of
 
 
 def draw_paulis(
@@ -44,5 +26,5 @@ def draw_paulis(
         chances = np.abs(transform) ** 2
         phases[own] = rng.choice(len(ket), len(own), p=chances / chances.sum())
         means[own] = (1j ** np.bitwise_count(phases[own] & flip) * transform[phases[own]]).real
-    z, x = (part[:, None] >> np.arange(num_qubits) & 1 for part in (phases, flips))
+    z, x = bits_of(phases, num_qubits), bits_of(flips, num_qubits)
     return (z + 2 * x).astype(np.uint8), means

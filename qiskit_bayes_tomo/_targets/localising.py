@@ -90,7 +90,7 @@ class _Rows:
         return row
 
     def stabilisers(self, order: Iterable[int] | None = None) -> Stabilisers:
-        """The rows as they now stand, with their signs."""
+        """The rows as they now stand, with their signs, in this order."""
         return self._given.products(self._combinations[slice(None) if order is None else [*order]])
 
 

@@ -1,5 +1,7 @@
 """Targets and observables as users give them, checked and reduced to arrays."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,26 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator, Pauli, SparseObservable, SparsePauliOp, Statevector
 from qiskit.quantum_info.operators.base_operator import BaseOperator
 
-from qiskit_bayes_tomo._errors import Caution, DataError, warn
-from qiskit_bayes_tomo._targets.circuit_states import circuit_target
+from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
+from qiskit_bayes_tomo._states.pauli import qubits_of
+from qiskit_bayes_tomo._states.spectrum import as_matrix
+from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
 from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
+from qiskit_bayes_tomo._targets.qubits_meant import qubits_of_target
 
 # Amplitudes typed to three digits pass; a forgotten normalisation does not.
 _NORM_TOLERANCE = 2e-3
+# How far from Hermitian, or from pure, a matrix may be through rounding error.
 _ROUNDING = 1e-8
+
+
+@contextmanager
+def naming_circuit(name: str = "target") -> Iterator[None]:
+    """Start the message of a `DataError` by saying which circuit it is about."""
+    try:
+        yield
+    except DataError as error:
+        raise DataError(f"the {name} circuit cannot be used: {error}") from error
 
 
 def without_circuit(
@@ -24,16 +39,15 @@ def without_circuit(
     """The state that a circuit prepares, and any doubt about it. Other targets are unchanged."""
     if not isinstance(target, QuantumCircuit | Instruction):
         return target, ()
-    try:
-        return circuit_target(as_circuit(target), num_qubits)
-    except DataError as error:
-        raise DataError(f"the {name} circuit cannot be used: {error}") from error
+    with naming_circuit(name):
+        qubits, cautions = qubits_of_target(circuit := as_circuit(target), num_qubits)
+        return CircuitStates(circuit).of(qubits), cautions
 
 
 def _as_array(target: Any, num_qubits: int | None, name: str) -> np.ndarray:
     target, cautions = without_circuit(target, num_qubits, name)
     for caution in cautions:
-        warn(caution, stacklevel=4)
+        warn_caller(caution)
     if num_qubits and getattr(target, "num_qubits", num_qubits) != num_qubits:
         raise DataError(f"{name} has {target.num_qubits} qubits, but the data have {num_qubits}")
     try:
@@ -54,8 +68,7 @@ def as_hermitian(given: Any, *, name: str) -> np.ndarray:
     """A state as a matrix, or an estimate that need not be positive or normalised."""
     matrix = _as_array(given, None, name)
     if matrix.ndim == 1:
-        ket = as_state(matrix, name=name)
-        return np.outer(ket, ket.conj())
+        return as_matrix(as_state(matrix, name=name))
     if not np.isfinite(matrix).all() or not np.allclose(matrix, matrix.conj().T, atol=_ROUNDING):
         raise DataError(f"{name} must be finite and Hermitian")
     return matrix
@@ -73,6 +86,13 @@ def as_state(target: Any, num_qubits: int | None = None, *, name: str = "target"
     if not np.allclose(state, state.conj().T, atol=_ROUNDING) or values[0] < -_NORM_TOLERANCE:
         raise DataError(f"{name} is not a density matrix: it must be Hermitian and positive")
     return vectors[:, -1] if values[-1] > 1 - _ROUNDING else state / trace
+
+
+def count_qubits(state: np.ndarray, *, name: str) -> int:
+    """The number of qubits of a state from `as_state`, which may have had any dimension."""
+    if len(state) < 2 or len(state) != 2 ** qubits_of(len(state)):
+        raise DataError(f"{name} must be of qubits, but has dimension {len(state)}")
+    return qubits_of(len(state))
 
 
 def as_observable(observable: Any, num_qubits: int) -> SparsePauliOp | np.ndarray:

@@ -14,14 +14,18 @@ from scipy.optimize import minimize
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._states.functionals import Functional, fidelity_to, trace_product
 from qiskit_bayes_tomo._states.pauli import qubits_of
-from qiskit_bayes_tomo._states.spectrum import nearest_state
+from qiskit_bayes_tomo._states.spectrum import as_matrix, nearest_state
 
+# The search has local maxima, so it starts from zero and from random phases.
 _STARTS, _MOST_SWEEPS, _TOLERANCE = 16, 200, 1e-8
+# Maxima whose heights differ by less than this fit equally well.
+_TIE = 100 * _TOLERANCE
+# The draws of a wide state that stand for their mean.
 _FACTORED_DRAWS = 16
 
 
 def best_phases(fit: Fit, target: np.ndarray, count: int | None = None) -> np.ndarray:
-    """For the fitted state. Where several fit equally, the search from zero decides."""
+    """The angles that bring the target closest to the fit. In a tie, the search from zero wins."""
     dim = len(target)
     starts = np.random.default_rng(0).uniform(-np.pi, np.pi, (_STARTS, count or qubits_of(dim)))
     starts[0] = 0
@@ -31,9 +35,9 @@ def best_phases(fit: Fit, target: np.ndarray, count: int | None = None) -> np.nd
         rows = draws.factors.reshape(-1, len(target)) * target.conj() / np.sqrt(len(draws))
         phases, overlaps = _ascend(lambda u: (u @ rows.conj().T) @ rows, starts, dim)
     else:
-        transposed = fit.matrix.T * _as_matrix(target)
+        transposed = fit.matrix.T * as_matrix(target)
         phases, overlaps = _ascend(lambda u: u @ transposed, starts, dim)
-    best = phases[np.argmax(overlaps > overlaps.max() - 100 * _TOLERANCE)]
+    best = phases[np.argmax(overlaps > overlaps.max() - _TIE)]
     if target.ndim == 2:
         best = _polished(best, nearest_state(fit.matrix), target)
     return np.angle(np.exp(1j * best))
@@ -49,7 +53,7 @@ def fidelity_up_to_phases(ket: np.ndarray, count: int | None = None) -> Function
     """A maximum of linear functions, and so convex. `ket` should be near its best phases."""
 
     def functional(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        products = states * _as_matrix(ket).T
+        products = states * as_matrix(ket).T
         starts = np.zeros((len(states), count or qubits_of(len(ket))))
         phases, overlaps = _ascend(lambda u: (products @ u[:, :, None])[:, :, 0], starts, len(ket))
         kets = ket * _diagonals(phases, len(ket))
@@ -87,10 +91,6 @@ def _polished(phases: np.ndarray, state: np.ndarray, target: np.ndarray) -> np.n
         return -value, -trace_product(gradient, generators * turned)
 
     return np.asarray(minimize(loss, phases, jac=True, method="BFGS").x)
-
-
-def _as_matrix(target: np.ndarray) -> np.ndarray:
-    return np.outer(target, target.conj()) if target.ndim == 1 else target
 
 
 def _diagonals(phases: np.ndarray, dim: int) -> np.ndarray:

@@ -11,10 +11,12 @@ from qiskit.quantum_info.operators.channel.quantum_channel import QuantumChannel
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._states.choi import input_marginal
-from qiskit_bayes_tomo._targets.circuit_states import choi_state, measured_qubits, qubits_meant
+from qiskit_bayes_tomo._states.spectrum import as_matrix
+from qiskit_bayes_tomo._targets.circuit_states import choi_state
 from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
 from qiskit_bayes_tomo._targets.layouts import logical_wires, starting_wires
-from qiskit_bayes_tomo._targets.operands import as_state
+from qiskit_bayes_tomo._targets.operands import as_state, naming_circuit
+from qiskit_bayes_tomo._targets.qubits_meant import measured_qubits, qubits_meant
 
 # Entries typed to three digits pass; a forgotten normalisation does not.
 _TRACE_TOLERANCE = 4e-3
@@ -31,8 +33,7 @@ def as_choi_state(target: Any, num_qubits: int) -> np.ndarray:
         raise DataError(
             f"target must be a gate, a circuit, an operator, a channel or a unitary matrix: {error}"
         ) from error
-    matrix = np.outer(state, state.conj()) if state.ndim == 1 else state
-    if not np.abs(dim * input_marginal(matrix) - np.eye(dim)).max() <= _TRACE_TOLERANCE:
+    if not np.abs(dim * input_marginal(as_matrix(state)) - np.eye(dim)).max() <= _TRACE_TOLERANCE:
         raise DataError("target must be a unitary, or a channel that preserves the trace")
     return as_state(state / (np.linalg.norm(state) if state.ndim == 1 else np.trace(state).real))
 
@@ -54,10 +55,8 @@ def _converted(target: Any, num_qubits: int) -> np.ndarray:
     if isinstance(target, str):
         target = Operator.from_label(target)
     if isinstance(target, QuantumCircuit | Instruction):
-        try:
+        with naming_circuit():
             return _circuit_choi_state(as_circuit(target), num_qubits)
-        except DataError as error:
-            raise DataError(f"the target circuit cannot be used: {error}") from error
     if (width := getattr(target, "num_qubits", None)) not in (None, num_qubits):
         raise DataError(f"target has {width} qubits, but the process has {num_qubits}")
     if isinstance(target, QuantumChannel):

@@ -12,19 +12,21 @@ from qiskit.quantum_info import Clifford, StabilizerState
 
 from qiskit_bayes_tomo._data.labels import MAX_QUBITS
 from qiskit_bayes_tomo._errors import DataError, warn_caller
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 from qiskit_bayes_tomo._states.pauli import qubits_of
 from qiskit_bayes_tomo._targets.binary import row_reduce
-from qiskit_bayes_tomo._targets.circuit_states import qubits_of_target
 from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
 from qiskit_bayes_tomo._targets.dropped_gates import lost_gates_caution
-from qiskit_bayes_tomo._targets.operands import as_state
+from qiskit_bayes_tomo._targets.operands import as_state, count_qubits, naming_circuit
 from qiskit_bayes_tomo._targets.phases import rotated
+from qiskit_bayes_tomo._targets.qubits_meant import qubits_of_target
 from qiskit_bayes_tomo._targets.stabiliser_circuits import (
     TurnedStabilisers,
     turned_stabiliser_state,
 )
 from qiskit_bayes_tomo._targets.stabilisers import Stabilisers
 
+# An overlap that is this close to one is one.
 _ROUNDING = 1e-9
 
 
@@ -111,11 +113,9 @@ def _recognised(given: Any, num_qubits: int | None) -> PureTarget:
         return PureTarget.of_stabilisers(Stabilisers.of_clifford(given))
     width = len(given) if isinstance(given, str) else getattr(given, "num_qubits", None)
     if isinstance(given, QuantumCircuit | Instruction):
-        try:
+        with naming_circuit():
             qubits, cautions = qubits_of_target(as_circuit(given), num_qubits)
             found, width = turned_stabiliser_state(as_circuit(given), qubits), len(qubits)
-        except DataError as error:
-            raise DataError(f"the target circuit cannot be used: {error}") from error
         if lost := lost_gates_caution(given):
             warn_caller(lost)
         if found is not None:
@@ -130,10 +130,8 @@ def _recognised(given: Any, num_qubits: int | None) -> PureTarget:
             "the target is a mixed state. Its fidelity is not linear in the counts and takes a "
             "fit: use fit(counts).fidelity(target)"
         )
-    if len(state) < 2 or len(state) != 2 ** qubits_of(len(state)):
-        raise DataError(f"target must be of qubits, but has dimension {len(state)}")
-    if qubits_of(len(state)) > MAX_QUBITS:
-        raise _too_wide(qubits_of(len(state)))
+    if (width := count_qubits(state, name="target")) > MAX_QUBITS:
+        raise _too_wide(width)
     return PureTarget.of_ket(state)
 
 
@@ -150,7 +148,7 @@ def _ghz_of_ket(ket: np.ndarray) -> Ghz | None:
     coherence = 2 * ket[first].conjugate() * ket[len(ket) - 1 - first]
     if abs(coherence) < 1 - _ROUNDING:
         return None
-    bits = first >> np.arange(qubits_of(len(ket))) & 1
+    bits = bits_of(first, qubits_of(len(ket)))
     return Ghz(bits.astype(bool), float(np.angle(coherence)))
 
 

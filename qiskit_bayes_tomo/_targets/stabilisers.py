@@ -13,6 +13,7 @@ from qiskit_bayes_tomo._targets.ket_paulis import draw_paulis
 # A ket's stabilisers are found by drawing this many more than it has qubits. They then fail to
 # generate the group once in 2^40 times.
 _SPARE_DRAWS = 40
+# A Pauli whose mean is this close to +1 or -1 is a stabiliser.
 _ROUNDING = 1e-9
 
 

@@ -6,7 +6,7 @@ from scipy.stats import chi2_contingency, multivariate_hypergeom
 
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._checks.contingency import chi_squares
-from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
+from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
 
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_bayes_tomo.TomographyWarning")
 

@@ -18,7 +18,7 @@ from scipy.linalg import expm
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._states.ensemble import Ensemble
-from qiskit_bayes_tomo._targets.conventions import convention_warning
+from qiskit_bayes_tomo._targets.target_warning import convention_warning
 from tests import channels
 from tests.circuits import lopsided
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 
-from qiskit_bayes_tomo._checks.diagnostics import repeat_warnings
+from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
 from qiskit_bayes_tomo._errors import DataError, warn
 from qiskit_bayes_tomo._experiments.adapters.hooks import NeedsRunNotes
 from qiskit_bayes_tomo._experiments.adapters.records import tomography_of

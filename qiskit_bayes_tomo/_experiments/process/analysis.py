@@ -46,8 +46,8 @@ from qiskit_bayes_tomo._plots.canvas import named
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
-from qiskit_bayes_tomo._targets.conventions import target_warning
 from qiskit_bayes_tomo._targets.processes import as_choi_state
+from qiskit_bayes_tomo._targets.target_warning import target_warning
 
 _NO_STATES = "this is state tomography, with no preparations; use BayesianTomographyAnalysis"
 

@@ -50,8 +50,8 @@ from qiskit_bayes_tomo._plots.summary import plot_summary
 from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
 from qiskit_bayes_tomo._targets.circuit_steps import CircuitSteps
-from qiskit_bayes_tomo._targets.conventions import target_warning
 from qiskit_bayes_tomo._targets.operands import as_state, without_circuit
+from qiskit_bayes_tomo._targets.target_warning import target_warning
 
 _BEYOND_ANY_MEMORY = 50  # Qubits.
 

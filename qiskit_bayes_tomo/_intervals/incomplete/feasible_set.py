@@ -19,9 +19,9 @@ from functools import cached_property
 import numpy as np
 
 from qiskit_bayes_tomo._intervals.estimate import Bounds
-from qiskit_bayes_tomo._states.functionals import Functional, compose, linear, purity, trace_product
+from qiskit_bayes_tomo._states.functionals import Functional, linear, purity, trace_product
 from qiskit_bayes_tomo._states.pauli import to_coefficients, to_matrix
-from qiskit_bayes_tomo._states.spectrum import project_to_simplex
+from qiskit_bayes_tomo._states.spectrum import from_spectrum, project_to_simplex
 
 # Each step diagonalises a d x d matrix. Above this many qubits, a search costs more than the fit.
 SEARCHED_QUBITS = 6
@@ -109,7 +109,7 @@ class FeasibleSet:
             push = (signs * step / lengths)[:, None, None] * slopes
             for _ in range(_STEPS_PER_ROUND):
                 values, vectors = np.linalg.eigh(allowed - dual + push)
-                states = compose(np.array([project_to_simplex(row) for row in values]), vectors)
+                states = from_spectrum(project_to_simplex(values), vectors)
                 coefficients = to_coefficients(states + dual)
                 allowed = to_matrix(self._nearest_allowed(coefficients))
                 dual += states - allowed

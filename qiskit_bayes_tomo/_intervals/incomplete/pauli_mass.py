@@ -14,13 +14,15 @@ It is exact if few masks have any weight, as for GHZ and W states.
 import numpy as np
 
 from qiskit_bayes_tomo._intervals.incomplete.strata import stratum_labels, stratum_sums
+from qiskit_bayes_tomo._memory import CACHE_CELLS, row_chunks
+from qiskit_bayes_tomo._states.bitstrings import bits_of, walsh_hadamard
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of
 from qiskit_bayes_tomo._states.response import transfer_matrices
 
 # Enough to be exact for a W state of 16 qubits, which has 121 masks.
 _MASKS = 128
-_CHUNK_ENTRIES = 2**17
+# A mask whose b_x is below this has no weight but rounding error.
 _ROUNDING = 1e-14
 # A qubit's letters for z = 0 and 1, first where x = 0 and then where x = 1: I, Z and X, Y.
 _LETTERS = np.array([[0, 1], [2, 3]])
@@ -38,19 +40,12 @@ def unmeasured_mass(state: Ensemble, axes: np.ndarray) -> np.ndarray:
     num_qubits, (factor,) = state.num_qubits, state.factors
     masks, chances = _sampled_masks(np.sum(np.abs(factor) ** 2, axis=0))
     sums = []
-    step = max(1, _CHUNK_ENTRIES >> num_qubits)
-    for start in range(0, len(masks), step):
-        chunk = slice(start, start + step)
-        letters = _LETTERS[_bits(masks[chunk], num_qubits)]
+    for chunk in row_chunks(len(masks), 2**num_qubits, CACHE_CELLS):
+        letters = _LETTERS[bits_of(masks[chunk], num_qubits)]
         squares = _squared_means(state, masks[chunk], letters) / chances[chunk, None]
         squares[_measured(masks[chunk], axes)] = 0
         sums.append(stratum_sums(num_qubits, stratum_labels(letters), squares))
     return np.asarray(np.sum(sums, axis=0))
-
-
-def walsh_hadamard(rows: np.ndarray) -> np.ndarray:
-    """sum_k (-1)^(z . k) rows[..., k] for each mask z."""
-    return apply_local([np.array([[1.0, 1.0], [1.0, -1.0]])] * qubits_of(rows.shape[-1]), rows)
 
 
 def _sampled_masks(populations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +55,7 @@ def _sampled_masks(populations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if len(masks) <= _MASKS:
         return masks, np.ones(len(masks))
     # In order of their number of bits, so that each number gets its due part of the sample.
-    masks = masks[np.argsort(_bits(masks, qubits_of(len(bounds))).sum(axis=1), kind="stable")]
+    masks = masks[np.argsort(bits_of(masks, qubits_of(len(bounds))).sum(axis=1), kind="stable")]
     chances = np.minimum(_MASKS * bounds[masks] / bounds.sum(), 1)
     drawn = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
     return masks[drawn], chances[drawn]
@@ -87,8 +82,4 @@ def _measured(masks: np.ndarray, axes: np.ndarray) -> np.ndarray:
     rows, settings = np.nonzero(masks[:, None] & along_z == 0)
     longest = np.zeros((len(masks), 2**num_qubits))
     longest[rows, along_z[settings] | along_y[settings] & masks[rows]] = 1
-    return np.asarray(apply_local(_IMPLIED[_bits(masks, num_qubits).T], longest) > 0)
-
-
-def _bits(masks: np.ndarray, num_qubits: int) -> np.ndarray:
-    return np.asarray(masks[:, None] >> np.arange(num_qubits) & 1)
+    return np.asarray(apply_local(_IMPLIED[bits_of(masks, num_qubits).T], longest) > 0)

@@ -21,17 +21,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from qiskit_bayes_tomo._intervals.incomplete.pauli_mass import walsh_hadamard
-from qiskit_bayes_tomo._intervals.incomplete.strata import (
-    Expansion,
-)
+from qiskit_bayes_tomo._intervals.incomplete.strata import Expansion
 from qiskit_bayes_tomo._intervals.linear.parities import estimate_parities
-from qiskit_bayes_tomo._measurement.base import Measurement
+from qiskit_bayes_tomo._measurement.base import NEGLIGIBLE_SHARE, Measurement
 from qiskit_bayes_tomo._measurement.factored import mean_probabilities
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
+from qiskit_bayes_tomo._states.bitstrings import walsh_hadamard
 from qiskit_bayes_tomo._states.ensemble import Ensemble
-
-_NEGLIGIBLE = 1e-9
 
 
 class Observable(NamedTuple):
@@ -144,8 +140,8 @@ class Shadows(ABC):
 
     @staticmethod
     def _is_whole(measured_square: float) -> bool:
-        """From the part of a projector's tr(O^2) = 1 that is measured."""
-        return bool(measured_square > 1 - _NEGLIGIBLE)
+        """Whether all of a projector is measured, given the measured part of its tr(O^2) = 1."""
+        return bool(measured_square > 1 - NEGLIGIBLE_SHARE)
 
 
 def traces_of(measurement: Measurement, state: Ensemble) -> np.ndarray:

@@ -18,7 +18,7 @@ _TRANSPOSE = np.diag([1.0, 1.0, 1.0, -1.0])
 
 
 def as_ptm(coefficients: np.ndarray, *, signed: bool = True) -> np.ndarray:
-    """From a Choi state's coefficients; not `signed` for their errors."""
+    """R from a Choi state's coefficients. Variances and masks are reordered, but not `signed`."""
     n = qubits_of(coefficients.size) // 4
     inputs = _REORDER @ _TRANSPOSE if signed else _REORDER
     return apply_local([_REORDER] * n + [inputs] * n, coefficients.ravel()).reshape(4**n, -1).T

@@ -1,9 +1,9 @@
 """The weights of the least-squares problem behind a debiased estimate, and its solver.
 
-An observable O is estimated as sum(h f), from the frequencies f and any scores h with A^T h = O,
-where A maps a state to its outcome probabilities. The variance is least for
+`debiaser.py` takes the scores h = W A x with (A^T W A) x = w, where A maps a state to its outcome
+probabilities and w is the observable. The weights are
 
-    h = W A x,    (A^T W A) x = O,    W = N / (p + floor / d + pseudo_counts / N).
+    W = N / (p + floor / d + pseudo_counts / N).
 
 N is a setting's number of shots, d its number of outcomes, and p an outcome's fitted probability.
 Whatever W and x are, the estimate stays unbiased: they set only its variance.

@@ -48,6 +48,7 @@ _DRAWS_PER_PAIR, _MOST_PAIRS, _DRAWS_PER_ERROR, _EDGE_STRIDE = 8, 8, 4, 4
 # A difference quotient goes this share of the way to the edge of the states. The slope of the
 # entropy, the steepest of our functions there, then changes by under 0.1 bit along the step.
 _TOWARDS_EDGE = 0.05
+# Values that differ by less than this may be one number, but for rounding error.
 _ROUNDING = 1e-12
 
 
@@ -103,11 +104,9 @@ class Tangents:
         """
         gradient = slopes.mean(axis=0)
         tangent = np.mean(heights + trace_product(slopes, self._reflections - points))
-        linear, to_edge = (
-            float(trace_product(gradient, self.mean)),
-            trace_product(gradient, self._edge - self.mean),
-        )
-        return gradient, self._remainder(values, linear, tangent, float(to_edge))
+        linear = float(trace_product(gradient, self.mean))
+        to_edge = float(trace_product(gradient, self._edge - self.mean))
+        return gradient, self._remainder(values, linear, tangent, to_edge)
 
     def split_by_values(
         self, function: Callable[[np.ndarray], float], calibration: Iterable[np.ndarray] = ()

@@ -9,14 +9,14 @@ import math
 
 import numpy as np
 
-from qiskit_bayes_tomo._states.functionals import compose
+from qiskit_bayes_tomo._states.spectrum import from_spectrum
 
 
 def without_small_eigenvalues(mean: np.ndarray, least: float) -> np.ndarray:
     """The mean with its eigenvalues below `least` set to zero: the nearest edge of the states."""
     weights, kets = np.linalg.eigh(mean)
     weights *= weights > least
-    return np.asarray(compose(weights[None] / weights.sum(), kets[None])[0])
+    return from_spectrum(weights / weights.sum(), kets)
 
 
 def unresolved_pairs(mean: np.ndarray, variance: float, count: int) -> np.ndarray:
@@ -32,7 +32,7 @@ def unresolved_pairs(mean: np.ndarray, variance: float, count: int) -> np.ndarra
     weights = np.maximum(weights, np.finfo(float).eps)
     scales = np.sqrt(np.minimum(hidden / np.outer(weights, weights), 1 / dim))
     sizes, directions = np.linalg.eigh(random_hermitian(count, dim) * scales)
-    changes = compose(np.clip(sizes, -1, 1), kets * np.sqrt(weights) @ directions)
+    changes = from_spectrum(np.clip(sizes, -1, 1), kets * np.sqrt(weights) @ directions)
     traces = np.einsum("kii->k", changes).real[:, None, None]
     changes = (changes - traces * mean) / (1 + np.abs(traces))
     return np.concatenate([mean + changes, mean - changes])

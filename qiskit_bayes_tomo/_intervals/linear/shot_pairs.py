@@ -20,9 +20,10 @@ from qiskit_bayes_tomo._data.randomisations import student_factor
 from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._measurement.isotropy import FEWEST_SETTINGS
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 
 
-class Hamming:
+class ShotPairs:
     """For a measurement on random axes. Settings of one shot have no pairs, and are left out."""
 
     def __init__(self, measurement: Measurement) -> None:
@@ -46,7 +47,7 @@ class Hamming:
         squares = (frequencies.parities(signs) ** 2 - variances)[self._rows] * self._weights
         terms, count = squares.sum(axis=1) - control, len(squares)
         # A wrong contrast scales a square twice. A wrong offset averages out over the axes.
-        members = self._subsets[:, None] >> np.arange(measurement.num_qubits) & 1
+        members = bits_of(self._subsets, measurement.num_qubits)
         acting = 2 * squares.mean(axis=0) @ members
         inherited = measurement.readout.inherited_variance(acting, np.zeros_like(acting))
         third = float(np.mean((terms - terms.mean()) ** 3)) / count**2
