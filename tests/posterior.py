@@ -1,4 +1,4 @@
-"""The default model as docs/model.md states it, in dense matrices and with exact prior draws."""
+"""The model of docs/explanation/model.md, in dense matrices and with exact prior draws."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The integrator is reversible, and keeps the Hamiltonian of docs/model.md."""
+"""The integrator is reversible, and keeps the Hamiltonian of docs/explanation/model.md."""
 
 import copy
 
