@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import qiskit_bayes_tomo as qbt
-from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate, log_likelihood
+from qiskit_bayes_tomo._measurement.kernels.likelihood import evaluate
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from tests import reference, tilted
@@ -18,7 +18,7 @@ def random_noise(rng, num_qubits, measured):
     return noise, errors, seen
 
 
-def assert_likelihood(data, per_setting, expected_from, rng, call=evaluate):
+def assert_likelihood(data, per_setting, expected_from, rng):
     maps = measurement_of(data).maps
     likelihood, dim = maps.likelihood(per_setting=per_setting), 2**maps.num_qubits
     factor, work = reference.random_factor(rng, 2, dim, trace=0.9), likelihood.workspace(2)
@@ -26,7 +26,7 @@ def assert_likelihood(data, per_setting, expected_from, rng, call=evaluate):
 
     def run(factor, response, work=work):
         gradients = np.empty_like(factor), np.empty_like(response)
-        return call(work, factor, response, True, *gradients), *gradients
+        return evaluate(work, factor, response, True, *gradients), *gradients
 
     run(reference.random_factor(rng, 2, dim), seen)  # Leaves the scratch dirty.
     value, by_factor, by_response = run(factor, seen)
@@ -41,9 +41,8 @@ def assert_likelihood(data, per_setting, expected_from, rng, call=evaluate):
     assert np.vdot(turn, by_response) == pytest.approx(change / 2, rel=1e-5)
 
 
-# The map by setting runs as plain Python, which spares the suite its compilation.
 @pytest.mark.parametrize(
-    ("num_qubits", "per_setting"), [(1, False), (2, False), (3, False), (6, True)]
+    ("num_qubits", "per_setting"), [(1, False), (2, False), (3, False), (6, True), (7, True)]
 )
 def test_a_state_matches_dense_operators_and_finite_differences(num_qubits, per_setting):
     rng = np.random.default_rng(num_qubits)
@@ -56,7 +55,7 @@ def test_a_state_matches_dense_operators_and_finite_differences(num_qubits, per_
     def expected(state, errors):
         return tilted.probabilities(state, axes, errors)
 
-    assert_likelihood(data, per_setting, expected, rng, log_likelihood if per_setting else evaluate)
+    assert_likelihood(data, per_setting, expected, rng)
 
 
 @pytest.mark.parametrize("axes", [tilted.THREE_AXES, np.eye(3)], ids=["tilted", "pauli"])
