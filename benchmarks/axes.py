@@ -102,7 +102,8 @@ def gradients(_: argparse.Namespace) -> Tables:
             ours, paulis = np.min([[timer() for timer in timers] for _ in range(30)], axis=0)
             ratios.append(f"{ours / paulis:.2f}")
         rows.append([n, *ratios])
-    return {"axes-gradients": table(["qubits", "rank 1", "rank 2", "rank 4"], rows)}
+    print(table(["qubits", "rank 1", "rank 2", "rank 4"], rows))
+    return {}
 
 
 def ions(arguments: argparse.Namespace) -> Tables:

@@ -198,7 +198,8 @@ def timing(_: argparse.Namespace) -> Tables:
                 rows[-1] += _costs(state, shots, mitigate, rng)
             print(*rows[-1], flush=True)
     header = ["target", "mitigated", "10^6 shots: planning", "estimating"]
-    return {"fidelity-speed": table([*header, "10^7 shots: planning", "estimating"], rows)}
+    print(table([*header, "10^7 shots: planning", "estimating"], rows))
+    return {}
 
 
 def _costs(state: Any, shots: int, mitigate: bool, rng: np.random.Generator) -> list[str]:

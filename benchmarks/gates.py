@@ -72,7 +72,8 @@ def cost(_: argparse.Namespace) -> Tables:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as fresh:
             circuits, seconds, peak = fresh.submit(_timed, name, every).result()
         rows.append([name, circuits, f"{seconds:.1f} s", f"{peak / 1e9:.2f} GB"])
-    return {"gate-cost": table(["gate", "circuits", "CPU time", "peak memory"], rows)}
+    print(table(["gate", "circuits", "CPU time", "peak memory"], rows))
+    return {}
 
 
 def _covered(name: str, infidelity: float, index: int) -> list[float]:

@@ -78,7 +78,12 @@ def _quiet() -> None:
 
 def _replace_in_docs(name: str, text: str) -> None:
     block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-    for page in DOCS.glob("*.md"):
-        content, found = block.subn(lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text())
-        if found:
-            page.write_text(content)
+    pages = [page for page in DOCS.rglob("*.md") if block.search(page.read_text("utf-8"))]
+    if len(pages) != 1:
+        raise SystemExit(
+            f"The table above was not saved: {len(pages)} pages under {DOCS} have the block "
+            f"<!-- {name} --> ... <!-- /{name} -->, and exactly one must."
+        )
+    (page,) = pages
+    content = block.sub(lambda match: f"{match[1]}{text}\n{match[2]}", page.read_text("utf-8"))
+    page.write_text(content, "utf-8")

@@ -14,9 +14,6 @@ from benchmarks.reproductions.figures import (
     plot_means,
     standard_error,
 )
-from qiskit_bayes_tomo._estimators.problem import Problem
-from qiskit_bayes_tomo._estimators.thresholds import cross_validate, shift_above_threshold
-from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo.simulate import sample_counts
 from tests.reference import squared_error
 
@@ -30,9 +27,6 @@ SPECTRA = {
     6: [0.47, 0.19, 0.12, 0.11, 0.07, 0.04],
     10: [0.25, 0.16, 0.13, 0.11, 0.09, 0.08, 0.06, 0.05, 0.04, 0.03],
 }
-# A grid on the paper's range that cannot switch the threshold off.
-COARSE_CONSTANTS = np.linspace(0.1, 3, 30).tolist()
-VARIANTS = ("cross-validated", "0, positivity alone", "cross-validated from 0.1 up")
 
 
 def reproduce(arguments: argparse.Namespace) -> Tables:
@@ -56,27 +50,7 @@ def reproduce(arguments: argparse.Namespace) -> Tables:
     return {
         "butucea-errors": table(["rank", "shots", *NAMES, "minimax bound"], rows),
         "butucea-ranks": table(["shots", *NAMES[1:]], chosen),
-        "butucea-constants": _constants_table(),
     }
-
-
-def _constants_table() -> str:
-    outcomes = in_parallel(_physical_variants, itertools.product(SHOTS, range(RUNS)))
-    by_variant = np.reshape(outcomes, (len(SHOTS), RUNS, len(VARIANTS), -1)).transpose(2, 0, 3, 1)
-    rows = [
-        [
-            variant,
-            shots,
-            f"{np.median(constants):.3f}",
-            mean_with_error(ranks),
-            _share_of_six(ranks),
-            mean_with_error(errors),
-        ]
-        for variant, by_shots in zip(VARIANTS, by_variant, strict=True)
-        for shots, (errors, ranks, constants) in zip(SHOTS, by_shots, strict=True)
-    ]
-    header = ["constant", "shots", "its median", "mean rank", "rank 6", "shots x squared error"]
-    return table(header, rows)
 
 
 def _share_of_six(ranks: np.ndarray) -> str:
@@ -101,15 +75,3 @@ def _one_run(rank: int, shots: int, run: int) -> list[tuple[float, int]]:
     )
     oracle = min((shots * squared_error(m, state), k) for k, m in enumerate(truncations, 1))
     return [(shots * squared_error(r.state, state), r.rank or 16) for r in results] + [oracle]
-
-
-def _physical_variants(shots: int, run: int) -> list[tuple[float, int | None, float]]:
-    """Shots times squared error, the rank and the constant, for each of VARIANTS."""
-    state, counts, seed = _data(6, shots, run)
-    problem = Problem(measurement_of(counts), np.random.default_rng(seed))
-    coarse = cross_validate(problem, shift_above_threshold, COARSE_CONSTANTS, 5)
-    results = [
-        qbt.fit(counts, "physical_threshold", seed=seed, constant=constant)
-        for constant in (None, 0.0, coarse)
-    ]
-    return [(shots * squared_error(r.state, state), r.rank, r.details["constant"]) for r in results]

@@ -13,11 +13,6 @@ from tests.reference import squared_error
 
 SHOTS, RUNS = (20, 200, 1000, 2000), 10
 METHODS = ("inversion", "thresholding", "`prob`", "`dens`")
-VARIANTS = (
-    "published proposals, from the prior",
-    "published proposals, from `projected`",
-    "our default λ",
-)
 # For each number of qubits: the power of ten, and the pure-state rows in the order of METHODS.
 PUBLISHED = {
     4: (
@@ -53,23 +48,18 @@ PUBLISHED = {
 def reproduce(_: argparse.Namespace) -> Tables:
     errors = in_parallel(_errors, itertools.product(PUBLISHED, SHOTS, range(RUNS)))
     by_size = np.reshape(errors, (len(PUBLISHED), len(SHOTS), RUNS, -1)).transpose(0, 3, 1, 2)
-    beside_paper, variants = [], []
+    beside_paper = []
     for (n, (power, published)), runs in zip(PUBLISHED.items(), by_size, strict=True):
         ours = [[mean_with_error(cell * 10**power) for cell in row] for row in runs]
-        for method, theirs, own in zip(METHODS, published, ours, strict=False):
+        for method, theirs, own in zip(METHODS, published, ours, strict=True):
             cells = [f"{a} ({b:g})" for a, b in zip(own, theirs, strict=True)]
             beside_paper.append([n, f"10^-{power}", method, *cells])
-        for variant, own in zip(VARIANTS, ours[len(METHODS) :], strict=True):
-            variants.append([n, f"10^-{power}", variant, *own])
     shots = [f"m = {m}" for m in SHOTS]
-    return {
-        "mai": table(["n", "unit", "method", *shots], beside_paper),
-        "mai-variants": table(["n", "unit", "`prob` with", *shots], variants),
-    }
+    return {"mai": table(["n", "unit", "method", *shots], beside_paper)}
 
 
 def _errors(num_qubits: int, shots: int, run: int) -> list[float]:
-    """For METHODS, then VARIANTS."""
+    """For each of METHODS."""
     rng = rng_for("mai", num_qubits, shots, run)
     state = random_state("pure", num_qubits, seed=rng).state
     counts = sample_counts(state, shots, seed=rng)
@@ -78,8 +68,5 @@ def _errors(num_qubits: int, shots: int, run: int) -> list[float]:
         qbt.fit(counts, "rank_penalized", seed=rng),
         qbt.fit(counts, "prob", seed=rng, lam=shots / 2),
         qbt.fit(counts, "dens", seed=rng),
-        qbt.fit(counts, "prob", seed=rng, lam=shots / 2, proposal="published", start="prior"),
-        qbt.fit(counts, "prob", seed=rng, lam=shots / 2, proposal="published"),
-        qbt.fit(counts, "prob", seed=rng),
     ]
     return [squared_error(result.state, state) / 4**num_qubits for result in results]
