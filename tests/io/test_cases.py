@@ -148,3 +148,22 @@ def test_process_data_name_their_loader(written, content):
     with pytest.raises(qbt.DataError, match="load_process_counts"):
         qbt.load_counts(path)
     assert qbt.load_many(path) == {"counts": qbt.load_process_counts(path)}
+
+
+def test_shots_that_are_all_plus_one_are_eigenvalues_like_the_others():
+    signs = {"ZZ": [[1, 1]] * 3, "XZ": np.array([[1, -1], [1, 1]])}
+    assert qbt.load_counts(signs).to_dict() == {"XZ": {"00": 1, "10": 1}, "ZZ": {"00": 3}}
+    bits = {"ZZ": [[1, 1]] * 3, "YZ": [[1, 0], [1, 1]]}
+    assert qbt.load_counts(bits).to_dict() == {"YZ": {"01": 1, "11": 1}, "ZZ": {"11": 3}}
+    with pytest.raises(qbt.DataError, match=r"'ZZ'.* only ones"):
+        qbt.load_counts(signs | bits)
+
+
+def test_the_label_of_each_shot_follows_label_order():
+    shots = {"bases": ["XZ", "XZ", "YX"], "bits": [[1, 0], [1, 0], [0, 1]]}
+    assert qbt.load_counts(shots).to_dict() == {"XZ": {"01": 2}, "YX": {"10": 1}}
+    expected = {"ZX": {"01": 2}, "XY": {"10": 1}}
+    assert qbt.load_counts(shots, label_order="qubit0-first").to_dict() == expected
+    # Column q of an array is qubit q, whatever the order of labels.
+    shots["bases"] = [list(label) for label in shots["bases"]]
+    assert qbt.load_counts(shots, label_order="qubit0-first").to_dict() == expected

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -18,12 +19,36 @@ from qiskit_bayes_tomo._io.circuits import Circuit
 SUM_TOLERANCE = 0.02
 
 
-def by_outcome(circuit: Circuit, num_qubits: int) -> Circuit:
-    """With a mapping in place of a list of counts or of shots."""
-    given, place = circuit.counts, circuit.place
+def by_outcome(circuits: Sequence[Circuit]) -> list[Circuit]:
+    """The circuits, whose bases are `Setting`s, with a mapping for each list of counts or shots.
+
+    A 1 among the shots is the bit 1, or the eigenvalue +1, which is the bit 0. A circuit that has
+    only ones does not show which, and is read like the others.
+    """
+    found = [_by_outcome(circuit) for circuit in circuits]
+    lowest = {k: np.min(c.counts) for k, c in enumerate(circuits) if _has_rows_of_bits(c.counts)}
+    if -1 not in lowest.values():
+        return found
+    for k in (k for k, low in lowest.items() if low == 1 and not isinstance(low, np.bool_)):
+        if 0 in lowest.values():
+            raise DataError(
+                f"{found[k].place} holds only ones, beside circuits of bits and circuits of "
+                "eigenvalues; write all shots as 0 and 1, or all as +1 and -1"
+            )
+        found[k] = replace(found[k], counts={hex(0): len(circuits[k].counts)})
+    return found
+
+
+def _has_rows_of_bits(given: Any) -> bool:
+    is_listed = not isinstance(given, Mapping) and len(given) > 0
+    return is_listed and isinstance(given[0], list | tuple | np.ndarray)
+
+
+def _by_outcome(circuit: Circuit) -> Circuit:
+    given, place, num_qubits = circuit.counts, circuit.place, len(circuit.basis.label)
     if isinstance(given, Mapping):
         return circuit
-    if len(given) and isinstance(given[0], list | tuple | np.ndarray):
+    if _has_rows_of_bits(given):
         try:
             bits = shot_bits(given)
         except DataError as error:

@@ -50,7 +50,7 @@ class Tallier:
     def __init__(
         self, circuits: Sequence[Circuit], hints: Hints, conditions: Sequence[int] = ()
     ) -> None:
-        self.circuits = [by_outcome(circuit, len(circuit.basis.label)) for circuit in circuits]
+        self.circuits = by_outcome(circuits)
         self._hints, self._conditions = hints, tuple(conditions)
         # The experiments of a parallel circuit share its counts.
         self._shared_rows: dict[tuple[int, Hashable], np.ndarray] = {}

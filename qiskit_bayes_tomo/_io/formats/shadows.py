@@ -24,9 +24,7 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     if axes.shape != bits.shape:
         raise DataError(f"{key} have shape {axes.shape}, but bits {bits.shape}")
     first, settings = distinct_rows(axes)
-    # Integers stay integers, since it is for `axes=` to say what they stand for.
-    letters = isinstance(np.ravel(source[key][0])[0], str)
-    bases = map(Setting, decode_labels(axes[first])) if letters else axes[first].tolist()
+    bases = _bases(source[key][0], axes[first])
     shots = np.split(bits[np.argsort(settings, kind="stable")], np.bincount(settings).cumsum()[:-1])
     circuits = [
         Circuit(within(place, f"shot {row}"), own, basis)
@@ -36,3 +34,16 @@ def read(source: Any, place: str, inner: Reader) -> list[Circuit] | None:
     if about.get("shots") == len(bits):
         del about["shots"]
     return labelled(circuits, about)
+
+
+def _bases(example: Any, axes: np.ndarray) -> list[Any]:
+    """The rows of `axes` in the notation of the source, so that the hints still apply to them.
+
+    `label_order=` may reverse a label, and `axes=` says what integers stand for. A row of letters
+    needs neither.
+    """
+    if isinstance(example, str):
+        return decode_labels(axes)
+    if isinstance(example[0], str):
+        return list(map(Setting, decode_labels(axes)))
+    return list(axes.tolist())

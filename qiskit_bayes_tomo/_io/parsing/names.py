@@ -95,9 +95,10 @@ def may_be_a_clock(name: str) -> bool:
     return re.fullmatch(r"t|ts|(start|end|wall|unix|date)?time.*", plain(name)) is not None
 
 
-def ends_in_an_outcome(name: str) -> bool:
-    """Such as `time_01` or `exposure H`."""
-    return re.search(r"[ _(]([01]+|[ge]+|[HVDARL]+)\b", name) is not None
+def outcome_in(name: str) -> str | None:
+    """The outcome that a name is or ends in, as `time_01` and `exposure H` do."""
+    match = re.search(r"(?:^|[ _(])([01]+|[ge]+|[HVDARL]+)\b", name)
+    return match and match[1]
 
 
 def is_correction(name: str) -> bool:

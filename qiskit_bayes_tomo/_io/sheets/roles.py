@@ -338,7 +338,7 @@ def check_beside_outcomes(
     header, counts = roles.sheet.header, roles["count"]
     numbers = {k: others[k].numbers for k in roles.free() if k in others and others[k].is_numeric}
     times = [k for k in numbers if names.may_be_exposure(header[k])]
-    if len(times) == len(counts) and any(map(names.ends_in_an_outcome, (header[k] for k in times))):
+    if len(times) == len(counts) and any(names.outcome_in(header[k]) for k in times):
         if np.ptp([numbers[k] for k in times], axis=0).any():
             problem = f"the outcomes of a setting differ in their exposure, {roles.names(times)}"
             roles.doubt(problem, exposure=times)

@@ -7,6 +7,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.circuits import Circuit
+from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.parsing.bases import parse_setting
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.columns import column_of
@@ -62,8 +63,19 @@ def read(roles: Roles) -> list[Circuit]:
     ]
     if len(roles["exposure"]) < 2 or roles.doubts:
         return circuits
-    exposures = [[cells[k] for k in roles["exposure"]] for cells in counted]
+    times = _exposure_columns(roles)
+    exposures = [[cells[k] for k in times] for cells in counted]
     return at_equal_exposure(circuits, exposures, typed=sheet.typed)
+
+
+def _exposure_columns(roles: Roles) -> list[int]:
+    """In the order of the columns of counts: by the outcomes in their headings, else as listed."""
+    header, listed = roles.sheet.header, roles["exposure"]
+    named = {names.outcome_in(header[k]): k for k in listed}
+    outcomes = [names.outcome_in(header[k]) or own for k, own in roles.headings.items()]
+    if len(named) == len(listed) == len(outcomes) and set(named) == set(outcomes):
+        return [named[outcome] for outcome in outcomes]
+    return listed
 
 
 def _check_column_totals(

@@ -160,6 +160,8 @@ def test_one_hint_serves_a_folder_of_unlike_tables(written, tmp_path):
         EXPOSED,
         EXPOSED.replace("time_s", "t (s)").replace(",", ";").replace(";1\n", ";1,0\n"),
         "basis,0,1,time_0,time_1\nZ,900,1000,1,10\nX,500,500,1,1\nY,500,500,1,1\n",
+        "basis,0,1,time_1,time_0\nZ,900,1000,10,1\nX,500,500,1,1\nY,500,500,1,1\n",
+        "basis,n_1,n_0,time_0,time_1\nZ,1000,900,1,10\nX,500,500,1,1\nY,500,500,1,1\n",
     ],
 )
 def test_exposure_is_refused_by_name_and_then_used(written, content):
