@@ -57,19 +57,24 @@ def refuse_read_only(path: str | os.PathLike[str]) -> None:
         raise PermissionError(errno.EACCES, "The file is read-only", os.fspath(path))
 
 
+def is_saved_result(path: str | os.PathLike[str]) -> bool:
+    """Counts may be a zip archive too, as a workbook or as NumPy's arrays."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return RESULT_MARK in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def refuse_other_data(path: str | os.PathLike[str]) -> None:
     """A result replaces an older result, but no file with other numbers, which may be counts."""
-    if not os.path.isfile(path):
+    if not os.path.isfile(path) or is_saved_result(path):
         return
     with open(path, "rb") as file:
         start = file.read(_SAMPLE_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            other = RESULT_MARK not in archive.namelist()
-    except zipfile.BadZipFile:
-        # An archive that was cut short has nothing left to lose. Counts take several numbers.
-        other = not start.startswith(_ARCHIVE_START) and len(re.findall(rb"\d+", start)) > 1
-    if other:
+    # An archive that was cut short has nothing left to lose. Counts take several numbers.
+    has_numbers = not start.startswith(_ARCHIVE_START) and len(re.findall(rb"\d+", start)) > 1
+    if has_numbers or zipfile.is_zipfile(path):
         raise would_lose(path, "is not a saved result, and may hold counts")
 
 

@@ -6,11 +6,12 @@ import sys
 
 import numpy as np
 import pytest
-from qiskit import qasm2, qasm3, transpile
+from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Kraus, Statevector
 
 import qiskit_bayes_tomo as qbt
+from qiskit_bayes_tomo._cli.arguments import parser
 from qiskit_bayes_tomo._cli.main import main
 from tests import channels
 from tests.circuits import lopsided
@@ -265,14 +266,40 @@ def test_show_a_process(folder, capsys):
     assert float(row["process_fidelity"]) == pytest.approx(result.process_fidelity("I").value)
 
 
+def test_a_process_is_not_mapped_as_if_it_were_a_state(folder, capsys):
+    counts = channels.sample(channels.relaxation(0.1, 0.1), 500, 1)
+    (folder / "process.json").write_text(json.dumps(counts.to_dict()))
+    assert main(["map", "process.json", "--subsystems", "0", "--fitter", "projected"]) == 1
+    assert "of a process" in capsys.readouterr().err
+
+
+def examples_in_help(capsys, *command):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command, "--help"])
+    lines = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
+    return [line.split()[1:] for line in lines]
+
+
 def test_the_examples_in_the_help_run(folder, capsys):
+    gate = QuantumCircuit(1)
+    gate.sx(0)
+    noisy = Kraus(gate).compose(channels.relaxation(0.02, 0.02))
+    repeated = {k: channels.sample(noisy.power(k), 200, k).to_dict() for k in (0, 1, 4)}
+    files = {
+        "sweep.json": dict.fromkeys("ab", COUNTS.to_dict()),
+        "after.json": qbt.simulate.sample_counts(KET, 500, seed=2).to_dict(),
+        "process.json": repeated[1],
+        "repeated.json": repeated,
+    }
+    for name, content in files.items():
+        (folder / name).write_text(json.dumps(content))
     (folder / "bell.qasm").write_text(qasm2.dumps(lopsided(2)))
-    (folder / "sweep.json").write_text(json.dumps(dict.fromkeys("ab", COUNTS.to_dict())))
-    with pytest.raises(SystemExit):
-        main(["--help"])
-    examples = capsys.readouterr().out.partition("examples:\n")[2].splitlines()
-    commands = [line.split()[1:] for line in examples if "demo" not in line]
-    assert [main(command) for command in commands if command[0] in ("fit", "show")] == [0] * 4
-    # The others need jobs of their own. Wrong arguments would exit before a file is looked for.
-    for command in (command for command in commands if command[0] not in ("fit", "show")):
-        assert main(command) == 0 or "No such file" in capsys.readouterr().err
+    (folder / "sx.qasm").write_text(qasm2.dumps(gate))
+    names = [example[0] for example in examples_in_help(capsys)]
+    assert names == ["demo", "fit", "show", "compare", "gate", "plan", "fidelity", "map"]
+    for example in [example for name in names for example in examples_in_help(capsys, name)]:
+        # These two need a simulator, and have tests of their own.
+        if example[0] == "demo" or "device.json" in example:
+            assert callable(parser().parse_args(example).run)
+        else:
+            assert main(example) == 0, capsys.readouterr().err

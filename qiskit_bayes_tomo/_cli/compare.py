@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import zipfile
 from operator import methodcaller
 from typing import Any
 
@@ -14,6 +13,7 @@ from qiskit_bayes_tomo._comparisons.comparison import compare, comparison_rows
 from qiskit_bayes_tomo._errors import DataError, recorded_warnings
 from qiskit_bayes_tomo._results.display import as_text, with_interval
 from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._writer import is_saved_result
 
 
 def run_compare(arguments: argparse.Namespace) -> None:
@@ -58,7 +58,7 @@ def _two_entries(arguments: argparse.Namespace) -> list[tuple[str, Entry]]:
     """Each with its name. All files are read before anything is fitted."""
     found: list[tuple[str, Any]] = []
     for path in filter(None, (arguments.a, arguments.b)):
-        if not _is_saved_result(path):
+        if not is_saved_result(path):
             tasks = read_tasks(argparse.Namespace(**vars(arguments), file=path))
             found += [(f"{path}: {k}" if len(tasks) > 1 else path, t) for k, t in tasks.items()]
         elif arguments.readout or arguments.qubits:
@@ -76,12 +76,3 @@ def _two_entries(arguments: argparse.Namespace) -> list[tuple[str, Entry]]:
     for key, task in tasks.items():
         found[int(key)] = found[int(key)][0], Entry(outcomes[key], task.target, task.notes)
     return found
-
-
-def _is_saved_result(path: str) -> bool:
-    """Counts may be a zip archive too, as a workbook or as NumPy's arrays."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return "format_version.npy" in archive.namelist()
-    except (OSError, zipfile.BadZipFile):
-        return False

@@ -2,22 +2,24 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 
 from qiskit_bayes_tomo._cli.fit_file import fitter_options
-from qiskit_bayes_tomo._cli.inputs import hints_of
+from qiskit_bayes_tomo._cli.inputs import hints_of, own_readout
 from qiskit_bayes_tomo._cli.outputs import check_destinations, save_figure, save_table
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._data.design.localised import Localisation
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem, as_subsystems
-from qiskit_bayes_tomo._data.readout import ReadoutModel
+from qiskit_bayes_tomo._data.process_counts import ProcessCounts
+from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import DataError, naming_file, recorded_warnings
 from qiskit_bayes_tomo._fitting.localised import localised_target
 from qiskit_bayes_tomo._fitting.subsystems import beyond_chance, fit_marginals, summarised
 from qiskit_bayes_tomo._intervals.estimate import pvalue_of_zero
 from qiskit_bayes_tomo._io.assembly.reading import DataSet, read_data_sets
 from qiskit_bayes_tomo._io.calibration import Calibration
-from qiskit_bayes_tomo._io.jobs.subsystem_notes import noted_subsystems
-from qiskit_bayes_tomo._io.load import several_data_sets
+from qiskit_bayes_tomo._io.jobs.subsystem_notes import SUBSYSTEMS, noted_subsystems
+from qiskit_bayes_tomo._io.load import counts_of, several_data_sets
 from qiskit_bayes_tomo._results.display import Rows, as_text
 from qiskit_bayes_tomo._results.readings import Outcome
 from qiskit_bayes_tomo._results.regions import FALSE_DISCOVERY_RATE, entanglement_of
@@ -28,15 +30,19 @@ QUANTITIES = ("negativity", "concurrence", "fidelity", "purity", "entropy")
 
 def run_map(arguments: argparse.Namespace) -> None:
     with recorded_warnings() as notes, naming_file(arguments.file):
-        data_sets = read_data_sets(arguments.file, hints_of(arguments), by_delivery=False)
-        if len(data_sets) > 1:
-            raise several_data_sets(data_sets, "a map is of one")
-        counts, subsystems = data_sets[0].counts(), _subsystems(data_sets[0], arguments.subsystems)
-        readout_of = None if arguments.unmitigated else _readout_of(data_sets[0])
+        hints = hints_of(arguments)
+        data_set, *others = read_data_sets(arguments.file, hints, by_delivery=False)
+        if others:
+            raise several_data_sets([data_set, *others], "a map is of one")
+        if isinstance(counts := counts_of(data_set, hints), ProcessCounts):
+            raise DataError("it is of a process, and a map is of a state's subsystems")
+        subsystems = _subsystems(data_set, arguments.subsystems)
+        indices = arguments.measurement_indices
+        readout_of = None if arguments.unmitigated else _readout_of(data_set, indices)
     localised = {each.qubits: each for each in subsystems.values() if each.corrections}
     if arguments.quantity == "fidelity" and not localised:
         raise DataError("only a job with localize=True knows the ideal states, for a fidelity")
-    check_destinations(arguments, filter(None, (arguments.plot, arguments.csv)), ())
+    check_destinations(arguments, [arguments.plot, arguments.csv])
 
     bits = [each.qubits for each in subsystems.values()]
     options, seed = fitter_options(arguments), arguments.seed
@@ -46,10 +52,8 @@ def run_map(arguments: argparse.Namespace) -> None:
     standing, entries, cautions = beyond_chance(fits), {}, {}
     for qubits, each in subsystems.items():
         target = localised_target(each) if each.corrections else None
-        entries[qubits], cautions[qubits] = (
-            Entry(fits[each.qubits], target, []),
-            standing[each.qubits],
-        )
+        entries[qubits] = Entry(fits[each.qubits], target, [])
+        cautions[qubits] = standing[each.qubits]
     rows = [
         (
             "subsystems",
@@ -80,8 +84,16 @@ def _subsystems(data_set: DataSet, given: list[list[int]] | None) -> dict[Subsys
     return {tuple(device[bit] for bit in each.qubits): each for each in found.values()}
 
 
-def _readout_of(data_set: DataSet) -> Callable[[Subsystem], ReadoutModel] | None:
-    return Calibration(data_set.calibrations).of_bits if data_set.calibrations else None
+def _readout_of(
+    data_set: DataSet, indices: list[int] | None
+) -> Callable[[Subsystem], ReadoutModel] | None:
+    """From a subsystem's bits to their readout model."""
+    if data_set.calibrations and any(SUBSYSTEMS in circuit.tags for circuit in data_set.circuits):
+        # A SubsystemTomography calibrates the bits that it reads, in their order. Each subsystem's
+        # model is made alone, so that a dead qubit spoils only its own.
+        return Calibration(data_set.calibrations).of_bits
+    model = own_readout(data_set, indices)
+    return None if model is None else partial(readout_on, model)
 
 
 def _entanglement_rows(outcomes: dict[Subsystem, Outcome]) -> Rows:

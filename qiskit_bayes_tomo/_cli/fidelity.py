@@ -1,14 +1,13 @@
 """`qiskit-bayes-tomo fidelity`."""
 
 import argparse
-import json
 from dataclasses import replace
 from typing import Any
 
 from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
 from qiskit_bayes_tomo._cli.inputs import read_tasks
 from qiskit_bayes_tomo._cli.plan import read_plan
-from qiskit_bayes_tomo._cli.report import estimate_json
+from qiskit_bayes_tomo._cli.report import estimate_json, keyed_json
 from qiskit_bayes_tomo._errors import DataError, recorded_warnings
 from qiskit_bayes_tomo._fidelity.estimate import Finding, Planned, find_fidelity, plan_note
 from qiskit_bayes_tomo._fidelity.inputs import Counts
@@ -36,8 +35,7 @@ def run_fidelity(arguments: argparse.Namespace) -> None:
         finding.cautions.extend([*notes, *doubts, *repeat_warnings(counts)])
         findings[key] = finding
     if arguments.json:
-        objects = {key: _as_json(finding) for key, finding in findings.items()}
-        print(json.dumps(objects if len(objects) > 1 else objects.popitem()[1], allow_nan=False))
+        print(keyed_json({key: _as_json(finding) for key, finding in findings.items()}))
     else:
         headed = len(findings) > 1
         tables = ([("data set", key)] * headed + _rows(own) for key, own in findings.items())

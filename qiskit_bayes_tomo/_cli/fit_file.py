@@ -6,12 +6,14 @@ from typing import Any
 
 from qiskit_bayes_tomo._cli.gate import run_gate
 from qiskit_bayes_tomo._cli.inputs import Task, read_tasks
-from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
+from qiskit_bayes_tomo._cli.outputs import deliver, destinations_of
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._data.gate_counts import REPETITIONS
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._fitting.many import fit_each, fit_either
 from qiskit_bayes_tomo._results.readings import Outcome
+
+DEFAULT_FITTER = "bm_langevin"
 
 
 def run_fit(arguments: argparse.Namespace) -> None:
@@ -19,17 +21,15 @@ def run_fit(arguments: argparse.Namespace) -> None:
     tasks = read_tasks(arguments)
     if any(f"{REPETITIONS}=" in key for key in tasks):
         # Each depth alone is no complete process, and together they are one gate.
-        if options or arguments.readout or arguments.fitter != "bm_langevin":
+        if options or arguments.readout or arguments.fitter != DEFAULT_FITTER:
             raise DataError(
                 "this is a repeated gate, which takes no --fitter, --option or --readout"
             )
         return run_gate(arguments)
-    custom_bases = arguments.measurement_basis, arguments.preparation_basis
-    inputs = [arguments.readout, *custom_bases, *(arguments.bases or ())]
-    plan = plan_outputs(arguments, list(tasks), saved=arguments.output, other_inputs=inputs)
+    files = destinations_of(arguments, list(tasks))
     outcomes = fitted(tasks, arguments.fitter, options, arguments.seed)
     entries = {key: Entry(outcomes[key], task.target, task.notes) for key, task in tasks.items()}
-    deliver(entries, plan, arguments)
+    deliver(entries, files, arguments)
     if failed := [key for key, outcome in outcomes.items() if isinstance(outcome, Exception)]:
         raise DataError(
             f"{len(failed)} of {len(tasks)} data sets were not fitted; {failed[0]}: "

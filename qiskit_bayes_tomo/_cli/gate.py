@@ -3,7 +3,7 @@
 import argparse
 
 from qiskit_bayes_tomo._cli.inputs import hints_of
-from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
+from qiskit_bayes_tomo._cli.outputs import deliver, destinations_of
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._errors import DataError, recorded_warnings
 from qiskit_bayes_tomo._fitting.gate import fit_gate_quietly
@@ -17,10 +17,9 @@ def run_gate(arguments: argparse.Namespace) -> None:
     with recorded_warnings() as notes:
         gates = read_gates(arguments.file, hints_of(arguments))
         targets = {key: load_gate(arguments.target, own.num_qubits) for key, own in gates.items()}
-    inputs = arguments.bases or ()
-    plan = plan_outputs(arguments, list(gates), saved=arguments.output, other_inputs=inputs)
+    files = destinations_of(arguments, list(gates))
     entries = {
         key: Entry(fit_gate_quietly(gates[key], target, arguments.seed, None), target, notes)
         for key, target in targets.items()
     }
-    deliver(entries, plan, arguments)
+    deliver(entries, files, arguments)

@@ -1,4 +1,4 @@
-"""What `qiskit-bayes-tomo fit` reads: the data sets, each with its readout model and target."""
+"""What the commands read: the data sets, each with its readout model and target."""
 
 import argparse
 import re
@@ -9,7 +9,13 @@ from qiskit_bayes_tomo._data.counts import PauliCounts, require_narrow
 from qiskit_bayes_tomo._data.local_counts import LocalCounts
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
-from qiskit_bayes_tomo._errors import Caution, DataError, naming_file, recorded_warnings, warn
+from qiskit_bayes_tomo._errors import (
+    Caution,
+    DataError,
+    naming_file,
+    recorded_warnings,
+    warn_caller,
+)
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.preparations import BASES
 from qiskit_bayes_tomo._io.assembly.reading import DataSet, read_data_sets
@@ -20,7 +26,7 @@ from qiskit_bayes_tomo._io.parsing.notation import outcome_text
 from qiskit_bayes_tomo._io.parsing.printed import parse_printed
 from qiskit_bayes_tomo._io.sheets.hint import ROLES
 from qiskit_bayes_tomo._io.targets import load_gate, load_target
-from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes
+from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read_bytes, read_json
 
 _Counts = PauliCounts | LocalCounts | ProcessCounts
 _Given = ReadoutModel | dict[str, ReadoutModel | None] | None
@@ -98,7 +104,7 @@ def _custom_basis(word: str | None, known: Collection[str] = ()) -> Any:
     if looks_like_json(word):
         return parse_json(word)
     with naming_file(word):
-        return parse_json(decode(read_bytes(word)))
+        return read_json(word)
 
 
 def _columns(words: list[str]) -> Any:
@@ -135,7 +141,7 @@ def _bases(words: list[str]) -> Any:
 def read_readout(path: str, bit_order: str = "qiskit", indices: list[int] | None = None) -> _Given:
     """From counts by prepared bitstring, or from a saved job with calibration circuits."""
     with naming_file(path):
-        saved = parse_json(decode(read_bytes(path)))
+        saved = read_json(path)
         if isinstance(saved, dict) and (not saved or any(map(outcome_text, saved))):
             model = ReadoutModel.from_counts(saved)
             order = range(model.num_qubits)
@@ -151,8 +157,11 @@ def _readout_of(data_set: DataSet, given: _Given, indices: list[int] | None) -> 
                 f"--readout has several calibrations, and none for {data_set.key!r:.60}"
             )
         return given[data_set.key]
-    if given is not None:
-        return given
+    return own_readout(data_set, indices) if given is None else given
+
+
+def own_readout(data_set: DataSet, indices: list[int] | None) -> ReadoutModel | None:
+    """From the calibration circuits that were run with it, if any were and they can be used."""
     if not data_set.calibrations and indices is None:
         return None
     try:
@@ -160,8 +169,8 @@ def _readout_of(data_set: DataSet, given: _Given, indices: list[int] | None) -> 
     except DataError as error:
         if indices is not None:
             raise
-        warn(Caution(f"The readout is not mitigated, since {error}.", "calibration"))
+        warn_caller(Caution(f"The readout is not mitigated, since {error}.", "calibration"))
         return None
     for caution in doubts:
-        warn(caution)
+        warn_caller(caution)
     return model

@@ -18,6 +18,10 @@ from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._writer import refuse_other_data, refuse_read_only, replacing, would_lose
 
 STANDARD_OUTPUT = "-"
+# The arguments that may name a file to be read, as does each word of --bases.
+_INPUT_ARGUMENTS = ("file", "target", "readout", "measurement_basis", "preparation_basis")
+_DOTS_PER_INCH = 150
+_SAMPLE_BYTES = 2**12
 # How a table of results starts, and a figure in each of the usual formats.
 _OWN_OUTPUT = re.compile(
     rb".*\bfit_pvalue\b"
@@ -25,7 +29,7 @@ _OWN_OUTPUT = re.compile(
 )
 
 
-class Plan(NamedTuple):
+class Destinations(NamedTuple):
     """The files to write: each data set's result and figure, and the table of them all."""
 
     results: dict[str, str]
@@ -33,38 +37,32 @@ class Plan(NamedTuple):
     table: str | None
 
 
-def plan_outputs(
-    arguments: argparse.Namespace,
-    keys: list[str],
-    *,
-    saved: str | None = None,
-    other_inputs: Iterable[str | None] = (),
-) -> Plan:
-    """Fails before the fit rather than after it."""
+def destinations_of(arguments: argparse.Namespace, keys: list[str]) -> Destinations:
+    """Where the data sets of `keys` are to go. It fails before the fit rather than after it."""
     if arguments.matrix and not arguments.json:
         raise DataError("--matrix adds to --json; give both")
     if arguments.json and arguments.csv == STANDARD_OUTPUT:
         raise DataError("--json and --csv cannot both be printed; give --csv a file name")
     table = None if arguments.csv == STANDARD_OUTPUT else arguments.csv
-    plan = Plan(_destinations(saved, keys), _destinations(arguments.plot, keys), table)
-    paths = [*plan.results.values(), *plan.plots.values(), *([table] if table else [])]
-    check_destinations(arguments, paths, [arguments.target, *other_inputs])
-    for path in plan.results.values():
+    results = _paths_by_key(getattr(arguments, "output", None), keys)
+    plots = _paths_by_key(arguments.plot, keys)
+    check_destinations(arguments, [*results.values(), *plots.values(), table])
+    for path in results.values():
         refuse_other_data(path)
-    return plan
+    return Destinations(results, plots, table)
 
 
-def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace) -> None:
+def deliver(entries: dict[str, Entry], files: Destinations, arguments: argparse.Namespace) -> None:
     results = {k: e.outcome for k, e in entries.items() if not isinstance(e.outcome, Exception)}
     # Printed first and saved whatever happens, so that neither failure loses the fit.
     try:
         _print(entries, arguments)
     finally:
-        for key, result in results.items() if plan.results else ():
-            result.save(plan.results[key])
-    if plan.table:
-        save_table(entries, plan.table)
-    for key, result in results.items() if plan.plots else ():
+        for key, result in results.items() if files.results else ():
+            result.save(files.results[key])
+    if files.table:
+        save_table(entries, files.table)
+    for key, result in results.items() if files.plots else ():
         from matplotlib.figure import Figure
 
         from qiskit_bayes_tomo._plots.canvas import named
@@ -75,7 +73,7 @@ def deliver(entries: dict[str, Entry], plan: Plan, arguments: argparse.Namespace
         plot: Any = plot_ptm if isinstance(result, ProcessResult) else plot_summary
         plot = plot_gate_summary if isinstance(result, GateResult) else plot
         figure = plot(result, entries[key].target, figure=Figure())
-        save_figure(named(figure, printable(key) if len(entries) > 1 else ""), plan.plots[key])
+        save_figure(named(figure, printable(key) if len(entries) > 1 else ""), files.plots[key])
 
 
 def save_table(entries: dict[str, Entry], path: str) -> None:
@@ -87,7 +85,7 @@ def save_table(entries: dict[str, Entry], path: str) -> None:
 
 def save_figure(figure: Any, path: str) -> None:
     with replacing(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=150)
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)
 
 
 def _print(entries: dict[str, Entry], arguments: argparse.Namespace) -> None:
@@ -101,7 +99,7 @@ def _print(entries: dict[str, Entry], arguments: argparse.Namespace) -> None:
         print(as_summaries(entries), flush=True)
 
 
-def _destinations(path: str | None, keys: list[str]) -> dict[str, str]:
+def _paths_by_key(path: str | None, keys: list[str]) -> dict[str, str]:
     """With several data sets, out.npz becomes out.theta=180.npz and so on."""
     if not path or len(keys) == 1:
         return dict.fromkeys(keys, path) if path else {}
@@ -112,14 +110,13 @@ def _destinations(path: str | None, keys: list[str]) -> dict[str, str]:
     return {key: f"{stem}.{part}{suffix}" for key, part in zip(keys, parts, strict=True)}
 
 
-def check_destinations(
-    arguments: argparse.Namespace, paths: Iterable[str], other_inputs: Iterable[str | None]
-) -> None:
+def check_destinations(arguments: argparse.Namespace, paths: Iterable[str | None]) -> None:
     """Each can be written, and none is an input or holds counts."""
-    inputs = [arguments.file, *other_inputs]
+    given = vars(arguments)
+    inputs = [*map(given.get, _INPUT_ARGUMENTS), *(given.get("bases") or ())]
     taken = {os.path.realpath(path) for path in inputs if path}
     folder = Path(os.path.realpath(arguments.file))
-    for path in paths:
+    for path in filter(None, paths):
         if Path(path).is_dir() or not os.access(Path(path).parent, os.W_OK):
             raise DataError(f"{path}: cannot write there")
         real = os.path.realpath(path)
@@ -142,7 +139,7 @@ def _holds_counts(path: str) -> bool:
     if not os.path.isfile(path):
         return False
     with open(path, "rb") as file:
-        start = file.read(2**12)
+        start = file.read(_SAMPLE_BYTES)
     if _OWN_OUTPUT.match(start) or not re.search(rb"\d|^PK", start):
         return False
     try:

@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._fidelity.note import PlanNote
 from qiskit_bayes_tomo._fidelity.plan import FidelityPlan, note_of, plan_fidelity
 from qiskit_bayes_tomo._io.jobs.run_notes import PLAN_NOTE
 from qiskit_bayes_tomo._io.targets import read_target
-from qiskit_bayes_tomo._io.text import decode, parse_json, read_bytes
+from qiskit_bayes_tomo._io.text import read_json
 from qiskit_bayes_tomo._options import check_integer, check_real
 from qiskit_bayes_tomo._results.display import printable
 from qiskit_bayes_tomo._targets.pure import pure_target
@@ -56,7 +56,7 @@ def run_plan(arguments: argparse.Namespace) -> None:
 
 def read_plan(path: str) -> Planned:
     with naming_file(path):
-        saved = parse_json(decode(read_bytes(path)))
+        saved = read_json(path)
         if not (isinstance(saved, dict) and isinstance(saved.get("shots"), dict)):
             raise DataError("this is not a plan as `plan --output` saves it")
         encode_labels(list(saved["shots"]), letters=AXES, noun="setting", limit=MAX_WIDTH)

@@ -19,6 +19,9 @@ from qiskit_bayes_tomo._results.readings import Fitted, Outcome
 from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._results.table import as_frame, fidelities, table_row
 
+# A summary starts with the rows that say what was fitted, and how.
+_ROWS_ABOVE_FIDELITY = 3
+
 
 class Entry(NamedTuple):
     """One data set's outcome. `notes` are the warnings that reading it raised."""
@@ -37,14 +40,21 @@ def as_summaries(entries: dict[str, Entry]) -> str:
             with recorded_warnings() as doubts:
                 named = fidelities(outcome, target)
             rows = rows_of(outcome) + [("warning", note) for note in notes + doubts]
-            rows[3:3] = [(n.replace("_", " "), with_interval(e)) for n, e in named.items() if e]
+            found = [(n.replace("_", " "), with_interval(e)) for n, e in named.items() if e]
+            rows[_ROWS_ABOVE_FIDELITY:_ROWS_ABOVE_FIDELITY] = found
         summaries.append(as_text([("data set", key), *rows] if len(entries) > 1 else rows))
     return "\n\n".join(summaries)
 
 
 def as_json(entries: dict[str, Entry], *, with_matrix: bool) -> str:
-    objects = {key: _entry_json(entry, with_matrix) for key, entry in entries.items()}
-    return json.dumps(objects if len(objects) > 1 else objects.popitem()[1], allow_nan=False)
+    return keyed_json({key: _entry_json(entry, with_matrix) for key, entry in entries.items()})
+
+
+def keyed_json(objects: dict[str, Any]) -> str:
+    """Each data set's object under its key, or the only one alone."""
+    return json.dumps(
+        objects if len(objects) > 1 else next(iter(objects.values())), allow_nan=False
+    )
 
 
 def as_csv(entries: dict[str, Entry]) -> str:

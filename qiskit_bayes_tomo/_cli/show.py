@@ -2,7 +2,7 @@
 
 import argparse
 
-from qiskit_bayes_tomo._cli.outputs import deliver, plan_outputs
+from qiskit_bayes_tomo._cli.outputs import deliver, destinations_of
 from qiskit_bayes_tomo._cli.report import Entry
 from qiskit_bayes_tomo._errors import recorded_warnings
 from qiskit_bayes_tomo._io.targets import load_gate, load_target
@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._results.process import ProcessResult
 
 def run_show(arguments: argparse.Namespace) -> None:
     entries = {arguments.file: saved_entry(arguments.file, arguments.target)}
-    deliver(entries, plan_outputs(arguments, list(entries)), arguments)
+    deliver(entries, destinations_of(arguments, list(entries)), arguments)
 
 
 def saved_entry(path: str, target_path: str | None) -> Entry:

@@ -110,6 +110,10 @@ def parse_json(text: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
+def read_json(path: str | os.PathLike[str]) -> Any:
+    return parse_json(decode(read_bytes(path)))
+
+
 def without_duplicates(pairs: list[tuple[Any, Any]]) -> dict[Any, Any]:
     mapping = dict(pairs)
     if len(mapping) < len(pairs):

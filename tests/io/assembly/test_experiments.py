@@ -3,11 +3,12 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Statevector
+from qiskit.quantum_info import Statevector, partial_trace
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_experiments.framework import (
@@ -129,6 +130,25 @@ def test_the_command_line_mitigates_a_saved_job(written, capsys):
         report = json.loads(capsys.readouterr().out)
         assert report["fidelity"]["value"] == pytest.approx(1, abs=0.04)
     assert not report["warnings"]
+
+
+def test_a_map_mitigates_each_bit_with_its_own_qubits_errors(permuted, written, tmp_path, capsys):
+    result, table = permuted.jobs()[0].result(), tmp_path / "map.csv"
+    bare = json.dumps(getattr(result, "to_dict", lambda: list(result))(), cls=RuntimeEncoder)
+    whole = Statevector(lopsided(3))
+    expected = [partial_trace(whole, [*{0, 1, 2} - {qubit}]).purity().real for qubit in (2, 0, 1)]
+
+    def purities(content, *flags):
+        command = ["map", str(written(content)), "--subsystems", "0", "1", "2", "--csv", str(table)]
+        assert main([*command, "--fitter", "projected", *flags]) == 0
+        return pd.read_csv(table)["purity"].tolist()
+
+    saved = json.dumps(permuted, cls=ExperimentEncoder)
+    assert purities(saved) == pytest.approx(expected, abs=0.03)
+    assert purities(bare, "--measurement-indices", "2,0,1") == pytest.approx(expected, abs=0.03)
+    assert "--measurement-indices" not in capsys.readouterr().out
+    purities(bare)
+    assert "--measurement-indices" in capsys.readouterr().out
 
 
 def test_a_saved_result_does_not_say_which_qubits_were_left_out():
