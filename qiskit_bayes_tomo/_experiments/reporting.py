@@ -10,7 +10,7 @@ from uncertainties import Variable
 from qiskit_bayes_tomo._errors import Caution
 from qiskit_bayes_tomo._experiments.adapters.records import Tomography
 from qiskit_bayes_tomo._intervals.estimate import Estimate
-from qiskit_bayes_tomo._io.circuits import tags_of
+from qiskit_bayes_tomo._io.labelling import tags_of
 from qiskit_bayes_tomo._results.base import Result, record_of
 
 ARTIFACT_NAME = "tomography_result"

@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._data.twirled_repeats import with_repeats_merged
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of
-from qiskit_bayes_tomo._io.assembly.tables import Tallier
+from qiskit_bayes_tomo._io.assembly.tallier import Tallier
 from qiskit_bayes_tomo._io.circuits import Circuit
 from qiskit_bayes_tomo._io.load import naming_source
 from qiskit_bayes_tomo._io.parsing.bases import Setting

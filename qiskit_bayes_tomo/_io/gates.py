@@ -12,11 +12,10 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.preparations import no_preparation
 from qiskit_bayes_tomo._io.assembly.processes import prepared_means, with_states
-from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of
+from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of, hinted_circuits
 from qiskit_bayes_tomo._io.circuits import NAME, Circuit
 from qiskit_bayes_tomo._io.load import naming_source
 from qiskit_bayes_tomo._io.parsing.names import plain
-from qiskit_bayes_tomo._io.sources import read_circuits
 
 _DEPTH_NAME = re.compile(
     r"(gate|n|num|numberof)?(repetitions?|repeats?|reps?|depths?|gates)|k|length|power"
@@ -40,7 +39,7 @@ def read_gates(source: Any, hints: Hints) -> dict[str, GateCounts]:
         return {_ONLY_KEY: GateCounts(by_depth)}
     hints = replace(hints, processes=True)
     with naming_source(source):
-        circuits = _with_depths(read_circuits(source, hints.columns))
+        circuits = _with_depths(hinted_circuits(source, hints))
         by_label = replace(hints, columns={"label": list({REPETITIONS, *hints.labels})})
         gates = defaultdict(list)
         for data_set in data_sets_of(circuits, by_label, by_delivery=False):

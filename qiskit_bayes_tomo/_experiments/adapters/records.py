@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.assembly.hints import Hints
 from qiskit_bayes_tomo._io.assembly.reading import DataSet, data_sets_of
-from qiskit_bayes_tomo._io.assembly.tables import Tallier
+from qiskit_bayes_tomo._io.assembly.tallier import Tallier
 from qiskit_bayes_tomo._io.circuits import Circuit, bit_positions
 from qiskit_bayes_tomo._io.formats.experiment_data import placed
 from qiskit_bayes_tomo._io.jobs.noting import noted_records

@@ -6,6 +6,7 @@ the circuits. Circuits that no tag separates are repeats, and are tested against
 
 from collections import defaultdict
 from collections.abc import Sequence
+from enum import IntEnum
 
 from qiskit_bayes_tomo._errors import Caution, warn_caller
 from qiskit_bayes_tomo._io.circuits import (
@@ -25,6 +26,17 @@ Key = tuple[tuple[str, str], ...]
 _Spread = dict[str | None, set[tuple[str, str]]]
 # These tell apart only how the circuits were submitted or saved.
 _DELIVERY = (PART, "job_id", BLOCK)
+
+
+class _Kind(IntEnum):
+    """The kinds of tag, with the most telling first."""
+
+    NAME = 0  # Of a file, a sheet or a key.
+    SWEEP = 1  # Such as `theta` or `run`.
+    STRUCTURE = 2  # The place in a batch or parallel experiment.
+    OTHER = 3
+    BOOKKEEPING = 4  # Such as an index or a time.
+    DELIVERY = 5
 
 
 def split(
@@ -85,7 +97,7 @@ def _incidental(
         for name, own in values.items()
     }
     found = set()
-    for name in (name for name in names if _precedence(name)[0] > 2 and fill[name] < 1):
+    for name in (n for n in names if _precedence(n)[0] > _Kind.STRUCTURE and fill[n] < 1):
         closer = [values[other] for other in names if fill[other] > fill[name]]
         if len(set(zip(settings, *closer, strict=True))) == len(settings):
             found.add(name)
@@ -111,18 +123,25 @@ def _is_structural(name: str) -> bool:
     return name in (EXPERIMENT, QUBITS) or name.rstrip("0123456789") == COMPONENT
 
 
-def _precedence(name: str) -> tuple[int, int]:
-    """A key is made of the most telling tags that suffice."""
+def _precedence(name: str) -> tuple[_Kind, int]:
+    """A key is made of the most telling tags that suffice, with outer names before inner ones."""
     if _is_name(name):
-        return 0, len(name)
+        return _Kind.NAME, len(name)
     if _is_structural(name):
-        return 2, 0
-    return (
-        5 if name in _DELIVERY else 1 if names_a_data_set(name) else 3 + is_bookkeeping(name)
-    ), 0
+        return _Kind.STRUCTURE, 0
+    if name in _DELIVERY:
+        return _Kind.DELIVERY, 0
+    if names_a_data_set(name):
+        return _Kind.SWEEP, 0
+    return _Kind.BOOKKEEPING if is_bookkeeping(name) else _Kind.OTHER, 0
 
 
 def _separates(name: str, spread: _Spread) -> bool:
+    """Whether the values of a tag stand for different data sets.
+
+    `runs` counts the pairs of a value and a setting. It exceeds the settings if some setting was
+    run under two values, and exceeds the values if some value spans several settings.
+    """
     settings, runs = set().union(*spread.values()), sum(map(len, spread.values()))
     if _is_structural(name) and (name != EXPERIMENT or runs > len(spread) or runs > len(settings)):
         return True

@@ -62,9 +62,13 @@ class Hints:
         """The tags that the user has said tell data sets apart."""
         return ColumnHint(self.columns).headings.get("label", [])
 
+    @property
+    def qubit0_first(self) -> bool:
+        """Whether a label starts with qubit 0."""
+        return self.label_order != "qiskit"
+
     def setting(self, basis: Any, place: str) -> Setting:
-        first = self.label_order != "qiskit"
-        return parse_setting(basis, place, axes=self.axes.upper(), qubit0_first=first)
+        return parse_setting(basis, place, axes=self.axes.upper(), qubit0_first=self.qubit0_first)
 
 
 def settled(circuits: Sequence[Circuit], hints: Hints) -> list[Circuit]:
@@ -77,11 +81,11 @@ def settled(circuits: Sequence[Circuit], hints: Hints) -> list[Circuit]:
     if hints.bases is not None:
         circuits, bases = _dealt(circuits, "bases", hints.bases)
     if measured or prepared:
-        circuits, label_first = with_split_keys(circuits), hints.label_order != "qiskit"
+        circuits = with_split_keys(circuits)
     if prepared:
-        circuits = in_preparation_basis(circuits, prepared, qubit0_first=label_first)
+        circuits = in_preparation_basis(circuits, prepared, qubit0_first=hints.qubit0_first)
     if measured:
-        circuits = in_measurement_basis(circuits, bases, measured, qubit0_first=label_first)
+        circuits = in_measurement_basis(circuits, bases, measured, qubit0_first=hints.qubit0_first)
         bases = [None] * len(circuits)
     circuits = [_with_setting(c, basis, hints) for c, basis in zip(circuits, bases, strict=True)]
     _check_hyphens(circuits)

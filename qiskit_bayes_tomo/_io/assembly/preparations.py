@@ -91,6 +91,7 @@ def _rank(circuits: list[Circuit], tags: tuple[str, ...], name: str, expected: b
     if not expected:
         return named and spanning and known and (ours or _are_slips(values, tagged))
     if ours or (known and (named or spanning)):
+        # A name such as `prep` counts for more than our own spelling, and either beats neither.
         return 2 + 2 * named + ours
     return named
 

@@ -38,7 +38,7 @@ def prepared_means(circuits: Sequence[Circuit], hints: Hints) -> list[Any]:
     if all(isinstance(circuit.preparation, Prepared) for circuit in circuits):
         return [circuit.preparation.states for circuit in circuits]
     basis = hints.preparation_basis if isinstance(hints.preparation_basis, str) else None
-    indices = prepared_states(circuits, basis=basis, qubit0_first=hints.label_order != "qiskit")
+    indices = prepared_states(circuits, basis=basis, qubit0_first=hints.qubit0_first)
     return [SIX_MEANS[row] for row in indices]
 
 

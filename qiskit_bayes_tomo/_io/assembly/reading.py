@@ -16,7 +16,7 @@ from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io.assembly.custom_bases import custom_setting
 from qiskit_bayes_tomo._io.assembly.data_sets import Key, all_tags, key_text, split
 from qiskit_bayes_tomo._io.assembly.hints import Hints, settled
-from qiskit_bayes_tomo._io.assembly.tables import Tallier
+from qiskit_bayes_tomo._io.assembly.tallier import Tallier
 from qiskit_bayes_tomo._io.circuits import PART, Circuit
 from qiskit_bayes_tomo._io.parsing.bases import recognising
 from qiskit_bayes_tomo._io.sources import read_circuits
@@ -85,10 +85,14 @@ class DataSet:
 
 def read_data_sets(source: Any, hints: Hints, *, by_delivery: bool) -> list[DataSet]:
     """At least one. For `by_delivery`, see `split`."""
+    return data_sets_of(hinted_circuits(source, hints), hints, by_delivery=by_delivery)
+
+
+def hinted_circuits(source: Any, hints: Hints) -> list[Circuit]:
+    """The source's circuits, found with the user's own names of columns and of axes."""
     basis = hints.elements("measurement")
     with recognising(cache(partial(custom_setting, basis)) if basis else None):
-        circuits = read_circuits(source, hints.columns)
-    return data_sets_of(circuits, hints, by_delivery=by_delivery)
+        return read_circuits(source, hints.columns)
 
 
 def data_sets_of(found: Sequence[Circuit], hints: Hints, *, by_delivery: bool) -> list[DataSet]:

@@ -15,9 +15,10 @@ import numpy as np
 from qiskit.primitives import BitArray
 
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, within
+from qiskit_bayes_tomo._io.circuits import Circuit, Reader, within
 from qiskit_bayes_tomo._io.jobs.samples import sampled_circuits
 from qiskit_bayes_tomo._io.jobs.twirling import twirling_options
+from qiskit_bayes_tomo._io.labelling import described
 from qiskit_bayes_tomo._io.parsing.encoded import decompressed
 from qiskit_bayes_tomo._memory import require_memory
 

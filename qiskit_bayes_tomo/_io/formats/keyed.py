@@ -6,15 +6,8 @@ from typing import Any
 import numpy as np
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.circuits import (
-    Circuit,
-    NoCountsError,
-    Reader,
-    described,
-    labelled,
-    named,
-    within,
-)
+from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, within
+from qiskit_bayes_tomo._io.labelling import described, labelled, named
 from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting, parse_setting
 from qiskit_bayes_tomo._io.parsing.notation import is_outcome

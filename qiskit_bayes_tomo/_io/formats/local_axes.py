@@ -10,7 +10,8 @@ from qiskit_bayes_tomo._data.effects import effects_of_axes, effects_of_unitarie
 from qiskit_bayes_tomo._data.local_counts import shot_tally
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._io.assembly.custom_bases import setting_of
-from qiskit_bayes_tomo._io.circuits import Circuit, Reader, labelled, within
+from qiskit_bayes_tomo._io.circuits import Circuit, Reader, within
+from qiskit_bayes_tomo._io.labelling import labelled
 
 _SETTINGS = {"unitaries": effects_of_unitaries, "axes": effects_of_axes}
 

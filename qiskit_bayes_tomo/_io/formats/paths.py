@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, named
+from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader
+from qiskit_bayes_tomo._io.labelling import named
 from qiskit_bayes_tomo._io.parsing.bases import find_setting
 from qiskit_bayes_tomo._io.parsing.encoded import one_file
 from qiskit_bayes_tomo._io.parsing.notation import is_outcome

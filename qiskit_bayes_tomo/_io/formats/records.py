@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
-from qiskit_bayes_tomo._io.circuits import Circuit, Reader, described, labelled, preparation_in
+from qiskit_bayes_tomo._io.circuits import Circuit, Reader
+from qiskit_bayes_tomo._io.labelling import described, labelled, preparation_in
 from qiskit_bayes_tomo._io.parsing.shapes import COUNT_KEYS, has_settings, is_one_circuit
 
 

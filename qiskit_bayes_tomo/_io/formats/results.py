@@ -11,16 +11,10 @@ from qiskit.result import Result
 
 from qiskit_bayes_tomo._data.labels import check_count
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.circuits import (
-    Circuit,
-    Reader,
-    described,
-    labelled,
-    register_ranges,
-    within,
-)
+from qiskit_bayes_tomo._io.circuits import Circuit, Reader, register_ranges, within
 from qiskit_bayes_tomo._io.jobs.samples import sampled_circuits, warn_of_lost_shots
 from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_options
+from qiskit_bayes_tomo._io.labelling import described, labelled
 from qiskit_bayes_tomo._io.parsing.encoded import decompressed, npy_array, untagged
 
 # The keys of an entry that do not label its circuit.

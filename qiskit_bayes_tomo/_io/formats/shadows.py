@@ -9,7 +9,8 @@ from qiskit_bayes_tomo._data.labels import AXES, decode_labels
 from qiskit_bayes_tomo._data.per_shot import shot_axes, shot_bits
 from qiskit_bayes_tomo._data.tally import distinct_rows
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._io.circuits import Circuit, Reader, labelled, within
+from qiskit_bayes_tomo._io.circuits import Circuit, Reader, within
+from qiskit_bayes_tomo._io.labelling import labelled
 from qiskit_bayes_tomo._io.parsing.bases import Setting
 
 _BASES_KEYS = ("bases", "recipes")

@@ -11,7 +11,8 @@ from typing import Any
 
 from qiskit_bayes_tomo._errors import Caution, DataError, warn_caller
 from qiskit_bayes_tomo._io import limits
-from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader, named
+from qiskit_bayes_tomo._io.circuits import Circuit, NoCountsError, Reader
+from qiskit_bayes_tomo._io.labelling import named
 from qiskit_bayes_tomo._io.limits import check_limit
 from qiskit_bayes_tomo._io.parsing.encoded import zip_members
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint

@@ -7,10 +7,10 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qiskit_bayes_tomo._io.circuits import components
 from qiskit_bayes_tomo._io.jobs.run_notes import NOTE, note_on, qubit_of_each_bit
 from qiskit_bayes_tomo._io.jobs.sent import sent_to
 from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions
+from qiskit_bayes_tomo._io.labelling import components
 
 # The metadata that make a circuit one of a tomography or of a calibration, and tell it from others.
 _LABELS = ("m_idx", "p_idx", "state_label")

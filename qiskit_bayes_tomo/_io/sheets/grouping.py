@@ -11,6 +11,10 @@ from qiskit_bayes_tomo._io.sheets.columns import Column, combined, distinct
 _MOST_CHANGES = 0.8
 # Settings share their outcomes if more than this share of all pairs of the two has a row.
 _DENSE = 0.6
+# A value of a label stands for a run, and on average has at least this many settings.
+SETTINGS_PER_LABEL = 1.5
+# Rows are a circuit's shots if it has this many on average; fewer will do if no outcome recurs.
+_FEWEST_SHOTS, _FEWEST_DISTINCT_SHOTS = 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -63,14 +67,15 @@ class Cells:
         if values == 1 or (pairs := distinct(self.bases.codes, blocks.codes)) == settings:
             return True
         if distinct(self.codes, blocks.codes) > distinct(self.codes):
-            return self.photons or pairs >= min(settings, 1.5) * values
+            return self.photons or pairs >= min(settings, SETTINGS_PER_LABEL) * values
         return not self.photons and pairs == settings * values and all(blocks.values)
 
     def are_nearly_alone(self, labels: list[Column]) -> bool:
         """Whether too few rows agree in their basis and labels to be a circuit's shots."""
         keys, rows = self._keys(labels), len(self.codes)
         # Two rows whose outcomes always differ are rather the two counts of one qubit.
-        fewest = 1.5 if distinct(keys, self.outcomes.codes) == rows else 3
+        all_differ = distinct(keys, self.outcomes.codes) == rows
+        fewest = _FEWEST_DISTINCT_SHOTS if all_differ else _FEWEST_SHOTS
         return rows < fewest * distinct(keys)
 
     def are_told_apart_by(self, labels: list[Column]) -> bool:

@@ -9,6 +9,8 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._options import check_choice
 
 ROLES = ("basis", "outcome", "preparation", "count", "exposure", "label", "ignore")
+# Any columns may have these. The others list one column for each qubit or outcome, in order.
+UNORDERED_ROLES = ("label", "ignore")
 _POSITION = re.compile(r"#([1-9][0-9]{0,5})")
 
 
@@ -25,7 +27,7 @@ class ColumnHint:
         self.headings: dict[str, list[str]] = {}
         for role, own in (given or {}).items():
             check_choice("a role in columns", role, ROLES)
-            if isinstance(own, set) and role not in ("label", "ignore"):
+            if isinstance(own, set) and role not in UNORDERED_ROLES:
                 raise DataError(f"the columns of the {role} need an order; give them as a list")
             single = isinstance(own, str) or not hasattr(own, "__iter__")
             self.headings[role] = [str(name).strip() for name in ([own] if single else own)]
@@ -40,7 +42,7 @@ class ColumnHint:
         for role, headings in self.headings.items():
             own = [_position(name, header) for name in headings]
             # Part of a list of qubits is of no use, but any of the columns to ignore is.
-            if None not in own or role in ("label", "ignore"):
+            if None not in own or role in UNORDERED_ROLES:
                 found[role] = [k for k in own if k is not None]
         return {role: own for role, own in found.items() if own}
 
@@ -67,7 +69,7 @@ class ColumnHint:
             for role, own in self.headings.items()
         }
         for role, own in (item for item in more.items() if item[1]):
-            kept = merged.get(role, []) if role in ("label", "ignore") else []
+            kept = merged.get(role, []) if role in UNORDERED_ROLES else []
             merged[role] = kept + [column_name(header, k) for k in own]
         shown = {role: own if len(own) > 1 else own[0] for role, own in merged.items() if own}
         return f"columns={json.dumps(shown, ensure_ascii=False)}"

@@ -10,10 +10,16 @@ from qiskit_bayes_tomo._io.limits import MAX_VALUES, check_limit
 from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting
 from qiskit_bayes_tomo._io.parsing.polarisation import projector
 from qiskit_bayes_tomo._io.sheets import long, transposed, wide
-from qiskit_bayes_tomo._io.sheets.decision import Roles
+from qiskit_bayes_tomo._io.sheets.headings import assign
 from qiskit_bayes_tomo._io.sheets.hint import ColumnHint
-from qiskit_bayes_tomo._io.sheets.roles import assign
-from qiskit_bayes_tomo._io.sheets.sheet import Sheet, is_comment, is_total, title_text
+from qiskit_bayes_tomo._io.sheets.roles import Roles
+from qiskit_bayes_tomo._io.sheets.sheet import (
+    LONGEST_TITLE,
+    Sheet,
+    is_comment,
+    is_total,
+    title_text,
+)
 from qiskit_bayes_tomo._io.sheets.suggestions import from_cells
 
 EXPECTED = (
@@ -56,7 +62,7 @@ def sheet_circuits(
     # The table as it would be with each row for the header, down to the first row of counts.
     sheets, headless = [], None
     for number, k in enumerate(filled[:header_within]):
-        title = " ".join(filter(None, map(title_text, top[:k])))[:200]
+        title = " ".join(filter(None, map(title_text, top[:k])))[:LONGEST_TITLE]
         below = [top[row] for row in filled[number + 1 :][:_SAMPLE_ROWS]]
         body, start = itertools.chain(top[k + 1 :], rows), first_number + k + 1
         sheet = Sheet(top[k], _sample(top[k], below), body, start, noun, title, typed, hint)

@@ -12,10 +12,11 @@ from qiskit_bayes_tomo._io.parsing.notation import is_outcome
 from qiskit_bayes_tomo._io.parsing.polarisation import axes_of, projector
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.columns import MISSING, Column, column_of, distinct, read_columns
-from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.exposure import at_equal_exposure
 from qiskit_bayes_tomo._io.sheets.grouping import Cells
-from qiskit_bayes_tomo._io.sheets.roles import check_rest, circuit_labels
+from qiskit_bayes_tomo._io.sheets.labels import circuit_labels
+from qiskit_bayes_tomo._io.sheets.leftovers import check_rest
+from qiskit_bayes_tomo._io.sheets.roles import Roles
 from qiskit_bayes_tomo._io.sheets.rows import (
     bases_of,
     label_columns,

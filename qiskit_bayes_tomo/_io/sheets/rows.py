@@ -11,8 +11,8 @@ from qiskit_bayes_tomo._io.circuits import Circuit
 from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.sheets.cells import leading_number
 from qiskit_bayes_tomo._io.sheets.columns import Column, distinct, joined
-from qiskit_bayes_tomo._io.sheets.decision import Roles
-from qiskit_bayes_tomo._io.sheets.sheet import SHOTS, stated_shots
+from qiskit_bayes_tomo._io.sheets.roles import Roles
+from qiskit_bayes_tomo._io.sheets.sheet import LEAST_SHOTS, SHOTS, stated_shots
 
 # Stands for the empty cell of one qubit, so that the others cannot pass for a shorter label.
 _GAP = "?"
@@ -76,7 +76,7 @@ def with_shots(
         if any(k in columns for columns in roles.suggested.values()):
             continue
         totals = [SHOTS.read(circuit.place, cell) for cell in cells if cell]
-        if found >= 1.5 and (wrong := [total for total in totals if total != found]):
+        if found >= LEAST_SHOTS and (wrong := [total for total in totals if total != found]):
             roles.doubt(
                 f"{circuit.place} adds up to {found:.15g}, but {roles.names([k])} states "
                 f"{wrong[0]:.15g} shots. Rows may have been lost; ignore that column only if it "

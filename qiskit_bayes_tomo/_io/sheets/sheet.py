@@ -20,6 +20,11 @@ _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]$|N/A$)|```)")
 _MOST_OPTIONAL_COLUMNS = 256
 # Shots are whole numbers even beside probabilities, so the other cells have no say.
 SHOTS = NumberReader([])
+# A total below this is a sum of probabilities, and no number of shots.
+LEAST_SHOTS = 1.5
+# The relative rounding error of a total that is no whole number.
+_TOTAL_TOLERANCE = 1e-6
+LONGEST_TITLE = 200
 
 
 @dataclass(frozen=True)
@@ -116,7 +121,7 @@ class Blocks:
             return False
         if self._filled:
             self._number, self._title, self._filled = self._number + 1, "", False
-        self._title = f"{self._title} {text}".strip()[:200]
+        self._title = f"{self._title} {text}".strip()[:LONGEST_TITLE]
         return True
 
     def tags(self) -> dict[str, str]:
@@ -156,9 +161,8 @@ def cell_text(value: Any) -> str:
 
 def check_total(place: str, stated: float, *found: float) -> None:
     """A total may cover any one of several spans."""
-    if all(
-        abs(sum_ - stated) > (0 if sum_ % 1 == stated % 1 == 0 else 1e-6 * stated) for sum_ in found
-    ):
+    slack = _TOTAL_TOLERANCE * stated
+    if all(abs(own - stated) > (0 if own % 1 == stated % 1 == 0 else slack) for own in found):
         raise DataError(
             f"{place} gives a total of {stated:.15g}, but the counts add up to {found[0]:.15g}"
         )
@@ -168,9 +172,9 @@ def stated_shots(place: str, cells: Sequence[str], found: float) -> tuple[int | 
     """The totals beside a circuit. One of probabilities is checked here, and is no shots."""
     totals = [SHOTS.read(place, cell) for cell in cells if cell]
     for total in totals:
-        if total < 1.5 and abs(total - found) > SUM_TOLERANCE:
+        if total < LEAST_SHOTS and abs(total - found) > SUM_TOLERANCE:
             check_total(place, total, found)
-    return tuple(total for total in totals if total >= 1.5)
+    return tuple(total for total in totals if total >= LEAST_SHOTS)
 
 
 def not_an_outcome(place: str, cell: str) -> DataError:

@@ -9,7 +9,7 @@ from qiskit_bayes_tomo._io.parsing.bases import find_setting, is_setting
 from qiskit_bayes_tomo._io.parsing.notation import is_outcome, outcome_values
 from qiskit_bayes_tomo._io.parsing.polarisation import projector
 from qiskit_bayes_tomo._io.sheets.columns import Column, column_of
-from qiskit_bayes_tomo._io.sheets.decision import Roles
+from qiskit_bayes_tomo._io.sheets.roles import Roles
 from qiskit_bayes_tomo._io.sheets.sheet import Sheet, is_total
 
 

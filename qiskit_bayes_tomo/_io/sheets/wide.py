@@ -11,9 +11,9 @@ from qiskit_bayes_tomo._io.parsing import names
 from qiskit_bayes_tomo._io.parsing.bases import parse_setting
 from qiskit_bayes_tomo._io.sheets.cells import NumberReader
 from qiskit_bayes_tomo._io.sheets.columns import column_of
-from qiskit_bayes_tomo._io.sheets.decision import Roles
 from qiskit_bayes_tomo._io.sheets.exposure import at_equal_exposure
-from qiskit_bayes_tomo._io.sheets.roles import check_beside_outcomes
+from qiskit_bayes_tomo._io.sheets.leftovers import check_beside_outcomes
+from qiskit_bayes_tomo._io.sheets.roles import Roles
 from qiskit_bayes_tomo._io.sheets.rows import bases_of, label_columns, tagged, with_shots
 from qiskit_bayes_tomo._io.sheets.sheet import check_total, is_total, stated_shots
 

@@ -95,6 +95,7 @@ class Tallier:
         return tuple(circuit.device_qubits[bit] for bit in bits)
 
     def _vocabulary_rows(self, circuit: Circuit, family: Hashable) -> np.ndarray:
+        """Where each of a circuit's outcomes is in its family's vocabulary."""
         key, known = (id(circuit.counts), family), self._vocabularies[family].rows
         if (rows := self._shared_rows.get(key)) is None:
             rows = np.fromiter(map(known.__getitem__, circuit.counts), np.intp, len(circuit.counts))
