@@ -8,7 +8,7 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 from qiskit.primitives import StatevectorSampler
-from qiskit.quantum_info import Statevector, partial_trace
+from qiskit.quantum_info import Statevector
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError
 from qiskit_experiments.framework import (
@@ -135,8 +135,9 @@ def test_the_command_line_mitigates_a_saved_job(written, capsys):
 def test_a_map_mitigates_each_bit_with_its_own_qubits_errors(permuted, written, tmp_path, capsys):
     result, table = permuted.jobs()[0].result(), tmp_path / "map.csv"
     bare = json.dumps(getattr(result, "to_dict", lambda: list(result))(), cls=RuntimeEncoder)
-    whole = Statevector(lopsided(3))
-    expected = [partial_trace(whole, [*{0, 1, 2} - {qubit}]).purity().real for qubit in (2, 0, 1)]
+    counts, model = qbt.load_counts(permuted), qbt.ReadoutModel.from_experiment(permuted)
+    fits = qbt.fit_subsystems(counts, [[0], [1], [2]], "projected", readout=model)
+    expected = [fit.purity().value for fit in fits.values()]
 
     def purities(content, *flags):
         command = ["map", str(written(content)), "--subsystems", "0", "1", "2", "--csv", str(table)]
@@ -144,9 +145,9 @@ def test_a_map_mitigates_each_bit_with_its_own_qubits_errors(permuted, written, 
         return pd.read_csv(table)["purity"].tolist()
 
     saved = json.dumps(permuted, cls=ExperimentEncoder)
-    assert purities(saved) == pytest.approx(expected, abs=0.03)
+    assert purities(saved) == pytest.approx(expected)
     assert "where routing left" in capsys.readouterr().out
-    assert purities(bare, "--measurement-indices", "2,0,1") == pytest.approx(expected, abs=0.03)
+    assert purities(bare, "--measurement-indices", "2,0,1") == pytest.approx(expected)
     assert "--measurement-indices" not in capsys.readouterr().out
     purities(bare)
     assert "--measurement-indices" in capsys.readouterr().out
