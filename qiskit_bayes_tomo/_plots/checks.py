@@ -16,10 +16,10 @@ from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, shown
 from qiskit_bayes_tomo._plots.gate import plot_residuals_by_depth
-from qiskit_bayes_tomo._results.base import measurement_in, record_of
+from qiskit_bayes_tomo._results.base import checked_fidelity, measurement_in, record_of
 from qiskit_bayes_tomo._results.gate import GateResult
-from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
-from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
+from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.result import TomographyResult
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from qiskit_bayes_tomo._targets.operands import as_observable, pauli_terms
@@ -63,10 +63,8 @@ def plot_posterior(
     require_result(result, "plot_posterior")
     posterior, draws = record_of(result).fit.draws, None
     if target is not None:
-        if isinstance(result, ProcessResult):
-            name, (ket, estimate, _) = "process fidelity", checked_process_fidelity(result, target)
-        else:
-            name, (ket, estimate, _) = "fidelity", checked_fidelity(result, target)
+        name = "process fidelity" if isinstance(result, ProcessResult) else "fidelity"
+        ket, estimate, _ = checked_fidelity(result, target)
         if posterior is not None and ket.ndim == 1:
             draws = posterior.overlaps(ket)
     elif observable is not None:

@@ -12,7 +12,8 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.linear.transfer_matrix import as_ptm
 from qiskit_bayes_tomo._plots.arguments import require_result
 from qiskit_bayes_tomo._plots.canvas import SIGNED, new_figure, shown
-from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
+from qiskit_bayes_tomo._results.base import checked_fidelity
+from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._states.pauli import to_coefficients
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 
@@ -56,7 +57,7 @@ def plot_ptm(result: ProcessResult, target: Any = None, *, figure: Figure | None
         band = ndtri(1 - (1 - _LEVEL) / (2 * max(int(np.sum(stderr > 0)), 1))) * stderr
         difference = np.ma.masked_where(~(np.abs(ptm - wanted) > band) | (band == 0), ptm - wanted)
         limit = max(np.abs(ptm - wanted).max(), np.finfo(float).eps)
-        fidelity = shown(checked_process_fidelity(result, target)[1])
+        fidelity = shown(checked_fidelity(result, target)[1])
         title = f"Difference from the target\nprocess fidelity {fidelity}"
         _heat_map(axes[1], difference, limit, title, result.num_qubits)
         key = f"within the error ({_LEVEL:.0%}, all elements at once)"

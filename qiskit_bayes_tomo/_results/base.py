@@ -5,7 +5,8 @@ import copy
 import io
 import os
 from collections.abc import Iterator
-from typing import Any, Generic, Self, TypeVar
+from dataclasses import replace
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from qiskit_bayes_tomo._checks.diagnostics import Diagnostics, variance_inflatio
 from qiskit_bayes_tomo._data.expectations import Data
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._data.readout import ReadoutModel
-from qiskit_bayes_tomo._errors import DataError, warn
+from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import (
     Estimate,
@@ -23,7 +24,7 @@ from qiskit_bayes_tomo._intervals.tilted import estimator_of
 from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._memory import require_memory
-from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._options import check_integer, check_up_to
 from qiskit_bayes_tomo._results.display import (
     Rows,
     as_html,
@@ -31,6 +32,7 @@ from qiskit_bayes_tomo._results.display import (
 )
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._results.storage import read_record, save_record, write_record
+from qiskit_bayes_tomo._targets.phases import rotated
 
 _Data = TypeVar("_Data", bound=Data | ProcessCounts)
 # An imaginary part below this share of the real part is rounding error.
@@ -39,6 +41,8 @@ _IMAGINARY_ROUNDING = 1e-9
 
 class Result(Generic[_Data]):
     """A fit's record: how it was made, its checks, and how it is saved."""
+
+    _fidelity_name: ClassVar[str]
 
     def __init__(self, record: FitRecord[_Data]) -> None:
         self._record = record
@@ -168,6 +172,26 @@ class Result(Generic[_Data]):
     def _rows(self) -> Rows:
         raise NotImplementedError
 
+    # The steps of `checked_fidelity`.
+
+    def _as_target(self, given: Any) -> np.ndarray:
+        raise NotImplementedError
+
+    def _best_phases(self, target: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _fidelity(self, ket: np.ndarray) -> Estimate:
+        raise NotImplementedError
+
+    def _fidelity_up_to_phases(self, ket: np.ndarray, phases: np.ndarray) -> Estimate:
+        raise NotImplementedError
+
+    def _fidelity_to_mixed(self, state: np.ndarray) -> Estimate:
+        raise NotImplementedError
+
+    def _doubt_of(self, target: np.ndarray, given: Any) -> Caution | None:
+        raise NotImplementedError
+
     def _drawn_matrices(self, count: int | None) -> Iterator[np.ndarray]:
         if self._posterior is None:
             raise DataError(f"{self.fitter} has no posterior to draw from; use bm_langevin")
@@ -182,6 +206,31 @@ class Result(Generic[_Data]):
 
 
 # Other layers read a result's parts through these, so that the class has no more public names.
+
+
+def checked_fidelity(
+    result: Result[Any], given: Any, *, up_to: str | None = None, source: Any = None
+) -> tuple[np.ndarray, Estimate, Caution | None]:
+    """The target as a ket or a density matrix, the fidelity to it, and any warning about the two.
+
+    For a process these are Choi states. `source` is the circuit that `given` was worked out from,
+    if it was. With `up_to`, the target is returned at its best phases.
+    """
+    any_phases = check_up_to(up_to)
+    asked = result._as_target(given)
+    phases = result._best_phases(asked) if any_phases else None
+    target = asked if phases is None else rotated(asked, phases)
+    if target.ndim == 2:
+        estimate = result._fidelity_to_mixed(target)
+    elif phases is None:
+        estimate = result._fidelity(target)
+    else:
+        estimate = result._fidelity_up_to_phases(asked, phases)
+    if phases is not None:
+        estimate = replace(estimate, phases=tuple(phases.tolist()))
+    source = given if source is None else source
+    caution = clipping_warning(result._fidelity_name, estimate, result.readout)
+    return target, estimate, caution or result._doubt_of(target, source)
 
 
 def rows_of(result: Result[Any]) -> Rows:

@@ -25,10 +25,10 @@ from qiskit_bayes_tomo._intervals.estimate import (
 from qiskit_bayes_tomo._intervals.linear import transfer_matrix
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
-from qiskit_bayes_tomo._results.process import ProcessResult
+from qiskit_bayes_tomo._results.process import ProcessResult, fidelity_observable
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states import functionals
-from qiskit_bayes_tomo._targets.phases import fidelity_up_to_phases
+from qiskit_bayes_tomo._targets.phases import fidelity_up_to_phases, rotated
 
 # No fidelity exceeds one less the incoherent part, which is taken this many errors low.
 _CEILING_ERRORS = 3.0
@@ -87,11 +87,11 @@ class GateResult(ProcessResult):
         return from_linear(self._normal.estimate(functional), PROBABILITY)
 
     def _fidelity(self, ket: np.ndarray, least: float = 0.0) -> Estimate:
-        observable = (1 - least) * np.outer(ket, ket.conj()) + least * np.eye(len(ket))
-        return self._below_ceiling(functionals.linear(observable), least)
+        return self._below_ceiling(functionals.linear(fidelity_observable(ket, least)), least)
 
-    def _fidelity_up_to_phases(self, ket: np.ndarray) -> Estimate:
-        return self._below_ceiling(fidelity_up_to_phases(ket, self.num_qubits), 0.0)
+    def _fidelity_up_to_phases(self, ket: np.ndarray, phases: np.ndarray) -> Estimate:
+        functional = fidelity_up_to_phases(rotated(ket, phases), self.num_qubits)
+        return self._below_ceiling(functional, 0.0)
 
     def _below_ceiling(self, fidelity: functionals.Functional, least: float) -> Estimate:
         """The gauge can hide a coherent error, but it cannot undo the incoherent one."""
@@ -102,7 +102,7 @@ class GateResult(ProcessResult):
             estimate, _bounds=(least, max(1 - (1 - least) * surely_lost, estimate.value))
         )
 
-    def _fidelity_to_channel(self, state: np.ndarray) -> Estimate:
+    def _fidelity_to_mixed(self, state: np.ndarray) -> Estimate:
         fidelity = functionals.fidelity_to(state)
         return self._summarized(lambda own: float(fidelity(own[None])[0][0]), PROBABILITY)
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,8 +24,7 @@ from qiskit_bayes_tomo._intervals.estimate import (
 )
 from qiskit_bayes_tomo._intervals.linear import transfer_matrix
 from qiskit_bayes_tomo._intervals.quantities import Quantities
-from qiskit_bayes_tomo._options import check_up_to
-from qiskit_bayes_tomo._results.base import Result, as_real
+from qiskit_bayes_tomo._results.base import Result, as_real, checked_fidelity
 from qiskit_bayes_tomo._results.display import Rows, summary_rows
 from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._states import functionals
@@ -54,6 +52,8 @@ class ProcessResult(Result[ProcessCounts]):
     >>> f"{fit_process(dephased, 'projected').process_fidelity('I'):.2f}"
     '0.50 +/- 0.01'
     """
+
+    _fidelity_name = "process fidelity"
 
     def __init__(self, record: FitRecord[ProcessCounts]) -> None:
         super().__init__(record)
@@ -99,7 +99,7 @@ class ProcessResult(Result[ProcessCounts]):
         >>> round(fit_process(dephased, "mle").process_fidelity("S").value, 2)
         0.5
         """
-        _, estimate, caution = checked_process_fidelity(self, target, up_to=up_to)
+        _, estimate, caution = checked_fidelity(self, target, up_to=up_to)
         if caution:
             warn(caution, stacklevel=2)
         return estimate
@@ -124,7 +124,8 @@ class ProcessResult(Result[ProcessCounts]):
         if ket.ndim == 2:
             raise DataError("the average gate fidelity is to a unitary; use process_fidelity")
         estimate = self._fidelity(ket, least=1 / (dim + 1))
-        if caution := self._target_warning("average gate fidelity", estimate, ket, target):
+        clipped = clipping_warning("average gate fidelity", estimate, self.readout)
+        if caution := clipped or self._doubt_of(ket, target):
             warn(caution, stacklevel=2)
         return estimate
 
@@ -275,19 +276,25 @@ class ProcessResult(Result[ProcessCounts]):
         matrix = self._record.fit.matrix
         return nearest_channel(matrix) if self.fitter == "linear_inversion" else matrix
 
+    def _as_target(self, given: Any) -> np.ndarray:
+        return as_choi_state(given, self.num_qubits)
+
+    def _best_phases(self, target: np.ndarray) -> np.ndarray:
+        return best_phases(self._record.fit, target, self.num_qubits)
+
     def _fidelity(self, ket: np.ndarray, least: float = 0.0) -> Estimate:
         """least + (1 - least) F, for the process fidelity F to a unitary."""
-        observable = (1 - least) * np.outer(ket, ket.conj()) + least * np.eye(len(ket))
-        return self._linear(observable, (least, 1.0))
+        return self._linear(fidelity_observable(ket, least), (least, 1.0))
 
-    def _fidelity_up_to_phases(self, ket: np.ndarray) -> Estimate:
-        """`ket` is at its best phases. Choosing them raises the fidelity, which draws correct."""
+    def _fidelity_up_to_phases(self, ket: np.ndarray, phases: np.ndarray) -> Estimate:
+        """Fitting the phases biases the fidelity upwards. Taking that out needs posterior draws."""
+        ket = rotated(ket, phases)
         if self._posterior is None:
             return self._fidelity(ket)
         functional = fidelity_up_to_phases(ket, self.num_qubits)
         return self._nonlinear(functional, peak=np.outer(ket, ket.conj()))
 
-    def _fidelity_to_channel(self, state: np.ndarray) -> Estimate:
+    def _fidelity_to_mixed(self, state: np.ndarray) -> Estimate:
         return self._nonlinear(functionals.fidelity_to(state), peak=state)
 
     def _budget(self, ket: np.ndarray) -> dict[str, Estimate]:
@@ -345,11 +352,6 @@ class ProcessResult(Result[ProcessCounts]):
             return without_error_bar(functional(self._physical[None])[0][0], PROBABILITY)
         return self._quantities.nonlinear(functional, PROBABILITY, peak=peak)
 
-    def _target_warning(
-        self, name: str, estimate: Estimate, target: np.ndarray, given: Any
-    ) -> Caution | None:
-        return clipping_warning(name, estimate, self.readout) or self._doubt_of(target, given)
-
     def _doubt_of(self, target: np.ndarray, given: Any) -> Caution | None:
         fit, shots = self._record.fit, self.data.shots.sum()
         return target_warning(fit, target, given, shots=shots, choi=True, linear=self._linear_state)
@@ -364,30 +366,11 @@ class ProcessResult(Result[ProcessCounts]):
         return to_matrix(self._measurement.means)
 
 
+def fidelity_observable(ket: np.ndarray, least: float) -> np.ndarray:
+    """Its mean in a Choi state is least + (1 - least) F, where F is the fidelity to `ket`."""
+    return np.asarray((1 - least) * np.outer(ket, ket.conj()) + least * np.eye(len(ket)))
+
+
 def budget_of(result: ProcessResult, ket: np.ndarray) -> dict[str, Estimate]:
     """`error_budget` for a target's Choi state, without its warning."""
     return result._budget(ket)
-
-
-def checked_process_fidelity(
-    result: ProcessResult, given: Any, *, up_to: str | None = None, source: Any = None
-) -> tuple[np.ndarray, Estimate, Caution | None]:
-    """The target's Choi state, the fidelity to it, and any warning about the two.
-
-    `source` is the circuit that `given` was worked out from, if it was.
-    """
-    check_up_to(up_to)
-    target, phases = as_choi_state(given, result.num_qubits), None
-    if up_to is not None:
-        phases = best_phases(result._record.fit, target, result.num_qubits)
-        target = rotated(target, phases)
-    if target.ndim == 2:
-        estimate = result._fidelity_to_channel(target)
-    elif phases is None:
-        estimate = result._fidelity(target)
-    else:
-        estimate = result._fidelity_up_to_phases(target)
-    if phases is not None:
-        estimate = replace(estimate, phases=tuple(phases.tolist()))
-    source = given if source is None else source
-    return target, estimate, result._target_warning("process fidelity", estimate, target, source)

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -22,8 +21,8 @@ from qiskit_bayes_tomo._intervals.estimate import (
 )
 from qiskit_bayes_tomo._intervals.factored import FactoredQuantities
 from qiskit_bayes_tomo._intervals.states import StateQuantities
-from qiskit_bayes_tomo._options import check_integer, check_up_to
-from qiskit_bayes_tomo._results.base import Result, as_real
+from qiskit_bayes_tomo._options import check_integer
+from qiskit_bayes_tomo._results.base import Result, as_real, checked_fidelity
 from qiskit_bayes_tomo._results.display import (
     SHOWN_EIGENVALUES,
     Rows,
@@ -33,7 +32,7 @@ from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._results.reduced import reduced_record
 from qiskit_bayes_tomo._states import functionals
 from qiskit_bayes_tomo._targets.operands import as_observable, as_state
-from qiskit_bayes_tomo._targets.phases import best_phases, rotated
+from qiskit_bayes_tomo._targets.phases import best_phases
 from qiskit_bayes_tomo._targets.target_warning import target_warning
 
 
@@ -47,6 +46,8 @@ class TomographyResult(Result[Data]):
     >>> f"{fit(counts, 'projected').expectation('Z'):.2f}"
     '0.80 +/- 0.06'
     """
+
+    _fidelity_name = "fidelity"
 
     def __init__(self, record: FitRecord) -> None:
         super().__init__(record)
@@ -272,6 +273,24 @@ class TomographyResult(Result[Data]):
         caution = clipping_warning("purity", self._purity, self.readout)
         return [*rows, ("warning", caution)] if caution else rows
 
+    def _as_target(self, given: Any) -> np.ndarray:
+        return as_state(given, self.num_qubits)
+
+    def _best_phases(self, target: np.ndarray) -> np.ndarray:
+        return best_phases(self._record.fit, target)
+
+    def _fidelity(self, ket: np.ndarray) -> Estimate:
+        return self._quantities.fidelity(ket)
+
+    def _fidelity_up_to_phases(self, ket: np.ndarray, phases: np.ndarray) -> Estimate:
+        return self._quantities.fidelity_up_to_phases(ket, phases)
+
+    def _fidelity_to_mixed(self, state: np.ndarray) -> Estimate:
+        return self._quantities.nonlinear(functionals.fidelity_to(state), PROBABILITY, peak=state)
+
+    def _doubt_of(self, target: np.ndarray, given: Any) -> Caution | None:
+        return target_warning(self._record.fit, target, given, shots=self.data.shots.sum())
+
     @cached_property
     def _element_stderr(self) -> np.ndarray:
         assert self._posterior is not None
@@ -301,28 +320,3 @@ def negativity_of(result: TomographyResult, qubits: Iterable[int]) -> Estimate:
         raise DataError(f"qubits {side} are the whole register; a cut leaves some on each side")
     functional, bounds = functionals.signed_negativity(side), (0.0, (2**smaller - 1) / 2)
     return result._quantities.nonlinear(functional, bounds)
-
-
-def checked_fidelity(
-    result: TomographyResult, given: Any, *, up_to: str | None = None, source: Any = None
-) -> tuple[np.ndarray, Estimate, Caution | None]:
-    """The target as an array, the fidelity to it, and any warning about the two.
-
-    `source` is the circuit that `given` was worked out from, if it was.
-    """
-    check_up_to(up_to)
-    asked = as_state(given, result.num_qubits)
-    fit, quantities = result._record.fit, result._quantities
-    phases = None if up_to is None else best_phases(fit, asked)
-    target = asked if phases is None else rotated(asked, phases)
-    if target.ndim == 2:
-        estimate = quantities.nonlinear(functionals.fidelity_to(target), PROBABILITY, peak=target)
-    elif phases is None:
-        estimate = quantities.fidelity(target)
-    else:
-        estimate = quantities.fidelity_up_to_phases(asked, phases)
-    if phases is not None:
-        estimate = replace(estimate, phases=tuple(phases.tolist()))
-    caution = clipping_warning("fidelity", estimate, result.readout)
-    shots, source = result.data.shots.sum(), given if source is None else source
-    return target, estimate, caution or target_warning(fit, target, source, shots=shots)

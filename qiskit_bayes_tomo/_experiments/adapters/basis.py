@@ -17,15 +17,18 @@ from qiskit_bayes_tomo._io.parsing.elements import qiskit_elements
 from qiskit_bayes_tomo._states.pauli import to_matrix
 
 _PAULIS = np.eye(4)[1:]
-EXACT_READOUT = Caution(
+# Axes or errors that differ by less are the same.
+_TOLERANCE = 1e-9
+ONLY_QISKITS = "Qiskit's fitters, such as 'linear_inversion' and 'cvxpy_gaussian_lstsq', do"
+_EXACT_READOUT = Caution(
     "The readout errors are taken as exact, so the error bars leave out their own uncertainty. "
     "Set the calibration_shots option to carry it through.",
     "calibration",
 )
 
 
-class Measurements(NamedTuple):
-    """What a basis measures on some qubits.
+class SplitBasis(NamedTuple):
+    """What a basis measures on some qubits, and with which readout errors.
 
     Attributes:
         effects: Of shape (qubits, elements, 4); None if the elements are Z, X and Y.
@@ -58,16 +61,16 @@ def is_custom(basis: Any, qubits: Sequence[int]) -> bool:
 
 
 def is_supported(basis: Any, qubits: Sequence[int]) -> bool:
-    """A mitigator that lacks a qubit is a mistake, which `measurements_of` names."""
+    """Whether our fitters take it. A mitigator counts, so that `split_basis` names its faults."""
     return (
         getattr(basis, "_mitigator", None) is not None or basis_effects(basis, qubits) is not None
     )
 
 
-def measurements_of(
+def split_basis(
     basis: Any, qubits: Sequence[int], calibration_shots: ArrayLike | None
-) -> Measurements:
-    """A mitigator does not keep its shots, so they are given."""
+) -> SplitBasis:
+    """`calibration_shots` are those behind the basis's readout errors, which it does not keep."""
     mitigator = getattr(basis, "_mitigator", None)
     if mitigator is not None and not set(qubits) <= set(mitigator.qubits):
         raise DataError(
@@ -75,16 +78,17 @@ def measurements_of(
             "were measured; set measurement_qubits to the physical qubits"
         )
     if (effects := basis_effects(basis, qubits)) is None:
-        raise DataError(
-            f"this fitter does not support {unsupported(basis)}; Qiskit's fitters, such as "
-            "'linear_inversion' and 'cvxpy_gaussian_lstsq', do"
-        )
+        raise DataError(f"this fitter does not support {unsupported(basis)}; {ONLY_QISKITS}")
     if (errors := _shared_errors(effects)) is None:
-        return Measurements(effects, None)
+        return SplitBasis(effects, None)
     ideal = None if _are_paulis(effects) else np.insert(unit_axes(effects), 0, 0.0, axis=2)
     if mitigator is None and not errors.any():
-        return Measurements(ideal, None)
-    return Measurements(ideal, ReadoutModel(errors, calibration_shots))
+        return SplitBasis(ideal, None)
+    return SplitBasis(ideal, ReadoutModel(errors, calibration_shots))
+
+
+def exact_readout_cautions(readout: ReadoutModel | None) -> list[Caution]:
+    return [_EXACT_READOUT] if readout is not None and readout.shots is None else []
 
 
 def unsupported(basis: Any) -> str:
@@ -93,15 +97,16 @@ def unsupported(basis: Any) -> str:
 
 def _are_paulis(effects: np.ndarray) -> bool:
     return effects.shape[1:] == _PAULIS.shape and np.allclose(
-        unit_axes(effects), np.eye(3), atol=1e-9
+        unit_axes(effects), np.eye(3), atol=_TOLERANCE
     )
 
 
 def _shared_errors(effects: np.ndarray) -> np.ndarray | None:
     """Each qubit's P(1|0) and P(0|1), if they are the same for all of its elements."""
     errors = (1 - contrasts(effects)[..., None] + effects[..., :1] * [-1, 1]) / 2
-    if np.ptp(errors, axis=1).max() > 1e-9:
+    if np.ptp(errors, axis=1).max() > _TOLERANCE:
         return None
+    # Rounding makes a perfect basis's errors exactly zero.
     return np.asarray(np.maximum(errors[:, 0], 0).round(14) + 0.0)
 
 
@@ -142,7 +147,7 @@ def routed_qubits(
 
 
 def mitigating_basis(readout: ReadoutModel, ideal: np.ndarray | None) -> LocalMeasurementBasis:
-    """The inverse of `measurements_of`, on the qubits 0, 1, 2, ..."""
+    """The inverse of `split_basis`, on the qubits 0, 1, 2, ..."""
     if ideal is None:
         matrices = [np.array([[1 - up, down], [up, 1 - down]]) for up, down in readout.errors]
         return PauliMeasurementBasis(LocalReadoutMitigator(matrices))

@@ -12,8 +12,6 @@ from uncertainties import Variable
 from qiskit_bayes_tomo._errors import Caution, warn
 from qiskit_bayes_tomo._experiments.adapters.records import Record
 
-Outputs = tuple[list[Any], list[Figure]]
-
 
 def run_stock_analysis(
     analysis: TomographyAnalysis,
@@ -21,10 +19,10 @@ def run_stock_analysis(
     metadata: Mapping[str, Any],
     cautions: list[Caution],
     target_doubts: Callable[[Any, int], list[Caution]],
-) -> Outputs:
-    """Its rows get our warnings, and its fidelity our type.
+) -> tuple[list[Any], list[Figure]]:
+    """Run Qiskit's analysis, add our warnings to its rows, and make its fidelity a `Variable`.
 
-    `target_doubts` takes the estimate and all the shots.
+    `target_doubts` gives the warnings about the target, from the estimate and the total shots.
     """
     defaults = {"clbits": None, "cond_clbits": None}
     filled = [{**record, "metadata": {**defaults, **record["metadata"]}} for record in records]

@@ -1,23 +1,21 @@
 """The analysis of `FidelityEstimation`."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from matplotlib.figure import Figure
-from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
 
 from qiskit_bayes_tomo._checks.data_warnings import repeat_warnings
-from qiskit_bayes_tomo._errors import DataError, warn
-from qiskit_bayes_tomo._experiments.adapters.hooks import NeedsRunNotes
+from qiskit_bayes_tomo._errors import warn
 from qiskit_bayes_tomo._experiments.adapters.records import tomography_of
-from qiskit_bayes_tomo._experiments.base import check_option_names
+from qiskit_bayes_tomo._experiments.base import Analysis, Outputs
 from qiskit_bayes_tomo._experiments.reporting import reported, reported_estimate
 from qiskit_bayes_tomo._fidelity.estimate import Finding, find_fidelity
 from qiskit_bayes_tomo._io.calibration import Calibration
 from qiskit_bayes_tomo._options import check_up_to
 
 
-class FidelityAnalysis(NeedsRunNotes, BaseAnalysis):
+class FidelityAnalysis(Analysis):
     """Estimates the fidelity to `target`, by the plan that the circuits' metadata carry."""
 
     @classmethod
@@ -26,25 +24,19 @@ class FidelityAnalysis(NeedsRunNotes, BaseAnalysis):
         options.update_options(target=None, up_to=None)
         return options
 
-    def set_options(self, **fields: Any) -> None:
-        """Set analysis options. Mistakes that can be seen now fail now, before any job is run."""
-        fields.pop("broadcast", None)
-        check_option_names(fields, self._default_options())
+    def _check_options(self, fields: Mapping[str, Any]) -> None:
+        super()._check_options(fields)
         check_up_to(fields.get("up_to"))
-        super().set_options(**fields)
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
-        try:
-            data_set = tomography_of(experiment_data).data_set
-            counts, calibrations = data_set.counts(), data_set.calibrations
-            finding = find_fidelity(
-                counts,
-                self.options.target,
-                readout=Calibration(calibrations).of_bits(None) if calibrations else None,
-                up_to=self.options.up_to,
-            )
-        except DataError as error:
-            raise AnalysisError(str(error)) from error
+    def _analyse(self, experiment_data: ExperimentData) -> Outputs:
+        data_set = tomography_of(experiment_data).data_set
+        counts, calibrations = data_set.counts(), data_set.calibrations
+        finding = find_fidelity(
+            counts,
+            self.options.target,
+            readout=Calibration(calibrations).of_bits(None) if calibrations else None,
+            up_to=self.options.up_to,
+        )
         finding.cautions.extend(repeat_warnings(counts))
         for caution in finding.cautions:
             warn(caution)

@@ -13,39 +13,35 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.quantum_info import Choi, DensityMatrix, Operator
-from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.framework import AnalysisResultData, ExperimentData, Options
+from qiskit_experiments.framework import AnalysisResultData, ExperimentData
 from qiskit_experiments.library.tomography import ProcessTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._data.preparations import check_process_qubits
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import PROCESS_FITTERS
-from qiskit_bayes_tomo._experiments.adapters.basis import EXACT_READOUT, measurements_of
+from qiskit_bayes_tomo._experiments.adapters.basis import exact_readout_cautions, split_basis
 from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography
-from qiskit_bayes_tomo._experiments.adapters.stock import Outputs, run_stock_analysis
+from qiskit_bayes_tomo._experiments.adapters.stock import run_stock_analysis
 from qiskit_bayes_tomo._experiments.adapters.subject import choi_state_on_indices, subject_cautions
-from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
-from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
+from qiskit_bayes_tomo._experiments.base import Outputs
+from qiskit_bayes_tomo._experiments.fidelity_row import fidelity_row
 from qiskit_bayes_tomo._experiments.process.scope import obstacle, prepared_states
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
-    parameters_of,
     reported,
-    reported_estimate,
 )
 from qiskit_bayes_tomo._experiments.run_options import split_options
+from qiskit_bayes_tomo._experiments.tomography import BaseTomographyAnalysis
 from qiskit_bayes_tomo._fitting.process import fit_process_quietly
-from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._io.assembly.processes import with_states
 from qiskit_bayes_tomo._plots.canvas import named
 from qiskit_bayes_tomo._plots.process import plot_ptm
 from qiskit_bayes_tomo._results.base import record_of
-from qiskit_bayes_tomo._results.process import ProcessResult, checked_process_fidelity
+from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 from qiskit_bayes_tomo._targets.target_warning import target_warning
 
@@ -84,15 +80,18 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         if experiment._prep_circ_basis is None:
             raise DataError(_NO_STATES)
         cautions = super()._take_from(experiment, fields)
-        return cautions + (self._route(self.options)[1] if "preparation_basis" in fields else [])
+        if "preparation_basis" in fields:
+            cautions += self._choose_fitter()[1]
+        return cautions
 
     def _store(self, fields: Mapping[str, Any], *, by_experiment: bool) -> None:
         super()._store(fields, by_experiment=by_experiment)
         if self._subject is not None and not by_experiment:
-            self._route(self.options)
+            self._choose_fitter()
 
-    def _route(self, options: Options) -> tuple[bool, list[Caution]]:
+    def _choose_fitter(self) -> tuple[bool, list[Caution]]:
         """Whether a fitter of ours runs, and the warning if it has to give way to Qiskit's."""
+        options = self.options
         if not isinstance(options.fitter, str) or options.fitter not in PROCESS_FITTERS:
             return False, []
         cause = obstacle(options)
@@ -104,25 +103,22 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             return True, []
         return False, self._giving_way(cause)
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
-        try:
-            tomography = self._tomography(experiment_data)
-            if not tomography.first_metadata.get("p_idx"):
-                raise DataError(_NO_STATES)
-            analysis, doubts = self._with_readout(tomography)
-            cautions = subject_cautions(self._subject) + doubts
-            analysis = analysis._for_circuits(tomography.metadata, tomography.first_metadata)
-            ours, doubts = analysis._route(analysis.options)
-            if ours:
-                return analysis._run_ours(tomography, cautions)
-            return analysis._run_qiskits(tomography.records, cautions + doubts)
-        except DataError as error:
-            raise AnalysisError(str(error)) from error
+    def _analyse(self, experiment_data: ExperimentData) -> Outputs:
+        tomography = self._tomography(experiment_data)
+        if not tomography.first_metadata.get("p_idx"):
+            raise DataError(_NO_STATES)
+        analysis, doubts = self._with_readout(tomography)
+        cautions = subject_cautions(self._subject) + doubts
+        analysis = analysis._for_circuits(tomography.metadata, tomography.first_metadata)
+        ours, doubts = analysis._choose_fitter()
+        if ours:
+            return analysis._run_ours(tomography, cautions)
+        return analysis._run_qiskits(tomography.records, cautions + doubts)
 
     def _for_circuits(
         self, experiment: Mapping[str, Any], circuit: Mapping[str, Any]
     ) -> "BayesianProcessTomographyAnalysis":
-        """A copy whose options say what only the metadata did."""
+        """A copy that takes from the two metadata any qubits and conditions that are not set."""
         analysis: BayesianProcessTomographyAnalysis = self.copy()
         fields = {"conditional_circuit_clbits": circuit.get("cond_clbits")}
         for name, letter in (("measurement_qubits", "m"), ("preparation_qubits", "p")):
@@ -133,7 +129,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         return analysis
 
     def _target(self) -> Any:
-        """In a form that Qiskit's analysis takes too, to which a wide array is a Choi state."""
+        """The target in a form that Qiskit takes too. As there, 4^n rows mean a Choi state."""
         target, n = self.options.target, len(self.options.measurement_qubits)
         if isinstance(target, np.ndarray | list) and len(target) == 4**n:
             return DensityMatrix(target)
@@ -160,11 +156,10 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         # Whether to use the calibration has been decided already.
         data_set = replace(tomography.data_set, calibrations=[])
         qubits, shots = options.measurement_qubits, options.calibration_shots
-        effects, readout = measurements_of(options.measurement_basis, qubits, shots)
+        effects, readout = split_basis(options.measurement_basis, qubits, shots)
         measured = None if effects is None else effects[np.arange(len(qubits)), tomography.indices]
         counts = with_states(data_set, prepared_states(data_set.circuits, options), measured)
-        if readout is not None and readout.shots is None:
-            cautions = [*cautions, EXACT_READOUT]
+        cautions = cautions + exact_readout_cautions(readout)
         target, result = self._target(), self._fit(counts, readout)
         cautions = [*record_of(result).warnings, *cautions]
         state = self._state_result(result, cautions, time.perf_counter() - started)
@@ -173,19 +168,16 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
 
         results = [state]
         if target is not None:
-            fidelity, cautions = self._fidelity(result, state, target, cautions)
+            fidelity, doubts = fidelity_row(self, result, state, target, cautions, self._fit)
             results.append(fidelity)
+            cautions = cautions + doubts
         results += self._positivity_result([state], qpt=True)
         results += self._tp_result([state], 2**counts.num_qubits)
-        del state.extra["eigvecs"]
-        if parameters := parameters_of(tomography, options.extra):
-            state.extra["parameters"] = parameters
-        for row in results:
-            row.extra.update(options.extra or {})
+        name = self._label(results, tomography)
         for caution in cautions:
             warn(caution)
         figures = [plot_ptm(result, target, figure=Figure())] if options.plot else []
-        return [*results, artifact], [named(figure, as_key(parameters)) for figure in figures]
+        return [*results, artifact], [named(figure, name) for figure in figures]
 
     def _fit(self, counts: ProcessCounts, readout: Any) -> ProcessResult:
         options, run = split_options(self.options.fitter_options, self.options.seed)
@@ -207,29 +199,13 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
         extra.update(fit_fields(result, extra["fitter_metadata"]))
         return reported("state", channel, cautions, usable=result.diagnostics.converged, **extra)
 
-    def _fidelity(
-        self, result: ProcessResult, state: AnalysisResultData, target: Any, cautions: list[Caution]
-    ) -> tuple[AnalysisResultData, list[Caution]]:
-        """The row `process_fidelity`, and its warnings."""
-        _, estimate, caution = checked_process_fidelity(result, target, source=self.options.target)
-        cautions = [*cautions, caution] if caution else cautions
-        row = reported_estimate(
-            "process_fidelity",
-            estimate,
-            cautions,
-            usable=result.diagnostics.converged,
-            fitted_process_fidelity=float(self._compute_fidelity(state, target, qpt=True)),
-        )
-
-        def refit(counts: ProcessCounts) -> Estimate:
-            return checked_process_fidelity(self._fit(counts, result.readout), target)[1]
-
-        add_bootstrap(row, result.data, refit, self.options)
-        return row, cautions
-
     @staticmethod
     def _tp_result(state_results: list[Any], output_dim: int = 1) -> list[AnalysisResultData]:
-        """Qiskit's traces out the input, and so tests unitality. It is given the halves swapped."""
+        """The row `trace_preserving`.
+
+        Qiskit's version traces out the input, and so tests whether the channel is unital. It is
+        therefore given the Choi matrix's eigenvectors with input and output swapped.
+        """
         swapped = []
         for result in state_results:
             kets = result.extra["eigvecs"]

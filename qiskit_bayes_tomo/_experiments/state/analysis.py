@@ -9,51 +9,47 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
 from qiskit.quantum_info import DensityMatrix, Statevector
-from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import AnalysisResultData, ArtifactData, ExperimentData, Options
 from qiskit_experiments.library.tomography import StateTomographyAnalysis, TomographyExperiment
 from qiskit_experiments.library.tomography.fitters import postprocess_fitter
 
-from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._errors import Caution, DataError
 from qiskit_bayes_tomo._estimators.problem import Fit
 from qiskit_bayes_tomo._estimators.table import FITTERS
 from qiskit_bayes_tomo._experiments.adapters.basis import (
-    EXACT_READOUT,
+    exact_readout_cautions,
     is_supported,
-    measurements_of,
+    split_basis,
     unsupported,
 )
 from qiskit_bayes_tomo._experiments.adapters.records import Record, Tomography
-from qiskit_bayes_tomo._experiments.adapters.stock import Outputs, run_stock_analysis
+from qiskit_bayes_tomo._experiments.adapters.stock import run_stock_analysis
 from qiskit_bayes_tomo._experiments.adapters.subject import (
     asks_for_default_target,
     state_on_indices,
     subject_cautions,
     subject_of,
 )
-from qiskit_bayes_tomo._experiments.base import BaseTomographyAnalysis
-from qiskit_bayes_tomo._experiments.bootstrap import add_bootstrap
+from qiskit_bayes_tomo._experiments.base import Outputs
+from qiskit_bayes_tomo._experiments.fidelity_row import fidelity_row
 from qiskit_bayes_tomo._experiments.reporting import (
     fit_fields,
     labelled_artifact,
-    parameters_of,
     reported,
-    reported_estimate,
 )
-from qiskit_bayes_tomo._experiments.state.branches import Branch, Fitter, fit_branches, stock_form
+from qiskit_bayes_tomo._experiments.state.branches import Branch, fit_branches, stock_form
 from qiskit_bayes_tomo._experiments.state.fitter import NO_PROCESSES, seeded_fitter, warn_of
-from qiskit_bayes_tomo._intervals.estimate import Estimate
+from qiskit_bayes_tomo._experiments.tomography import BaseTomographyAnalysis
 from qiskit_bayes_tomo._memory import require_memory
 from qiskit_bayes_tomo._plots.canvas import named
 from qiskit_bayes_tomo._plots.summary import plot_summary
-from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity
 from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
 from qiskit_bayes_tomo._targets.circuit_steps import CircuitSteps
 from qiskit_bayes_tomo._targets.operands import as_state, without_circuit
 from qiskit_bayes_tomo._targets.target_warning import target_warning
 
-_BEYOND_ANY_MEMORY = 50  # Qubits.
+# No memory holds the state of this many qubits, and the size of a far wider one would overflow.
+_BEYOND_ANY_MEMORY = 50
 
 
 class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis):
@@ -103,22 +99,19 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         # Qiskit samples the outcome of an `initialize`, or of a reset inside an instruction.
         return _as_qiskit_state(CircuitStates(subject["circuit"]).of(subject["measured"]))
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> Outputs:
-        try:
-            tomography = self._tomography(experiment_data)
-            if tomography.first_metadata.get("p_idx"):
-                raise DataError(NO_PROCESSES)
-            analysis, doubts = self._with_readout(tomography)
-            options, cautions = analysis.options, subject_cautions(self._subject) + doubts
-            qubits = analysis._measured_qubits(tomography)
-            if not _runs_our_fitter(options):
-                return analysis._run_qiskits(tomography.records, qubits, cautions)
-            if not is_supported(options.measurement_basis, qubits):
-                cautions += analysis._giving_way(unsupported(options.measurement_basis))
-                return analysis._run_qiskits(tomography.records, qubits, cautions)
-            return analysis._run_ours(tomography, qubits, cautions)
-        except DataError as error:
-            raise AnalysisError(str(error)) from error
+    def _analyse(self, experiment_data: ExperimentData) -> Outputs:
+        tomography = self._tomography(experiment_data)
+        if tomography.first_metadata.get("p_idx"):
+            raise DataError(NO_PROCESSES)
+        analysis, doubts = self._with_readout(tomography)
+        options, cautions = analysis.options, subject_cautions(self._subject) + doubts
+        qubits = analysis._measured_qubits(tomography)
+        if not _runs_our_fitter(options):
+            return analysis._run_qiskits(tomography.records, qubits, cautions)
+        if not is_supported(options.measurement_basis, qubits):
+            cautions += analysis._giving_way(unsupported(options.measurement_basis))
+            return analysis._run_qiskits(tomography.records, qubits, cautions)
+        return analysis._run_ours(tomography, qubits, cautions)
 
     def _target_state(self, num_qubits: int) -> tuple[Any, list[Caution]]:
         """The target, with a circuit or a label turned into its state, and any doubt about it."""
@@ -161,11 +154,8 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         qubits = qubits or list(range(axes.shape[1]))
         if len(qubits) != axes.shape[1]:
             raise DataError(f"m_idx has {axes.shape[1]} entries for the measured qubits {qubits}")
-        effects, readout = measurements_of(
-            options.measurement_basis, qubits, options.calibration_shots
-        )
-        if readout is not None and readout.shots is None:
-            cautions = [*cautions, EXACT_READOUT]
+        effects, readout = split_basis(options.measurement_basis, qubits, options.calibration_shots)
+        cautions = cautions + exact_readout_cautions(readout)
         conditioned = options.conditional_measurement_indices
         conditioned = range(len(qubits)) if conditioned is True else conditioned or ()
         fitter = seeded_fitter(options.fitter, options.fitter_options, options.seed)
@@ -174,28 +164,18 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
         artifacts = _artifacts(branches, states)
 
         results, target = list(states), None
-        if options.target is not None and len(branches) == 1 and branches[0].result is not None:
+        if options.target is not None and len(branches) == 1 and (whole := branches[0].result):
             target, doubts = self._target_state(len(qubits))
-            fidelity, doubts = self._fidelity(
-                branches[0].result,
-                states[0],
-                target,
-                [*branches[0].warnings, *cautions],
-                doubts,
-                fitter,
-            )
+            cautions = cautions + doubts
+            known = [*branches[0].warnings, *cautions]
+            fidelity, doubts = fidelity_row(self, whole, states[0], target, known, fitter)
             results.append(fidelity)
             cautions = cautions + doubts
         results += self._positivity_result(states)
-        parameters = parameters_of(tomography, options.extra)
-        for state in states:
-            del state.extra["eigvecs"]
-            state.extra.update({"parameters": parameters} if parameters else {})
-        for result in results:
-            result.extra.update(options.extra or {})
+        name = self._label(results, tomography)
         warn_of(branches, cautions)
         figures = [plot_summary(a.data, target, figure=Figure()) for a in artifacts if options.plot]
-        return [*results, *artifacts], [named(figure, as_key(parameters)) for figure in figures]
+        return [*results, *artifacts], [named(figure, name) for figure in figures]
 
     def _state_results(
         self, branches: list[Branch], cautions: list[Caution], seconds: float
@@ -221,32 +201,6 @@ class BayesianTomographyAnalysis(BaseTomographyAnalysis, StateTomographyAnalysis
             everything = [*branch.warnings, *cautions]
             results.append(reported("state", state, everything, usable=usable, **extra))
         return results
-
-    def _fidelity(
-        self,
-        result: TomographyResult,
-        state: AnalysisResultData,
-        given: Any,
-        cautions: list[Caution],
-        doubts: list[Caution],
-        fitter: Fitter,
-    ) -> tuple[AnalysisResultData, list[Caution]]:
-        """The row `state_fidelity`, and the warnings that it has beyond the state's."""
-        target, estimate, caution = checked_fidelity(result, given, source=self.options.target)
-        doubts = [*doubts, caution] if caution else doubts
-        row = reported_estimate(
-            "state_fidelity",
-            estimate,
-            [*cautions, *doubts],
-            usable=result.diagnostics.converged,
-            fitted_state_fidelity=float(self._compute_fidelity(state, target)),
-        )
-
-        def refit(counts: Any) -> Estimate:
-            return checked_fidelity(fitter(counts, result.readout), target)[1]
-
-        add_bootstrap(row, result.data, refit, self.options)
-        return row, doubts
 
 
 def _runs_our_fitter(options: Options) -> bool:

@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._data.run import Run
 from qiskit_bayes_tomo._data.tally import DenseTally
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._estimators.table import find_fitter
-from qiskit_bayes_tomo._experiments.adapters.basis import measurements_of
+from qiskit_bayes_tomo._experiments.adapters.basis import split_basis
 from qiskit_bayes_tomo._experiments.run_options import RunOptions, split_options
 from qiskit_bayes_tomo._experiments.state.branches import (
     Branch,
@@ -64,7 +64,7 @@ class QiskitFitter:
         if preparation_data.size:
             raise DataError(NO_PROCESSES)
         options = {**self._options, **options}
-        effects, readout = measurements_of(
+        effects, readout = split_basis(
             measurement_basis,
             measurement_qubits or range(measurement_data.shape[1]),
             options.pop("calibration_shots", None),

@@ -1,15 +1,12 @@
 """The analysis of `SubsystemTomography`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
 from qiskit_experiments.database_service.device_component import Qubit
-from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import (
     ArtifactData,
-    BaseAnalysis,
     ExperimentData,
     Options,
 )
@@ -19,9 +16,8 @@ from qiskit_bayes_tomo._data.design.subsystems import Subsystem
 from qiskit_bayes_tomo._data.parameters import as_key
 from qiskit_bayes_tomo._errors import Caution, DataError, warn, warn_caller
 from qiskit_bayes_tomo._estimators.table import find_fitter
-from qiskit_bayes_tomo._experiments.adapters.hooks import NeedsRunNotes
 from qiskit_bayes_tomo._experiments.adapters.records import Tomography, tomography_of
-from qiskit_bayes_tomo._experiments.base import check_option_names
+from qiskit_bayes_tomo._experiments.base import Analysis, Outputs
 from qiskit_bayes_tomo._experiments.reporting import (
     labelled_artifact,
     parameters_of,
@@ -40,11 +36,11 @@ from qiskit_bayes_tomo._targets.circuit_states import CircuitStates
 from qiskit_bayes_tomo._targets.dropped_gates import lost_gates_caution
 from qiskit_bayes_tomo._targets.layouts import logical_wires, matching_wires
 
-# For each subsystem's target: a fraction of a second.
+# The most work on one subsystem's ideal state, which takes a fraction of a second.
 _MOST_WORK = 2**24
 
 
-class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
+class SubsystemAnalysis(Analysis):
     """Fits each subsystem's marginal, and compares it with the state that its circuit should give.
 
     Its experiment sets `subsystems`, as the user numbers them; `subsystem_wires`, the same as
@@ -61,10 +57,8 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         options.update_options(localize=False)
         return options
 
-    def set_options(self, **fields: Any) -> None:
-        """Set analysis options. Mistakes that can be seen now fail now, before any job is run."""
-        fields.pop("broadcast", None)
-        check_option_names(fields, self._default_options())
+    def _check_options(self, fields: Mapping[str, Any]) -> None:
+        super()._check_options(fields)
         find_fitter(fields.get("fitter", self.options.fitter), ())
         if not isinstance(fields.get("target"), QuantumCircuit | None):
             raise DataError("the target of subsystems must be a circuit of the whole, or None")
@@ -76,19 +70,15 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         # A subsystem cannot show whether it has lost a gate that it shared with other qubits.
         if caution := lost_gates_caution(fields.get("target")):
             warn_caller(caution)
-        super().set_options(**fields)
 
     @property
     def _localizes(self) -> bool:
         """An analysis that an earlier release pickled lacks the option."""
         return bool(getattr(self.options, "localize", False))
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Figure]]:
-        try:
-            tomography = tomography_of(experiment_data)
-            outputs, cautions = self._analyse(tomography)
-        except DataError as error:
-            raise AnalysisError(str(error)) from error
+    def _analyse(self, experiment_data: ExperimentData) -> Outputs:
+        tomography = tomography_of(experiment_data)
+        outputs, cautions = self._fit_subsystems(tomography)
         for caution in summarised(cautions):
             warn(caution)
         if not self.options.plot:
@@ -100,7 +90,9 @@ class SubsystemAnalysis(NeedsRunNotes, BaseAnalysis):
         name = as_key(parameters_of(tomography))
         return outputs, [named(device_figure(drawn, quantity), name)] if drawn else []
 
-    def _analyse(self, tomography: Tomography) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
+    def _fit_subsystems(
+        self, tomography: Tomography
+    ) -> tuple[list[Any], dict[Subsystem, list[Caution]]]:
         if "wires" not in (about := tomography.first_metadata):
             raise DataError("the data are not those of a SubsystemTomography")
         place = {wire: bit for bit, wire in enumerate(about["wires"])}

@@ -18,8 +18,9 @@ from qiskit_bayes_tomo._experiments.reporting import (
 )
 from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import pvalue_of_zero
+from qiskit_bayes_tomo._results.base import checked_fidelity
 from qiskit_bayes_tomo._results.regions import entanglement_of
-from qiskit_bayes_tomo._results.result import TomographyResult, checked_fidelity, negativity_of
+from qiskit_bayes_tomo._results.result import TomographyResult, negativity_of
 from qiskit_bayes_tomo._states.functionals import fidelity_to
 
 # A target to which the maximally mixed state has this fidelity cannot tell a dead device apart.
