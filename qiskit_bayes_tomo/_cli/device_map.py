@@ -22,7 +22,7 @@ from qiskit_bayes_tomo._io.jobs.subsystem_notes import SUBSYSTEMS, noted_subsyst
 from qiskit_bayes_tomo._io.load import counts_of, several_data_sets
 from qiskit_bayes_tomo._results.display import Rows, as_text
 from qiskit_bayes_tomo._results.readings import Outcome
-from qiskit_bayes_tomo._results.regions import FALSE_DISCOVERY_RATE, entanglement_of
+from qiskit_bayes_tomo._results.regions import FALSE_DISCOVERY_RATE, entanglement_of, trusted_pvalue
 from qiskit_bayes_tomo._results.result import TomographyResult, negativity_of
 
 QUANTITIES = ("negativity", "concurrence", "fidelity", "purity", "entropy")
@@ -105,7 +105,8 @@ def _entanglement_rows(outcomes: dict[Subsystem, Outcome]) -> Rows:
     }
     if all(each.kind == "none" for each in negativities.values()):
         return [("entangled", "not tested, which takes pairs that bm_langevin has fitted")]
-    pvalues = dict.fromkeys(pairs, 1.0) | {p: pvalue_of_zero(n) for p, n in negativities.items()}
+    pvalues = dict.fromkeys(pairs, 1.0)
+    pvalues |= {p: trusted_pvalue(pairs[p], pvalue_of_zero(n)) for p, n in negativities.items()}
     found, rate = entanglement_of(pvalues), f"{FALSE_DISCOVERY_RATE:.0%}"
     return [
         (

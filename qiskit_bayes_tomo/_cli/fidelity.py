@@ -9,7 +9,7 @@ from qiskit_bayes_tomo._cli.inputs import read_tasks
 from qiskit_bayes_tomo._cli.plan import read_plan
 from qiskit_bayes_tomo._cli.report import estimate_json, keyed_json
 from qiskit_bayes_tomo._errors import DataError, recorded_warnings
-from qiskit_bayes_tomo._fidelity.estimate import Finding, Planned, find_fidelity, plan_note
+from qiskit_bayes_tomo._fidelity.estimate import Finding, Planned, find_fidelity, note_behind
 from qiskit_bayes_tomo._fidelity.inputs import Counts
 from qiskit_bayes_tomo._io.targets import read_target
 from qiskit_bayes_tomo._results.display import Rows, as_text, with_interval
@@ -43,7 +43,7 @@ def run_fidelity(arguments: argparse.Namespace) -> None:
 
 
 def _planned_flags(counts: Counts, planned: Planned | None) -> list[int]:
-    note = plan_note(counts, planned)
+    note = note_behind(counts, planned)
     return note.flags.qubits if note else []
 
 

@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel
 from qiskit_bayes_tomo._errors import DataError, naming_file, recorded_warnings
 from qiskit_bayes_tomo._fidelity.estimate import Planned
 from qiskit_bayes_tomo._fidelity.note import PlanNote
-from qiskit_bayes_tomo._fidelity.plan import FidelityPlan, note_of, plan_fidelity
+from qiskit_bayes_tomo._fidelity.plan import FidelityPlan, plan_fidelity, plan_note_of
 from qiskit_bayes_tomo._io.jobs.run_notes import PLAN_NOTE
 from qiskit_bayes_tomo._io.targets import read_target
 from qiskit_bayes_tomo._io.text import read_json
@@ -78,5 +78,5 @@ def _as_json(plan: FidelityPlan) -> dict[str, Any]:
         "total_shots": plan.total_shots,
         "calibration_shots": plan.calibration_shots,
         "shots": plan.shots,
-        PLAN_NOTE: note_of(plan).plain(),
+        PLAN_NOTE: plan_note_of(plan).plain(),
     }

@@ -10,16 +10,18 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
 
 
-def checked_circuit(given: Any) -> QuantumCircuit:
+def checked_circuit(
+    given: Any,
+    name: str = "circuit",
+    kinds: str = "a QuantumCircuit, an instruction, an operator or a Statevector",
+) -> QuantumCircuit:
+    """The argument `name` as a circuit with no unbound parameters."""
     try:
         circuit = as_circuit(given)
     except (AttributeError, CircuitError, TypeError) as error:
-        raise DataError(
-            "circuit must be a QuantumCircuit, an instruction, an operator or a Statevector, got "
-            f"{type(given).__name__}"
-        ) from error
+        raise DataError(f"{name} must be {kinds}, got {type(given).__name__}") from error
     if circuit.num_parameters:
-        raise DataError("the circuit has unbound parameters; use assign_parameters")
+        raise DataError(f"the {name} has unbound parameters; use assign_parameters")
     return circuit
 
 

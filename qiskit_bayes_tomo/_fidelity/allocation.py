@@ -13,6 +13,7 @@ import numpy as np
 
 # Two shots are the fewest that show a variance.
 _LEAST_SHOTS = 2
+# Its multiples are spread evenly between whole numbers.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 _BISECTIONS = 24
 
@@ -33,7 +34,7 @@ class Forecast(NamedTuple):
     """The parts of an estimate's variance.
 
     Attributes:
-        variances: v_s.
+        variances: Each setting's v_s, which is its part of the variance times its shots.
         settings: The part from having drawn only some of the settings.
         calibration: The calibration's part, times the shots of each of its circuits.
         least_calibration_shots: Zero if there is no calibration.

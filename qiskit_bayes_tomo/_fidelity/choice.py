@@ -26,6 +26,7 @@ _MOST_SHOTS = 1e9
 # The labels of more draws would not fit in memory. The outcomes of a ket's settings are all worked
 # out, and more of them would take over ten minutes.
 _MOST_DRAWS, _MOST_OUTCOMES = 4_000_000, 2**31
+# The ways of drawing are compared by samples of this size.
 _PILOT_DRAWS = 64
 # Up to this many settings are all measured, even if a sample of them would need fewer shots.
 _FEW_SETTINGS = 100
@@ -98,7 +99,7 @@ def _fills(ket: np.ndarray) -> list[np.ndarray]:
 
 
 def _expected_settings(pilot: Design, draws: int) -> float:
-    """How many distinct ones there will be among `draws`."""
+    """How many distinct settings to expect among `draws`."""
     assert pilot.shares is not None
     expected_draws = np.maximum(draws * pilot.shares, np.finfo(float).tiny)
     distinct_share = -np.expm1(-expected_draws) / expected_draws

@@ -13,10 +13,12 @@ from qiskit_bayes_tomo._targets.final_measurements import (
     without_final_measurements,
 )
 
-# Gates before the measurement of Z, X and Y, with their angles. The first are those of Qiskit's
+# One-qubit gates, each as its name and then any angles.
+Gates = Sequence[tuple[Any, ...]]
+# The gates before the measurement of Z, X and Y. The first are those of Qiskit's
 # `PauliMeasurementBasis`, and the second do the same in the gates of IBM's devices.
-_ROTATIONS: tuple[Any, ...] = ([], [("h",)], [("sdg",), ("h",)])
-_NATIVE_ROTATIONS: tuple[Any, ...] = ([], [("rz", math.pi / 2), ("sx",)], [("sx",)])
+ROTATIONS: tuple[Gates, ...] = ([], [("h",)], [("sdg",), ("h",)])
+_NATIVE_ROTATIONS: tuple[Gates, ...] = ([], [("rz", math.pi / 2), ("sx",)], [("sx",)])
 
 
 def state_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -28,6 +30,13 @@ def state_preparation(circuit: QuantumCircuit) -> QuantumCircuit:
         )
         warn_caller(Caution(text, "circuit"))
     return without_final_measurements(circuit)
+
+
+def append_gates(circuit: QuantumCircuit, wires: Sequence[int], gates: Sequence[Gates]) -> None:
+    """Each wire gets its own gates."""
+    for wire, own in zip(wires, gates, strict=True):
+        for name, *angles in own:
+            getattr(circuit, name)(*angles, wire)
 
 
 def measuring_circuits(
@@ -50,13 +59,11 @@ def measuring_circuits(
     ending = QuantumCircuit(prepared.qubits, register)
     ending.barrier(places)
     ending.measure(places, register)
-    circuits = []
+    circuits, rotations = [], _NATIVE_ROTATIONS if native else ROTATIONS
     for axes in settings:
         circuit = prepared.copy()
         circuit.barrier(places)
-        for place, axis in zip(places, axes, strict=True):
-            for gate, *angles in (_NATIVE_ROTATIONS if native else _ROTATIONS)[axis]:
-                getattr(circuit, gate)(*angles, place)
+        append_gates(circuit, places, [rotations[axis] for axis in axes])
         circuit.metadata = {**prepared.metadata, **shared, "m_idx": axes}
         circuits.append(circuit)
     for bit in "01" if calibrate else "":

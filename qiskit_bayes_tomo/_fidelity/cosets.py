@@ -15,12 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_bayes_tomo._data.tally import distinct_rows, pack_bits
+from qiskit_bayes_tomo._memory import row_chunks
 from qiskit_bayes_tomo._targets.binary import bit_product, row_reduce
 from qiskit_bayes_tomo._targets.stabilisers import Stabilisers
 
 # A setting is worth keeping whole if it measures at least 2^-3 of the stabilisers.
 _LARGEST_DEFICIT = 3
-_CHUNK_CELLS = 2**20
+# The chunks in which settings are drawn. Another size would change what a seed draws.
+_DRAWN_CELLS = 2**20
 
 
 class Parities(NamedTuple):
@@ -76,7 +78,7 @@ def best_fill(group: Stabilisers) -> np.ndarray:
 
 
 def share_of_fill(group: Stabilisers, fill: np.ndarray) -> float:
-    """That of the setting which measures the filling axis on every qubit."""
+    """The share of the setting which measures the filling axis on every qubit."""
     return float(2.0 ** -len(row_reduce(group.clashes(fill)).rows))
 
 
@@ -85,19 +87,19 @@ def draw_settings(
 ) -> np.ndarray:
     """The `m_idx` of `count` uniformly random stabilisers."""
     axes = np.empty((count, group.num_qubits), dtype=np.uint8)
-    for rows in _chunks(count, group.num_qubits):
+    for rows in row_chunks(count, group.num_qubits, _DRAWN_CELLS):
         combinations = rng.integers(2, size=axes[rows].shape, dtype=bool)
         axes[rows] = filled(group.products(combinations).letters, fill)
     return axes
 
 
 def filled(letters: np.ndarray, fill: np.ndarray) -> np.ndarray:
-    """The `m_idx` of each Pauli."""
+    """The `m_idx` of each Pauli, with its identities measured along the axes of `fill`."""
     return np.where(letters == 0, fill, letters - 1).astype(np.uint8)
 
 
 def cosets_of(group: Stabilisers, fill: np.ndarray, axes: np.ndarray) -> Cosets | None:
-    """Those of the settings `axes`. It is None if some setting is no filled stabiliser.
+    """The cosets of the settings `axes`; None if some setting is not a filled stabiliser.
 
     The qubits on which a setting departs from the fill fix its coset, up to the stabilisers that
     lie along the fill. Which of the two other axes it has there may then fix some of those.
@@ -111,16 +113,16 @@ def cosets_of(group: Stabilisers, fill: np.ndarray, axes: np.ndarray) -> Cosets 
     subgroups, subgroup_of = [Parities.identities(0, group.num_qubits)], np.zeros(len(axes), int)
     for own in _groups_of_equal_rows(departs & used):
         columns = np.flatnonzero(departs[own[0]] & used)
-        inner = row_reduce(along.letters[:, columns] != 0)
-        columns = columns[inner.pivots]
-        if len(inner.kernel):
+        within = row_reduce(along.letters[:, columns] != 0)
+        columns = columns[within.pivots]
+        if len(within.kernel):
             subgroup_of[own] = len(subgroups)
-            subgroups.append(Parities.of(along.products(inner.kernel)))
-        for rows in (own[chunk] for chunk in _chunks(len(own), group.num_qubits)):
+            subgroups.append(Parities.of(along.products(within.kernel)))
+        for rows in (own[chunk] for chunk in row_chunks(len(own), group.num_qubits)):
             first = departs[rows][:, reduction.pivots]
             wrong = bit_product(first, across.clashes(other)[:, columns])
             wrong ^= (axes[rows] != other)[:, columns]
-            found = both.products(np.hstack([first, bit_product(wrong, inner.combinations)]))
+            found = both.products(np.hstack([first, bit_product(wrong, within.combinations)]))
             if (filled(found.letters, fill) != axes[rows]).any():
                 return None
             members.qubits[rows], members.negative[rows] = Parities.of(found)
@@ -138,8 +140,3 @@ def _parts(paulis: Stabilisers) -> tuple[np.ndarray, np.ndarray]:
 
 def _groups_of_equal_rows(bits: np.ndarray) -> list[np.ndarray]:
     return grouped(distinct_rows(pack_bits(bits))[1])
-
-
-def _chunks(count: int, width: int) -> list[slice]:
-    step = max(1, _CHUNK_CELLS // width)
-    return [slice(start, start + step) for start in range(0, count, step)]

@@ -29,7 +29,7 @@ from qiskit_bayes_tomo._intervals.linear.debiaser import Debiaser
 from qiskit_bayes_tomo._intervals.linear.weighting import Weighting
 from qiskit_bayes_tomo._measurement.kinds import measurement_of
 from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS, PAULI_DIGITS, Readout
-from qiskit_bayes_tomo._states.bitstrings import WALSH, on_each_qubit
+from qiskit_bayes_tomo._states.bitstrings import WALSH, bits_of, on_each_qubit
 from qiskit_bayes_tomo._states.response import assignment_matrices
 from qiskit_bayes_tomo._targets.ket_paulis import draw_paulis
 from qiskit_bayes_tomo._targets.pure import Ghz
@@ -49,9 +49,11 @@ _ANY_FIDELITY = (0.0, 0.5, 0.75, 1.0)
 _LEAST_READOUT_ERROR = 0.002
 # Each calibration circuit should see about this many errors of a typical qubit.
 _LEAST_FLIPS = 3
+# The calibration's variance is worked out for this many shots, and scales as one over them.
 _NOMINAL_SHOTS = 1e9
 # Scores and shots are improved in turn this often.
 _ROUNDS = 4
+# The exponential of a much larger number would overflow.
 _LARGEST_EXPONENT = 600.0
 
 
@@ -95,7 +97,10 @@ class Outlook:
     def forecast(
         self, variances: np.ndarray, scatter_factor: float, slopes: np.ndarray
     ) -> Forecast:
-        """`slopes` are the arguments of `Readout.inherited_variance`."""
+        """From each setting's variance for one shot, and the factor on the settings' `scatter`.
+
+        `slopes` are the estimate's derivatives in the calibration, for `inherited_variance`.
+        """
         forecast = Forecast(np.maximum(variances, 0), self.scatter * scatter_factor)
         if (model := self.readout.model) is None:
             return forecast
@@ -131,7 +136,7 @@ def complete_design(target: SmallTarget, fills: list[np.ndarray], outlook: Outlo
 def stabiliser_design(
     group: Stabilisers, fill: np.ndarray, draws: int, outlook: Outlook, rng: np.random.Generator
 ) -> Design:
-    """Random stabilisers."""
+    """The settings of `draws` uniformly random stabilisers."""
     axes = _distinct(draw_settings(group, fill, draws, rng))
     cosets = cosets_of(group, fill, axes)
     assert cosets is not None
@@ -203,7 +208,7 @@ def ket_design(
 def _coset_variances(
     cosets: Cosets, outlook: Outlook, squared_means: np.ndarray | float = 1.0
 ) -> np.ndarray:
-    """Of one shot's score, if its squared mean is `squared_means` F^2.
+    """The variance of one shot's score in each setting, whose squared mean is `squared_means` F^2.
 
     The square of a mitigated sign has a mean of about g = 1 / contrast^2. A qubit in a plain parity
     multiplies the score's mean square by g, and one in the subgroup by (3 + g) / 4. A shot passes
@@ -248,4 +253,4 @@ def _distinct_bits(count: int, width: int, rng: np.random.Generator) -> np.ndarr
     counted = min(width, 2 * MAX_QUBITS)
     numbers = rng.choice(2**counted, count, replace=False)
     others = rng.integers(2, size=(count, width - counted), dtype=bool)
-    return np.hstack([(numbers[:, None] >> np.arange(counted) & 1).astype(bool), others])
+    return np.hstack([bits_of(numbers, counted).astype(bool), others])

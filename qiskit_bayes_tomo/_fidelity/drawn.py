@@ -43,7 +43,7 @@ class NotStabilisersError(NoSampleError):
 def from_drawn_stabilisers(
     shots: Shots, axes: np.ndarray, group: Stabilisers, fill: np.ndarray | None
 ) -> Estimator:
-    """If the `fill` is not known, it is the first of the usual ones that gives these settings."""
+    """For uniformly drawn stabilisers. An unknown `fill` is the first usual one that fits."""
     uniform = [np.full(group.num_qubits, axis, dtype=np.uint8) for axis in range(3)]
     for own in [*uniform, best_fill(group)] if fill is None else [fill]:
         if (cosets := cosets_of(group, own, axes)) is not None:
@@ -111,10 +111,11 @@ def _checked_weights(
 def _check_spread(
     cosets: Cosets, weights: Weights, clashes: np.ndarray, departs: np.ndarray
 ) -> None:
-    """A random stabiliser departs from the fill on each qubit half of the time, if it ever does.
+    """Refuse settings that differ from the fill on too few or too many qubits to be random.
 
-    Two qubits do so independently, unless they do so in the same generators. A set of generators,
-    which would flatter the fidelity, departs from it on far fewer qubits.
+    A random stabiliser differs from it on each qubit half of the time, if any does. Two qubits do
+    so independently, unless they do so in the same generators. A set of generators, which would
+    flatter the fidelity, differs from it on far fewer qubits.
     """
     sizes = np.unique(clashes[:, clashes.any(axis=0)], axis=1, return_counts=True)[1]
     deviation = np.sqrt(sizes @ sizes / 4 * weights.scatter_factors.sum())

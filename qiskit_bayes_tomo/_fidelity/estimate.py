@@ -15,7 +15,7 @@ from qiskit_bayes_tomo._fidelity.flags import Flags, checked_flags, without_flag
 from qiskit_bayes_tomo._fidelity.inputs import Counts
 from qiskit_bayes_tomo._fidelity.methods import choose_method
 from qiskit_bayes_tomo._fidelity.note import PlanNote
-from qiskit_bayes_tomo._fidelity.plan import FidelityPlan, note_of
+from qiskit_bayes_tomo._fidelity.plan import FidelityPlan, plan_note_of
 from qiskit_bayes_tomo._intervals.clipping import clipping_warning
 from qiskit_bayes_tomo._intervals.estimate import Estimate
 from qiskit_bayes_tomo._io.load import load_counts
@@ -91,7 +91,7 @@ def estimate_fidelity(
     finding = find_fidelity(
         counts if isinstance(counts, Counts) else load_counts(counts),
         target,
-        planned=None if plan is None else Planned(note_of(plan), plan.shots),
+        planned=None if plan is None else Planned(plan_note_of(plan), plan.shots),
         readout=readout,
         random_sample=check_choice("random_sample", random_sample, (False, True)),
         up_to=up_to,
@@ -113,7 +113,7 @@ def find_fidelity(
     flags: Sequence[int] | None = None,
 ) -> Finding:
     """`estimate_fidelity`, with its warnings returned and not raised."""
-    width, note = counts.num_qubits, plan_note(counts, planned)
+    width, note = counts.num_qubits, note_behind(counts, planned)
     counts, cautions = _of_the_plan(counts, planned.labels) if planned else (counts, [])
     state, flagged = _state_and_flags(target, width, flags, note)
     any_phase, all_shots = inputs.finds_ghz_phase(up_to, state), counts.shots.sum()
@@ -143,8 +143,8 @@ def find_fidelity(
     return Finding(fidelity, cautions + doubts + remarks + found, state)
 
 
-def plan_note(counts: Counts, planned: Planned | None) -> PlanNote | None:
-    """That of the plan which was given, or else the one that the counts carry."""
+def note_behind(counts: Counts, planned: Planned | None) -> PlanNote | None:
+    """The note of the plan which was given, or else the one that the counts carry."""
     if planned is not None:
         return planned.note
     return None if (carried := run_of(counts).plan) is None else PlanNote.read(carried)
@@ -172,7 +172,7 @@ def _of_the_plan(counts: Counts, labels: Collection[str]) -> tuple[Counts, list[
 def _state_and_flags(
     target: Any, width: int, flags: Sequence[int] | None, note: PlanNote | None
 ) -> tuple[PureTarget, Flags]:
-    """The target may be of the whole register, or of only the qubits that are no flags."""
+    """The target may be of the whole register, or only of the qubits that are not flags."""
     planned = note.flags if note else Flags([], [])
     qubits = checked_flags(planned.qubits if flags is None else flags, width)
     try:

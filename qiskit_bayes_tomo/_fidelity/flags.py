@@ -9,6 +9,7 @@ from qiskit_bayes_tomo._data.labels import check_qubits
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._targets.pure import PureTarget
 
+# A flag's amplitude on 0 or on 1 must be this close to one.
 _ROUNDING = 1e-9
 
 

@@ -34,6 +34,8 @@ _LEAST_FREEDOM = 3
 _NOISE_IN_MODULUS = 7.38 - 1.96**2
 # Another phase is pointed out if it adds this much to the fidelity, and this many standard errors.
 _LEAST_GAIN, _LEAST_GAIN_IN_ERRORS = 0.05, 4.0
+# A float holds this power of two, which no sample comes near.
+_LARGEST_POWER = 1000
 # Bounds are mentioned once they are wider than this share of the noise.
 _NOTABLE_OPENING = 0.2
 
@@ -74,7 +76,7 @@ class GhzSettings(NamedTuple):
 
 def num_equatorial(num_qubits: int) -> float:
     """The settings of X and Y whose number of Y's is even, which are as many as the odd ones."""
-    return 2.0 ** min(num_qubits - 1, 1000)
+    return 2.0 ** min(num_qubits - 1, _LARGEST_POWER)
 
 
 def ghz_cosets(ghz: Ghz, polar: np.ndarray, downwards: np.ndarray) -> Cosets:
@@ -106,7 +108,7 @@ class _Coherence(NamedTuple):
 
 
 class GhzFidelity:
-    """From shots of which every setting is polar or equatorial.
+    """The fidelity to a GHZ state, from shots whose every setting is polar or equatorial.
 
     Args:
         random: The equatorial settings are a random sample, so that any leak averages out.
@@ -207,7 +209,7 @@ class GhzFidelity:
         return _Coherence(weights, value, low, high, chosen.leak, phase)
 
     def _linear(self, weights: np.ndarray) -> LinearEstimate:
-        """With the scatter of random settings about the sinusoid."""
+        """A weighted sum of mean scores, with the scatter of random settings about the sinusoid."""
         if not self._random or not self._unmeasured_share:
             return self._scored.estimate(weights)
         scan, fitted = self._scan, self._scored.means.copy()
@@ -217,7 +219,7 @@ class GhzFidelity:
         return self._scored.estimate(weights, Sample(fitted, factors, scan.freedom))
 
     def _own_noise(self, part: _Coherence) -> float:
-        """The calibration only rescales c, and so it cannot make one out of nothing."""
+        """The variance without the calibration's, which only rescales c and so cannot fake it."""
         linear = self._linear(part.weights)
         return linear.variance - linear.calibration
 
@@ -227,7 +229,7 @@ class GhzFidelity:
 
     @property
     def _outside(self) -> float:
-        """1 - P."""
+        """The population 1 - P of all other bitstrings."""
         return 1.0 if self._population is None else max(1 - self._population.value, 0.0)
 
     def _room_beside(self, part: _Coherence) -> float:

@@ -28,7 +28,7 @@ def finds_ghz_phase(up_to: str | None, target: PureTarget) -> bool:
 
 
 def readout_of_state(readout: ReadoutModel | None, width: int, flags: Flags) -> ReadoutModel | None:
-    """The model of the qubits that are no flags, each of which must say something."""
+    """The readout model without the flags. It is refused if any other qubit is dead."""
     if readout is None:
         return None
     if not isinstance(readout, ReadoutModel):
@@ -69,7 +69,7 @@ def postselected(counts: Counts, flags: Flags) -> Counts:
 
 
 def of_settings(counts: Counts, chosen: np.ndarray) -> Counts:
-    """Those of the settings that are marked in `chosen`."""
+    """The counts of the settings that are marked in `chosen`."""
     settings = circuit_settings(counts)
     circuits = np.flatnonzero(chosen[settings])
     return _rebuilt(counts, run_of(counts).take(circuits), settings[circuits])

@@ -20,7 +20,7 @@ from qiskit_bayes_tomo._fidelity.shots import ScoredShots, Scores, Shots
 from qiskit_bayes_tomo._measurement.frequencies import parity_matrices
 from qiskit_bayes_tomo._measurement.kernels.rotation import SCALED_GATES
 from qiskit_bayes_tomo._measurement.readout import PARITY_DIGITS, Readout
-from qiskit_bayes_tomo._memory import require_memory
+from qiskit_bayes_tomo._memory import CACHE_CELLS, require_memory, row_chunks
 from qiskit_bayes_tomo._states.bitstrings import WALSH, on_each_qubit
 
 # The axis of each qubit that identities are filled with; None for a random one each time.
@@ -28,8 +28,9 @@ Fill = np.ndarray | None
 # From some settings and the target's means in them, the weight of each parity in their scores.
 ParityWeights = Callable[[slice, np.ndarray], np.ndarray]
 
+# A smaller t_P is rounding error.
 NEGLIGIBLE_MEAN = 1e-8
-_CHUNK_CELLS = 2**17
+# Up to this many t_P are kept, in 256 MiB. More are worked out anew whenever they are needed.
 _KEPT_CELLS = 2**25
 
 
@@ -45,11 +46,13 @@ class TargetMeans:
         return iter(self._kept or self._chunks())
 
     def shares(self, fill: Fill) -> np.ndarray:
-        """q_s."""
+        """Each setting's share q_s of the fidelity."""
         sums = [np.sum(self._fill_chances(rows, fill) * means**2, axis=1) for rows, means in self]
         return np.concatenate(sums) / self.dim
 
     def weights_by_fill(self, fill: Fill) -> ParityWeights:
+        """The weights for drawn settings: f(s | P) t_P / (d q_s)."""
+
         def weights(rows: slice, means: np.ndarray) -> np.ndarray:
             own = self._fill_chances(rows, fill) * means
             return np.asarray(own / np.sum(own * means, axis=1, keepdims=True))
@@ -57,7 +60,10 @@ class TargetMeans:
         return weights
 
     def weights_by_shots(self, shots: np.ndarray) -> tuple[ParityWeights, float]:
-        """These scores add up to the fidelity's measured part. Also returns the target's own."""
+        """The weights for settings that were not drawn, and the target's share that they measure.
+
+        The settings' mean scores then add up to the part of the fidelity in the measured Paulis.
+        """
         require_memory(
             48.0 * len(shots) * self.dim,
             job=f"Pooling the Paulis of {len(shots)} settings",
@@ -78,8 +84,7 @@ class TargetMeans:
         return weights, float(np.sum(their_means[first] ** 2) / self.dim)
 
     def _chunks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        step = max(1, _CHUNK_CELLS // self.dim)
-        for rows in (slice(start, start + step) for start in range(0, len(self.axes), step)):
+        for rows in row_chunks(len(self.axes), self.dim, CACHE_CELLS):
             axes = self.axes[rows]
             kets = np.broadcast_to(self._ket, (len(axes), self.dim))
             chances = np.abs(on_each_qubit(SCALED_GATES[axes.T], kets)) ** 2 / self.dim

@@ -78,7 +78,7 @@ def choose_method(
 def _on_any_axes(
     counts: LocalCounts, shots: Shots, target: PureTarget, random: bool, any_phase: bool
 ) -> tuple[Method, list[Caution]]:
-    """Axes other than Pauli's serve as a parity scan, or if they determine a small target."""
+    """`choose_method` for other axes: a GHZ parity scan, or axes that determine a small target."""
     settings = GhzSettings.of_bloch_vectors(counts.axes)
     ghz = None if are_noisy(effects_of(counts)) else target.ghz
     is_scan = ghz is not None and (settings.usable.all() or any_phase)

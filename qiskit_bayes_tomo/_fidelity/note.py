@@ -11,9 +11,12 @@ from qiskit_bayes_tomo._fidelity.ket_scores import Fill
 from qiskit_bayes_tomo._io.jobs.run_notes import PLAN_NOTE
 from qiskit_bayes_tomo._targets.pure import PureTarget
 
+# The relative difference that a ket saved to a few digits may make to its signature.
+_SAME_SIGNATURE = 1e-4
+
 
 class PlanNote(NamedTuple):
-    """It is stored as a dictionary of plain values.
+    """How a plan chose its settings. It is stored as a dictionary of plain values.
 
     Attributes:
         drawn_for: The `signature` of the target for which the settings were drawn; None if they
@@ -53,12 +56,12 @@ class PlanNote(NamedTuple):
             return False
         own = signature(target)
         if isinstance(own, float) and isinstance(self.drawn_for, float):
-            return bool(np.isclose(own, self.drawn_for, rtol=1e-4))
+            return bool(np.isclose(own, self.drawn_for, rtol=_SAME_SIGNATURE))
         return own == self.drawn_for
 
 
 def signature(target: PureTarget) -> str | float:
-    """The kind of target. For a ket, it is the overlap with one that has no pattern.
+    """What tells targets apart: their kind, or for a ket its overlap with a fixed scrambled one.
 
     All GHZ states share their settings, and other stabiliser states show in the settings
     themselves.

@@ -16,13 +16,18 @@ from qiskit_bayes_tomo._fidelity.cosets import Cosets, Parities, grouped
 from qiskit_bayes_tomo._fidelity.shots import ScoredShots, Scores, Shots
 from qiskit_bayes_tomo._fidelity.trellis import Trellis
 from qiskit_bayes_tomo._measurement.readout import Readout
+from qiskit_bayes_tomo._memory import row_chunks
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 
-_BITS_OF_BYTE = np.arange(256)[:, None] >> np.arange(8) & 1
-_CHUNK_CELLS = 2**20
+_BITS_OF_BYTE = bits_of(np.arange(256), 8)
 
 
 def score_cosets(shots: Shots, cosets: Cosets, readout: Readout) -> ScoredShots:
-    """A score is the product of a plain parity, and of the mean on the subgroup's own qubits."""
+    """Score each shot by its mean parity over its setting's coset.
+
+    That is the product of two factors: the parity of the coset's member outside the qubits of the
+    subgroup, and the mean over the subgroup inside them.
+    """
     members, mitigated = cosets.members, readout.model is not None
     inside, masks = np.ones(len(shots.rows)), pack_bits(members.qubits)
     slopes_inside: list[tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]] = []
@@ -83,8 +88,8 @@ class _PlainParities:
 def _all_satisfied(outcomes: np.ndarray, checks: Parities) -> np.ndarray:
     matrix, num_qubits = csr_array(checks.qubits.astype(np.uint8)), checks.qubits.shape[1]
     passed = []
-    for chunk in np.array_split(outcomes, 1 + len(outcomes) * num_qubits // _CHUNK_CELLS):
-        bits = np.unpackbits(chunk.T, axis=0, count=num_qubits, bitorder="little")
+    for rows in row_chunks(len(outcomes), num_qubits):
+        bits = np.unpackbits(outcomes[rows].T, axis=0, count=num_qubits, bitorder="little")
         # A sum that overflows its byte keeps its parity.
         passed.append(((matrix @ bits) & 1 == checks.negative[:, None]).all(axis=0))
     return np.concatenate(passed)

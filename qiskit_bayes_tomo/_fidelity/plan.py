@@ -29,6 +29,7 @@ from qiskit_bayes_tomo._targets.qubits_meant import qubits_meant
 _EQUAL_SHOTS_COST, _NEXT_TRY = 1.2, 0.8
 # At 4000 shots a second, as on IBM's devices, these take seven hours.
 _MANY_SHOTS, _SHOTS_AN_HOUR = 1e8, 4000 * 3600
+# More circuits would not fit in memory.
 _MOST_CIRCUITS = 10**6
 
 
@@ -55,7 +56,7 @@ class FidelityPlan:
 
     @property
     def total_shots(self) -> int:
-        """Those of all settings and of the calibration."""
+        """The shots of all settings and of the calibration."""
         return sum(self.shots.values()) + 2 * self.calibration_shots
 
     @cached_property
@@ -172,7 +173,7 @@ def plan_fidelity(
     return plan
 
 
-def note_of(plan: FidelityPlan) -> PlanNote:
+def plan_note_of(plan: FidelityPlan) -> PlanNote:
     return plan._note
 
 

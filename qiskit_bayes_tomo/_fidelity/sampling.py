@@ -18,6 +18,7 @@ from scipy.optimize import brentq
 from qiskit_bayes_tomo._fidelity.shots import Sample, ScoredShots
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 
+# A smaller unmeasured share is rounding error.
 _NEGLIGIBLE = 1e-9
 # A share of 2^-n underflows in a wide register. Its size no longer matters long before that.
 _LEAST_SHARE = 1e-100
@@ -35,7 +36,7 @@ class Weights(NamedTuple):
 
     @property
     def scatter_factors(self) -> np.ndarray:
-        """Their sum is the estimate's variance if the settings' mean scores have unit variance."""
+        """Each setting's part of the variance from the draw, if the mean scores have variance 1."""
         return np.asarray(self.others * self.total)
 
     @property
@@ -45,7 +46,7 @@ class Weights(NamedTuple):
 
 
 def number_of_draws(shares: np.ndarray) -> float:
-    """K. It is infinite if the settings with these `shares` are all that there are."""
+    """The number of draws K; infinite if the settings with these `shares` are all there are."""
     shares, unmeasured = np.maximum(shares, _LEAST_SHARE), 1 - shares.sum()
     if unmeasured < _NEGLIGIBLE:
         return np.inf
@@ -83,7 +84,7 @@ def estimate_from_sample(scored: ScoredShots, weights: Weights) -> LinearEstimat
 
 
 def _represented(shares: np.ndarray, draws: float) -> np.ndarray:
-    """q (1 - p) / p."""
+    """The share of unmeasured settings that each one stands in for: q (1 - p) / p."""
     return np.asarray(shares * np.exp(-draws * shares) / -np.expm1(-draws * shares))
 
 

@@ -25,6 +25,7 @@ import numpy as np
 _LEAST_QUADRATURE = 0.1
 # Phases that differ by less are the same. It allows for angles that were rounded to four digits.
 _TOLERANCE = 1e-3
+# The leak is worked out for up to this many patterns of flips, and this many entries in all.
 _MOST_PATTERNS, _MOST_CELLS = 2**11, 2**22
 
 
@@ -41,7 +42,7 @@ class Combination(NamedTuple):
 
 
 class Scan:
-    """From phi_jq, with the sign reversed on the qubits where the target's bitstring has a 1.
+    """A parity scan. `azimuths` are the phi_jq, negated where the target's bitstring has a 1.
 
     Attributes:
         phases: Each setting's sum over the qubits. The target's parity is cos(its phase - this).
@@ -68,7 +69,7 @@ class Scan:
         return np.asarray(self._curves @ parities / np.sum(self._curves**2, axis=1) @ self._curves)
 
     def fit_weights(self, phase: float) -> np.ndarray:
-        """Those that give the fitted c along `phase`."""
+        """The weights of the parities that give the fitted c along `phase`."""
         offset = phase - self.main_phase
         parts = np.array([math.cos(offset), math.sin(offset)])[: len(self._curves)]
         return np.asarray(parts / np.sum(self._curves**2, axis=1) @ self._curves)

@@ -46,7 +46,7 @@ class Shots:
             self.frequencies = np.append(self.frequencies, np.zeros(len(own)))
 
     def of_settings(self, chosen: np.ndarray) -> "Shots":
-        """Those of the settings that are marked in `chosen`, which are numbered anew."""
+        """The shots of the settings that are marked in `chosen`, which are numbered anew."""
         if chosen.all():
             return self
         circuits = np.flatnonzero(chosen[self.settings])
@@ -94,7 +94,7 @@ class ScoredShots:
 
     @cached_property
     def means(self) -> np.ndarray:
-        """m_s."""
+        """Each setting's mean score m_s."""
         return self.shots.means(self.scores.values)
 
     def estimate(self, weights: np.ndarray, sample: Sample | None = None) -> LinearEstimate:
@@ -124,14 +124,16 @@ class ScoredShots:
 
     @cached_property
     def _central_moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """The second and the third, of one shot's score in each setting."""
+        """The second and third central moments of one shot's score, in each setting."""
         centred = self.scores.values - self.means[self.shots.rows]
         squares = centred**2
         return self.shots.means(squares), self.shots.means(squares * centred)
 
     def _unseen_errors(self, steps: np.ndarray, second: np.ndarray) -> tuple[float, float]:
-        """The variance and third cumulant of `PSEUDO_SHOTS` random outcomes, put where they matter.
+        """The variance and third cumulant that errors too rare to have been seen may add.
 
+        They are those of `PSEUDO_SHOTS` random outcomes, shared among the settings by how far each
+        would move the estimate. `steps` is the weight of one shot.
         A wrong parity, which half of them have, lowers the score by sqrt(2 spread).
         """
         spreads = self.scores.spreads

@@ -14,6 +14,7 @@ from qiskit_bayes_tomo._measurement.base import Measurement
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._states.pauli import qubits_of, to_coefficients
 
+# The widest register that counts as small.
 SMALL_QUBITS = 8
 
 
@@ -37,7 +38,10 @@ class SmallTarget:
         return float(measurement.unmeasured_part(self.weights) @ self.means)
 
     def estimate(self, measurement: Measurement) -> LinearEstimate:
-        """A first estimate sets the guess. It is kept below one, so that no error is ruled out."""
+        """The fidelity, by the best scores for a guess that a first estimate sets.
+
+        The guess's fidelity is kept below one, so that it rules out no error.
+        """
         first = Debiaser(measurement, Weighting(), 1.0).estimate(self.weights)
         guess = self.guess(min(first.value, 1 - np.sqrt(first.variance)))
         return Debiaser(measurement, Weighting(guess), 1.0).estimate(self.weights)

@@ -16,10 +16,10 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._fidelity.cosets import Parities
+from qiskit_bayes_tomo._memory import row_chunks
 
 # With this many generators open, a thousand outcomes take about a second for each qubit.
 _MOST_OPEN = 16
-_CHUNK_CELLS = 2**22
 
 
 class _Generator(NamedTuple):
@@ -118,8 +118,7 @@ class Trellis:
         return sums[0], history
 
     def _chunks(self, count: int) -> list[slice]:
-        size = max(1, _CHUNK_CELLS // sum(len(step.acts) for step in self._steps))
-        return [slice(start, start + size) for start in range(0, count, size)]
+        return row_chunks(count, sum(len(step.acts) for step in self._steps))
 
 
 def _factors(signs: np.ndarray, in_member: np.ndarray) -> np.ndarray:
@@ -128,7 +127,7 @@ def _factors(signs: np.ndarray, in_member: np.ndarray) -> np.ndarray:
 
 
 def _shortest_generators(subgroup: Parities, order: np.ndarray) -> list[_Generator]:
-    """No two of them open at the same qubit, or close at the same, which makes them shortest."""
+    """Generators of the least spans in `order`: no two open, or close, at the same qubit."""
     by_first: dict[int, _Generator] = {}
     packed = np.packbits(subgroup.qubits[:, order], axis=1, bitorder="little")
     for row, negative in zip(packed, subgroup.negative.tolist(), strict=True):

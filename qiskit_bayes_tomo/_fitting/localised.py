@@ -28,6 +28,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._measurement.readout import Readout
 from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.readings import Outcome
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 
 
 def localised_counts(
@@ -35,7 +36,10 @@ def localised_counts(
     localisation: Localisation,
     readout_of: Callable[[Subsystem], ReadoutModel] | None,
 ) -> tuple[PauliCounts, ReadoutModel | None]:
-    """From the counts of the whole register, and the readout model of any of its qubits."""
+    """The subsystem's corrected counts, and the stand-in model to fit them with.
+
+    `counts` are of the whole register, and `readout_of` gives the model of any of its qubits.
+    """
     size, bits = len(localisation.qubits), (*localisation.qubits, *localisation.neighbours)
     axes = counts.basis_indices[circuit_settings(counts)]
     if not len(served := np.flatnonzero(localisation.is_served_by(axes))):
@@ -101,7 +105,7 @@ def _corrected_table(
     scores, size = signs[np.arange(tally.num_bits), bits], len(contrasts)
     sums = np.empty((len(tally), 2**size))
     for subset in range(2**size):
-        members = (subset >> np.arange(size) & 1).astype(bool)
+        members = bits_of(subset, size).astype(bool)
         involved = np.logical_xor.reduce(sources[:, members], axis=1)
         terms = counts * np.prod(scores, axis=1, where=involved[rows])
         sums[:, subset] = np.bincount(rows, terms, len(tally)) * np.prod(contrasts[members])
@@ -120,6 +124,7 @@ def _whole(table: np.ndarray, circuits: np.ndarray) -> np.ndarray:
 
 
 def _stand_in(localisation: Localisation, readout: Readout) -> ReadoutModel:
+    """The symmetric model of the module's docstring."""
     factors = np.eye(len(localisation.qubits), readout.num_qubits, dtype=bool)
     for _, place, _, neighbours in localisation.corrections:
         factors[place, [bit for bit, _ in neighbours]] = True

@@ -23,6 +23,8 @@ from qiskit_bayes_tomo._results.record import FitRecord
 from qiskit_bayes_tomo._version import __version__
 
 Announce = Callable[[Caution], object] | None
+# The kinds of warning that a failed fit test gives.
+FIT_TESTS = ("misfit", "repeats")
 # Sound data never fail the fit test at this level by chance.
 _REJECTION_LEVEL = 1e-6
 
@@ -38,9 +40,10 @@ def fitted_record(
     executor: Executor | None,
     announce: Announce,
 ) -> FitRecord[Any]:
-    """Warnings are only recorded, but for those that should not wait for the fit: see `announce`.
+    """Check the data, fit them, and record the fit with its warnings.
 
-    The fit test comes first, since it needs no fit.
+    The fit test comes first, since it needs no fit. Warnings that should not wait for a long fit
+    also go to `announce` at once.
     """
     (readout, doubts), seed = checked_readout(readout, data), as_seed(seed)
     measurement = measurement_of(data, readout)
@@ -51,12 +54,10 @@ def fitted_record(
         _announce_early(too_few, announce, progress)
     with single_threaded_blas():
         goodness = goodness_of_fit(measurement)
-        cautions, rejected = (
-            data_warnings(measurement, goodness),
-            goodness.pvalue < _REJECTION_LEVEL,
-        )
+        cautions = data_warnings(measurement, goodness)
+        rejected = goodness.pvalue < _REJECTION_LEVEL
         for caution in cautions:
-            if caution.kind in ("misfit", "repeats") and (announce or rejected):
+            if caution.kind in FIT_TESTS and (announce or rejected):
                 _announce_early(caution, announce, progress)
         problem = Problem(measurement, np.random.default_rng(seed), progress, executor, rejected)
         fit = estimator(problem, **options)

@@ -21,12 +21,13 @@ from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._errors import Caution, DataError, warn
 from qiskit_bayes_tomo._fitting.localised import localised_counts, without_underdispersion
 from qiskit_bayes_tomo._fitting.many import fit_each
+from qiskit_bayes_tomo._fitting.steps import FIT_TESTS
 from qiskit_bayes_tomo._options import Seed
 from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.result import TomographyResult
 
 Outcomes = dict[Subsystem, TomographyResult | Exception]
-_FIT_TESTS = ("misfit", "repeats")
+# A summary names this many subsystems.
 _NAMED = 5
 
 
@@ -133,7 +134,7 @@ def beyond_chance(outcomes: Outcomes) -> dict[Subsystem, list[Caution]]:
     too_many = bdtrc(too_even - 1, len(results), UNDERDISPERSION_LEVEL) < MISFIT_LEVEL
 
     def stands(caution: Caution, result: TomographyResult) -> bool:
-        if caution.kind in _FIT_TESTS:
+        if caution.kind in FIT_TESTS:
             return bool(significant) and result.diagnostics.fit_pvalue <= significant[-1]
         return caution.kind != "underdispersed" or bool(too_many)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._states.functionals import Functional, trace_product
 
+# The power iteration stops after this many rounds, or once no amplitude moves by this much.
 _MOST_ROUNDS, _TOLERANCE = 100, 1e-10
 
 
@@ -31,14 +32,14 @@ def nearest_unitaries(states: np.ndarray) -> np.ndarray:
 
 
 def incoherent_part(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """It is concave, as one less a maximum of linear functions."""
+    """1 - max_V F(V) and its gradient for a stack of Choi states. It is concave."""
     kets = nearest_unitaries(states)
     projectors = kets[:, :, None] * kets.conj()[:, None, :]
     return 1 - trace_product(projectors, states), -projectors
 
 
 def coherent_part(target: np.ndarray) -> Functional:
-    """It is convex. `target` is the ket of U."""
+    """max_V F(V) - F(U), which is convex. `target` is the ket of U's Choi state."""
     projector = np.outer(target, target.conj())
 
     def functional(states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

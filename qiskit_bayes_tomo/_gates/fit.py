@@ -38,7 +38,7 @@ def fit_repeated_gate(
     report: Callable[[int], object],
     executor: Executor | None,
 ) -> tuple[GateFit, Fit, Diagnostics]:
-    """`target` is the ket of a Choi state, and `report` hears of depths as they are fitted."""
+    """`target` is the ket of a Choi state. `report` is told how many depths each stage adds."""
     mode, ambiguity = find_mode(data, unitary_transfer(target), rng, report)
     near = Linearised(Likelihood(data), mode.point)
     verdict, inflation = fit_test(near, mode.prior), 1.0

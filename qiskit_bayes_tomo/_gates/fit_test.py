@@ -30,14 +30,15 @@ from qiskit_bayes_tomo._gates.twirling import TwirlingNoise
 _SHARES = {"slow": 0.25, "leak": 0.2, "depth": 0.15, "scatter": 0.25, "sign": 0.05, "repeats": 0.1}
 # More depths than this are tested in groups of neighbours.
 _MOST_GROUPS = 16
+# In standard errors, for `physical_steps`.
 _PROJECTION_TOLERANCE = 0.01
 
 
-class Finding(NamedTuple):
-    """One test.
+class _Test(NamedTuple):
+    """The outcome of one test.
 
     Attributes:
-        pvalue: It allows for all the other tests.
+        pvalue: Divided by the test's share of the false alarms, which allows for the others.
         inflation: The factor on the counts' variance that would explain it.
         cause: What a failure most likely means.
     """
@@ -56,15 +57,15 @@ class Verdict(NamedTuple):
 
 
 def fit_test(near: Linearised, prior: Prior) -> Verdict:
-    """`near` is taken at the mode."""
+    """All the tests together, for the likelihood linearised at the mode."""
     residuals = Residuals(near, prior)
     directed, diffuse = residuals.directed_tests(), residuals.diffuse_tests()
-    pvalue = min(1.0, *(finding.pvalue for finding in directed + diffuse))
+    pvalue = min(1.0, *(test.pvalue for test in directed + diffuse))
     if pvalue >= MISFIT_LEVEL:
         return Verdict(pvalue, residuals.pearson(slice(None)).dispersion, ())
-    failed = [finding for finding in directed + diffuse if finding.pvalue < MISFIT_LEVEL]
-    inflation = max(finding.inflation for finding in failed + directed)
-    cause = min(failed, key=lambda finding: (finding.pvalue, -finding.inflation)).cause
+    failed = [test for test in directed + diffuse if test.pvalue < MISFIT_LEVEL]
+    inflation = max(test.inflation for test in failed + directed)
+    cause = min(failed, key=lambda test: (test.pvalue, -test.inflation)).cause
     text = (
         f"No single gate explains the counts at all depths (p = {pvalue:.2g}). The likeliest cause "
         f"is {cause}. The counts' errors are widened by a factor {math.sqrt(inflation):.1f}, and "
@@ -93,7 +94,7 @@ class Residuals:
         scatter = (totals[:, 0] - totals[:, 1]) / np.sqrt(np.maximum(totals[:, 2], 1))
         return scatter, -self._scores(departures.lost_contrast(self._near, groups))
 
-    def directed_tests(self) -> list[Finding]:
+    def directed_tests(self) -> list[_Test]:
         near, (groups, names) = self._near, self._groups()
         slow = np.maximum(self._scores(departures.slow_rotations(near)), 0)
         axes = pauli_labels(near.point.gate.num_qubits)
@@ -111,7 +112,7 @@ class Residuals:
             _largest(contrasts, _SHARES["depth"], f"drift: the contrast at {odd_one} stands out"),
         ]
 
-    def diffuse_tests(self) -> list[Finding]:
+    def diffuse_tests(self) -> list[_Test]:
         (groups, names), found = self._groups(), []
         # Half of the share goes to all depths together.
         shares = _SHARES["scatter"] / 2 / np.append(1, np.full(len(groups), len(groups)))
@@ -120,23 +121,26 @@ class Residuals:
         ):
             total = self.pearson(group)
             cause = f"drift, crosstalk or mislabelled circuits: the counts at {name} scatter"
-            found.append(Finding(total.upper_tail() / share, total.dispersion, cause))
+            found.append(_Test(total.upper_tail() / share, total.dispersion, cause))
         data = self._near.likelihood.data
         for depth, counts in data.items():
             pvalue, total, _ = repeat_scatter(counts)
             cause = f"drift: repeats of a circuit at depth {depth} disagree"
-            found.append(Finding(pvalue * len(data) / _SHARES["repeats"], total.dispersion, cause))
+            found.append(_Test(pvalue * len(data) / _SHARES["repeats"], total.dispersion, cause))
         return [*found, self._positivity()]
 
-    def _positivity(self) -> Finding:
-        """The true rates are positive, so the nearest positive ones are no further than they."""
+    def _positivity(self) -> _Test:
+        """The test of how far the fitted rates lie from the nearest positive ones.
+
+        The true rates are positive, so a chi-square with a degree for each rate bounds that.
+        """
         gate, origin = self._near.point.gate, np.zeros((1, len(self._covariance)))
         _, (distance,) = physical_steps(gate, self._covariance, origin, _PROJECTION_TOLERANCE)
         whole = self._moments[1].sum() + self._leverages().sum()
         distance /= max(self._twirling.expected_squares().sum() / whole, 1.0)
         cause = "leakage, or noise with a memory: the decay is not that of any physical gate"
         pvalue = float(chdtrc(gate.rates.size, distance)) / _SHARES["sign"]
-        return Finding(pvalue, distance - gate.rates.size, cause)
+        return _Test(pvalue, distance - gate.rates.size, cause)
 
     def _scores(self, directions: np.ndarray) -> np.ndarray:
         return departures.scores(directions, self._near, self._prior, self._twirling)[0]
@@ -149,7 +153,7 @@ class Residuals:
         return np.array([np.isin(self._depths, part) for part in parts]), names
 
     def _leverages(self) -> np.ndarray:
-        """How many of the fitted numbers each circuit pays for."""
+        """Each circuit's leverage: the degrees of freedom that the fit takes from its residuals."""
         jacobian = self._near.jacobian
         cells = np.sum(self._covariance @ jacobian * jacobian, axis=0)
         return np.asarray(cells.reshape(len(self._depths), -1).sum(axis=1))
@@ -180,7 +184,7 @@ class Residuals:
         return np.array([statistic, mean, variance, shots * np.maximum(skew, 0)])
 
 
-def _largest(scores: np.ndarray, share: float, cause: str) -> Finding:
+def _largest(scores: np.ndarray, share: float, cause: str) -> _Test:
     """The two-sided test of the largest score, with Bonferroni's allowance for the others."""
     worst = float(np.abs(scores).max())
-    return Finding(2 * float(ndtr(-worst)) * len(scores) / share, worst**2, cause)
+    return _Test(2 * float(ndtr(-worst)) * len(scores) / share, worst**2, cause)

@@ -29,7 +29,7 @@ _MOST_NODES = 200
 
 
 def transfer_matrix(choi: np.ndarray) -> np.ndarray:
-    """From a Choi state, or from any Hermitian matrix of its shape."""
+    """The Pauli transfer matrix of a Choi state, or of any Hermitian matrix of its shape."""
     places, signs = _layout(choi.shape[-1])
     return np.asarray(to_coefficients(choi)[..., places] * signs)
 
@@ -45,6 +45,16 @@ def choi_state(transfer: np.ndarray) -> np.ndarray:
 def unitary_transfer(ket: np.ndarray) -> np.ndarray:
     """The transfer matrix of a unitary, from the ket of its Choi state."""
     return transfer_matrix(_outer(ket, ket))
+
+
+def unitary_of(ket: np.ndarray) -> np.ndarray:
+    """The unitary itself, from the ket of its Choi state."""
+    dim = math.isqrt(len(ket))
+    return np.asarray(math.sqrt(dim) * ket.reshape(dim, dim).T)
+
+
+def qubits_of_map(transfer: np.ndarray) -> int:
+    return qubits_of(transfer.shape[-1]) // 2
 
 
 def pauli_labels(num_qubits: int) -> list[str]:
@@ -69,7 +79,7 @@ def rate_weights(pauli: np.ndarray) -> np.ndarray:
 
 @cache
 def paulis(num_qubits: int) -> np.ndarray:
-    """Their matrices, without the identity."""
+    """The matrices of all Paulis but the identity."""
     return np.asarray(pauli_basis(num_qubits).to_matrix(array=True)[1:])
 
 
@@ -149,14 +159,10 @@ def _layout(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _ket(operator: np.ndarray) -> np.ndarray:
-    """The map A rho B^H has the Choi state |A><B|."""
+    """The ket |A> of an operator, such that the map A rho B^H has the Choi state |A><B|."""
     dim = operator.shape[-1]
     return np.asarray(operator.swapaxes(-1, -2).reshape(*operator.shape[:-2], -1) / dim**0.5)
 
 
 def _outer(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.asarray(left[..., :, None] * right.conj()[..., None, :])
-
-
-def qubits_of_map(transfer: np.ndarray) -> int:
-    return qubits_of(transfer.shape[-1]) // 2

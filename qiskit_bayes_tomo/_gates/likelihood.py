@@ -19,6 +19,7 @@ import numpy as np
 from qiskit_bayes_tomo._data.process_counts import ProcessCounts
 from qiskit_bayes_tomo._gates.gate import Gate
 from qiskit_bayes_tomo._gates.spam import states_and_effects
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 
 # a is half a count, but at most this share of a circuit's shots, or few shots would count for less.
 _HALF_COUNT, _MOST_SHARE = 0.5, 0.02
@@ -41,7 +42,7 @@ class Point(NamedTuple):
 
 
 class Likelihood:
-    """Its tables have a row for each circuit, depth after depth, and a column for each outcome.
+    """The counts and their cost. A table has a row for each circuit, and a column for each outcome.
 
     Args:
         data: The counts at some depths, in ascending order.
@@ -57,7 +58,7 @@ class Likelihood:
         self._cells = [_cells(own) for own in data.values()]
 
     def probabilities(self, gate: np.ndarray, spam: np.ndarray) -> np.ndarray:
-        """For one transfer matrix, or for a stack of them."""
+        """The table of probabilities for one transfer matrix, or a stack of tables for a stack."""
         states, effects = states_and_effects(spam)
         evolved, tables = states.T, []
         for more, cells in zip(np.diff([0, *self.data]), self._cells, strict=True):
@@ -134,7 +135,7 @@ class Linearised:
 
     @cached_property
     def information(self) -> np.ndarray:
-        """Fisher's."""
+        """The counts' Fisher information about a step."""
         return np.asarray(self.jacobian @ self.jacobian.T)
 
     def whitened(self, tables: np.ndarray) -> np.ndarray:
@@ -145,7 +146,7 @@ class Linearised:
 def _cells(counts: ProcessCounts) -> np.ndarray:
     """Where each circuit's outcomes lie in the flattened table of all effects and states."""
     n = counts.num_qubits
-    digits, bits = 6 ** np.arange(n), np.arange(2**n)[:, None] >> np.arange(n) & 1
+    digits, bits = 6 ** np.arange(n), bits_of(np.arange(2**n), n)
     effects = (2 * counts.basis_indices[:, None, :] + bits) @ digits
     return np.asarray(effects * 6**n + (counts.preparation_indices @ digits)[:, None])
 

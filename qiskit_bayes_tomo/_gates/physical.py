@@ -13,6 +13,7 @@ from qiskit_bayes_tomo._gates.prior import inverse
 from qiskit_bayes_tomo._states.pauli import from_packed
 from qiskit_bayes_tomo._states.spectrum import from_spectrum, project_to_simplex
 
+# A factor from 1.5 to 1.8 is the usual way to speed up the method of `physical_steps`.
 _OVERRELAXATION = 1.7
 _MOST_ROUNDS = 1000
 

@@ -41,14 +41,16 @@ from qiskit_bayes_tomo._gates.twirling import TwirlingNoise
 from qiskit_bayes_tomo._measurement.frequencies import LinearEstimate
 from qiskit_bayes_tomo._states.functionals import Functional
 
-# They give b and v to about 10% and 20%.
+# This many draws give b and v to about 10% and 20%.
 _CURVATURE_DRAWS = 256
 # A detuning of variance v dephases as flips at the rate v k / 4 do. It is taken to be at most
 # twice what would explain all of the decay.
 _DETUNING_REACH = 8.0
 # Two qubits have 13 rotations that are no detuning. They count only beyond this many errors.
 _OTHER_ROTATIONS = 2.0
+# The step of the central differences in `_tangents`.
 _DIFFERENCE_STEP = 1e-6
+# In standard errors, for `physical_steps`: of the reported channel, and of each draw.
 _CHANNEL_TOLERANCE, _DRAW_TOLERANCE = 0.01, 0.1
 
 
@@ -98,7 +100,10 @@ class GateFit:
 
 
 class GatePosterior:
-    """It lives on the steps from the mode. `inflation` is from the fit test."""
+    """A normal distribution of the steps from the mode.
+
+    `inflation` is the fit test's factor on the variance of the counts.
+    """
 
     def __init__(self, data: GateCounts, fit: GateFit, inflation: float) -> None:
         near, prior = Linearised(Likelihood(data, inflation), fit.point), fit.prior
@@ -124,7 +129,8 @@ class GatePosterior:
     @cached_property
     def channel(self) -> np.ndarray:
         """The Choi state of the physical gate that is nearest to the centre."""
-        return np.asarray(self._physical(self._centre[None], _CHANNEL_TOLERANCE)[0])
+        projection = _Projection(self._gate, self._covariance, _CHANNEL_TOLERANCE)
+        return np.asarray(projection(self._centre[None])[0])
 
     def draw_steps(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws of the normal posterior."""
@@ -135,12 +141,12 @@ class GatePosterior:
         return _Projection(self._gate, self._covariance, _DRAW_TOLERANCE)
 
     def estimate(self, functional: Functional) -> LinearEstimate:
-        """Of a smooth function of the Choi state."""
+        """The estimate of a smooth function of the Choi state."""
         values, gradients = functional(choi_state(self.gates))
         return self.estimate_from(values, transfer_matrix(gradients[0]) / self.gates.shape[-1])
 
     def estimate_from(self, values: np.ndarray, gradient: np.ndarray) -> LinearEstimate:
-        """From a quantity at each of the `gates`, and its gradient in the first."""
+        """A quantity's estimate, from its `values` at the `gates` and its gradient at the first."""
         weights = np.zeros(len(self._centre))
         weights[: self._gate.rate_slice.stop] = np.tensordot(self._tangents, gradient)
         rest = values[1:] - values[0] - (self._steps[1:] - self._steps[0]) @ weights
@@ -155,7 +161,7 @@ class GatePosterior:
         )
 
     def spam_estimate(self, weights: np.ndarray) -> LinearEstimate:
-        """Of weights . (spam - ideal)."""
+        """The estimate of weights . (spam - ideal)."""
         own, padded = self._point.spam_slice, np.zeros(len(self._centre))
         faults = self._point.spam + self._centre[own] - ideal_spam(self._gate.num_qubits)
         padded[own] = weights
@@ -172,7 +178,7 @@ class GatePosterior:
 
     @cached_property
     def _steps(self) -> np.ndarray:
-        """To the `gates`. The seed is fixed, so that a loaded result has the same error bars."""
+        """The steps to the `gates`. The fixed seed gives a loaded result the same error bars."""
         draws = normal_draws(self._covariance, _CURVATURE_DRAWS, np.random.default_rng(0))
         steps, gate = np.vstack([self._centre, self._centre + draws]), self._gate
         rates = gate.rates + steps[:, gate.rate_slice].reshape(-1, *gate.rates.shape)
@@ -186,9 +192,6 @@ class GatePosterior:
         nudges = _DIFFERENCE_STEP * np.eye(self._gate.rate_slice.stop, len(self._centre))
         above, below = (self._gate.moved(self._steps[0] + s * nudges).matrix for s in (1, -1))
         return np.asarray(above - below) / (2 * _DIFFERENCE_STEP)
-
-    def _physical(self, steps: np.ndarray, tolerance: float) -> np.ndarray:
-        return _Projection(self._gate, self._covariance, tolerance)(steps)
 
 
 def _suspected_rotations(near: Linearised, prior: Prior, twirling: TwirlingNoise) -> np.ndarray:

@@ -53,7 +53,7 @@ class Prior:
         return np.asarray(block_diag(np.diag(of_gate), self._spam_precision))
 
     def cost(self, point: Point) -> float:
-        """Minus its logarithm. The unitary's infidelity stands for its squared angles over four."""
+        """Minus the log-prior. The unitary's infidelity stands for its squared angles over four."""
         distance = np.sum((point.gate.unitary - self.anchor) ** 2) / len(self.anchor)
         faults = point.spam - self._ideal
         return float(
@@ -67,12 +67,12 @@ class Prior:
         return np.asarray(self.precision @ np.append(offset, point.spam - self._ideal))
 
     def angles_of(self, unitary: np.ndarray) -> np.ndarray:
-        """From the anchor, to first order."""
+        """The angles of the rotation from the anchor to `unitary`, to first order."""
         generators = rotation_generators(self._num_qubits)
         return np.asarray(2 * np.tensordot(generators, unitary @ self.anchor.T) / len(unitary))
 
     def covariance(self, information: np.ndarray) -> np.ndarray:
-        """That of the posterior, given the counts' Fisher information."""
+        """The posterior's covariance, given the counts' Fisher information."""
         return inverse(information + self.precision)
 
     def updated(self, point: Point, covariance: np.ndarray) -> "Prior":
@@ -90,8 +90,9 @@ class Prior:
         return float(np.abs(np.diff(np.log(widths), axis=0)).max())
 
     def _bound_on(self, rates: np.ndarray, covariance: np.ndarray) -> float:
-        """For a positive c, tr(c) <= tr(W c) / (W's least eigenvalue), if that is positive.
+        """An upper bound on the total rate tr(c).
 
+        For positive c and W, tr(c) <= tr(W c) / (the least eigenvalue of W).
         W is the identity, or the part of it that the circuits measure.
         """
         identity, bounds = np.eye(len(rates)).ravel(), [_WIDEST_RATE]
@@ -128,14 +129,14 @@ class Prior:
 
 
 def inverse(matrix: np.ndarray) -> np.ndarray:
-    """Of a positive matrix whose eigenvalues may span many orders of magnitude."""
+    """The inverse of a positive matrix whose eigenvalues may span many orders of magnitude."""
     lifted = matrix + _JITTER * np.diag(np.diag(matrix))
     solution = cho_solve(cho_factor(lifted), np.eye(len(matrix)))
     return np.asarray(solution + solution.T) / 2
 
 
 def normal_draws(covariance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """In opposite pairs, so that their mean is zero."""
+    """Draws of a normal distribution, in opposite pairs so that their mean is zero."""
     scale = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(scale, scale) + _JITTER * len(scale) * np.eye(len(scale))
     half = rng.standard_normal((count // 2, len(scale))) @ np.linalg.cholesky(correlation).T * scale

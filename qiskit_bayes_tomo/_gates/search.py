@@ -26,6 +26,7 @@ from qiskit_bayes_tomo._states.pauli import to_matrix
 
 # The squared length of the last step, in standard errors: on the way, and at the end.
 _ROUGH, _FINE = 1.0, 1e-3
+# The most steps of one search, and the most times that a step is halved until the cost falls.
 _MOST_STEPS, _MOST_HALVINGS = 60, 12
 # The prior's widths follow the fit until they change by less than this, or for this many steps.
 _SETTLED, _ADAPTING_STEPS = 0.05, 15
@@ -39,6 +40,7 @@ _WRAPPED, _SCALED_DOWN = 0.5, 0.05
 _UNWRAPPED_DEPTH = 8
 # The rates too must be roughly known, so no stage goes more than this many times deeper.
 _MOST_GROWTH = 8
+# How many gates are drawn to predict the outcomes, and as candidates; and how many of those start.
 _PREDICTIONS, _CANDIDATES, _STARTS = 32, 256, 6
 # A branch whose cost is within this of the best one's cannot be ruled out, at 99.5%.
 _RIVAL_COST = 4.0
@@ -126,7 +128,7 @@ def _likelihood(data: GateCounts, depths: list[int]) -> Likelihood:
 
 
 def _first_mode(likelihood: Likelihood, target: np.ndarray) -> Mode:
-    """From the target, and from the linear estimate of one gate if that is far from it."""
+    """The mode found from the target, or from one gate's linear estimate if that is far off."""
 
     def from_unitary(unitary: np.ndarray) -> tuple[float, Mode]:
         gate = Gate.noiseless(unitary)
@@ -171,7 +173,10 @@ def _with_least_noise(mode: Mode) -> Gate:
 def _starts(
     likelihood: Likelihood, mode: Mode, rng: np.random.Generator, *, several: bool
 ) -> list[Point]:
-    """Negative rates that shallow circuits allow can blow up in deep ones, and are then dropped."""
+    """Where to start on the deeper circuits: at the mode, and with `several` at other angles too.
+
+    Negative rates that shallow circuits allow can blow up in deep ones, and are then dropped.
+    """
     gate, spam = mode.point
     plain = min(gate, _with_least_noise(mode), key=lambda g: float(likelihood.cost(g.matrix, spam)))
     gates = [plain]
@@ -183,7 +188,7 @@ def _starts(
 
 
 def _best(modes: list[Mode], before: Mode) -> tuple[Mode, bool]:
-    """The one of least cost, and whether another branch comes close to it."""
+    """The mode of least cost, and whether another branch comes close to it."""
     costs = np.array([mode.cost + before.prior.cost(mode.point) for mode in modes])
     best = modes[int(np.argmin(costs))]
     angles, from_best = best.point.gate.angle_slice, Prior(best.point.gate.unitary)

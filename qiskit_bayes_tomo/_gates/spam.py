@@ -16,7 +16,8 @@ import numpy as np
 # Z, X and Y, as Bloch vectors (x, y, z).
 _AXES = np.eye(3)[[2, 0, 1]]
 _STATES = np.kron(_AXES, [[1.0], [-1.0]])
-SIZE = 30
+# The numbers of one qubit's states, and all of its numbers.
+_OF_STATES, _SIZE = 18, 30
 
 # The standard deviation of each fault. These two are wide enough to say next to nothing.
 _WRONG_STATE, _WRONG_BIT = 0.02, 0.1
@@ -47,8 +48,9 @@ def states_and_effects(spam: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     batch = spam.shape[:-1]
     states = effects = np.ones((*batch, 1, 1))
-    for own in np.split(spam, spam.shape[-1] // SIZE, axis=-1):
-        vectors, means = own[..., :18].reshape(*batch, 6, 3), own[..., 18:].reshape(*batch, 3, 1, 4)
+    for own in np.split(spam, spam.shape[-1] // _SIZE, axis=-1):
+        vectors = own[..., :_OF_STATES].reshape(*batch, 6, 3)
+        means = own[..., _OF_STATES:].reshape(*batch, 3, 1, 4)
         states = _kron(np.concatenate([np.ones((*batch, 6, 1)), vectors], axis=-1), states)
         both_bits = (np.eye(4)[0] + means * np.array([[1.0], [-1.0]])) / 2
         effects = _kron(both_bits.reshape(*batch, 6, 4), effects)

@@ -37,7 +37,7 @@ def generator_rows(
     angle_of: Callable[[np.ndarray], Estimate],
     rate_of: Callable[[np.ndarray], Estimate],
 ) -> dict[str, dict[str, float]]:
-    """By Pauli label, from functions of a Pauli's matrix.
+    """The rows of `error_generators`, from functions that take a Pauli's matrix.
 
     Flips at the rate c leave an odd number of them with the probability (1 - exp(-2 c)) / 2.
     """
@@ -54,7 +54,7 @@ def generator_rows(
 
 
 def largest_errors(rows: dict[str, dict[str, float]]) -> str:
-    """In words, those that stand out from their error bars and cost the most fidelity."""
+    """In words, the errors that stand out from their error bars and cost the most fidelity."""
     found = []
     for label, row in rows.items():
         for name, cost, words in (
@@ -115,5 +115,5 @@ def spam_errors(posterior: GatePosterior, num_qubits: int) -> dict[str, Any]:
 
 
 def _up_to(total: LinearEstimate, bounds: Bounds) -> Estimate:
-    """A positive part of a known total."""
+    """The estimate of a quantity that lies anywhere from zero to `total`."""
     return from_span((0.0, max(total.value, 0.0)), math.sqrt(total.variance), bounds)

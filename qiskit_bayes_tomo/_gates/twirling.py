@@ -7,7 +7,7 @@ from qiskit_bayes_tomo._measurement.kinds import measurement_of
 
 
 class TwirlingNoise:
-    """It is zero for the depths whose shots are independent."""
+    """The noise beyond shot noise, which is zero at the depths whose shots are independent."""
 
     def __init__(self, near: Linearised) -> None:
         self._deviations, likelihood = near.deviations, near.likelihood
@@ -18,7 +18,7 @@ class TwirlingNoise:
         ]
 
     def excess_variance(self, weights: np.ndarray) -> float:
-        """Of weights @ residuals, beyond that of shot noise."""
+        """The variance of weights @ residuals, beyond that of shot noise."""
         scores = weights.reshape(self._deviations.shape) / self._deviations
         return sum(own.estimate(scores[rows], 1.0).randomisations for rows, own in self._twirled)
 

@@ -1,4 +1,4 @@
-"""Figures and axes for plots that were given none."""
+"""What all plots share: colours, new figures, titles and ticks."""
 
 import threading
 from typing import Any
@@ -28,6 +28,21 @@ def new_figure(width: float, height: float) -> Figure:
 
 def axes_or_new(ax: Any, **subplot: Any) -> Any:
     return new_figure(5.5, 4).add_subplot(**subplot) if ax is None else ax
+
+
+def sized(figure: Figure | None, width: float, height: float) -> Figure:
+    """The empty figure that was given, or a new one, at this size in inches."""
+    if figure is None:
+        return new_figure(width, height)
+    figure.set_size_inches(width, height)
+    figure.set_layout_engine("constrained")
+    return figure
+
+
+def draw_noise_band(ax: Any) -> None:
+    """Where 95% of residuals should lie, on an axis of standard deviations."""
+    ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")
+    ax.set_ylabel("misfit (standard deviations)")
 
 
 def shown(estimate: Estimate) -> str:

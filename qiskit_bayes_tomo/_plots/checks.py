@@ -14,7 +14,14 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.estimate import Estimate, draws_of
 from qiskit_bayes_tomo._options import check_choice
 from qiskit_bayes_tomo._plots.arguments import require_result
-from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of, shown
+from qiskit_bayes_tomo._plots.canvas import (
+    ACCENT,
+    CONTRAST,
+    axes_or_new,
+    draw_noise_band,
+    figure_of,
+    shown,
+)
 from qiskit_bayes_tomo._plots.gate import plot_residuals_by_depth
 from qiskit_bayes_tomo._results.base import checked_fidelity, measurement_in, record_of
 from qiskit_bayes_tomo._results.gate import GateResult
@@ -139,7 +146,7 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
         return plot_residuals_by_depth(result, ax)
     measurement, ax = measurement_in(result), axes_or_new(ax)
     scores, labels = setting_residuals(measurement, record_of(result).fit), measurement.row_labels
-    ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")
+    draw_noise_band(ax)
     size = 4 if len(scores) <= 100 else 2
     ax.plot(scores, "o", color=ACCENT, markersize=size)
     ticks = np.arange(0, len(labels), -(-len(labels) // _MOST_LABELS))
@@ -148,7 +155,7 @@ def plot_residuals(result: TomographyResult | ProcessResult, *, ax: Any = None) 
     title = f"Residuals: fit test p = {result.diagnostics.fit_pvalue:.2g}"
     if _fit_is_at_fault(scores, result.diagnostics.fit_pvalue):
         title += "\nIt finds no fault in the counts,\nbut this fit misses them"
-    ax.set(xlabel=measurement.row_name, ylabel="misfit (standard deviations)", title=title)
+    ax.set(xlabel=measurement.row_name, title=title)
     low, high = min(-3.0, scores.min() - 0.5), max(3.5, 1.15 * scores.max())
     ax.set_ylim(low - 0.12 * (high - low), high)  # With a strip for the legend.
     ax.legend(loc="lower right", fontsize=8)

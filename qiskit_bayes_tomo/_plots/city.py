@@ -13,6 +13,7 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._plots.arguments import require_state
 from qiskit_bayes_tomo._plots.canvas import CONTRAST, basis_ticks, figure_of, new_figure
 from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._states.spectrum import as_matrix
 from qiskit_bayes_tomo._targets.operands import as_state
 
 _MOST_QUBITS, _MOST_TICKS = 6, 8
@@ -55,9 +56,9 @@ def plot_city(
             "plot_state, or plot result.reduced(qubits)"
         )
     state = result.state.data
-    wanted = np.zeros_like(state) if target is None else as_state(target, result.num_qubits)
-    if wanted.ndim == 1:
-        wanted = np.outer(wanted, wanted.conj())
+    wanted = (
+        np.zeros_like(state) if target is None else as_matrix(as_state(target, result.num_qubits))
+    )
     if axes is None:
         axes = list(new_figure(10.5, 4.6).subplots(1, 2, subplot_kw={"projection": "3d"}))
     if np.shape(axes) != (2,) or any(ax.name != "3d" for ax in axes):

@@ -29,13 +29,15 @@ from qiskit_bayes_tomo._plots.quantities import (
 )
 from qiskit_bayes_tomo._results.analysed import Analysed, analysed_fits, is_experiment
 from qiskit_bayes_tomo._results.readings import Reading
-from qiskit_bayes_tomo._results.regions import entanglement_of
+from qiskit_bayes_tomo._results.regions import entanglement_of, trusted_pvalue
 from qiskit_bayes_tomo._results.result import TomographyResult
 
 # A fit that failed has a colour that is on neither scale.
 _UNMEASURED, _IN_REGION, _FAILED = "#d9d9d9", "#333333", "#ff2fd0"
 _FEW_QUBITS, _MOST_LABELLED = 30, 300
+# A new figure's size follows from the distance between neighbours, within limits.
 _INCHES_APART, _MOST_INCHES, _MARGINS, _LEAST_INCHES = 0.6, 11.0, (1.3, 0.6), (4.5, 3.0)
+_DASHES = (0, (1, 0.8))
 
 
 def plot_device(
@@ -72,7 +74,8 @@ def plot_device(
     >>> plot_device(results, "purity").axes[1].get_ylabel()
     'purity'
     """
-    found = _quantities(results, quantity)
+    fits = _by_qubits(results, quantity)
+    found = _quantities(fits, quantity)
     readings = {qubits: as_reading(each) for qubits, each in found.items()}
     if coupling_map is None:
         coupling_map = getattr(getattr(results, "backend", None), "coupling_map", None)
@@ -91,7 +94,7 @@ def plot_device(
     colours = ScalarMappable(Normalize(low, high), palette)
     # The bar widens a range of one value, so it comes before any colour is taken.
     ax.figure.colorbar(colours, ax=ax, shrink=0.7, label=name_of(quantity))
-    pvalues = {pair: reading.pvalue for pair, reading in readings.items() if len(pair) == 2}
+    pvalues = {q: trusted_pvalue(fits[q], r.pvalue) for q, r in readings.items() if len(q) == 2}
     region = entanglement_of(pvalues).region if quantity == "negativity" and pvalues else ()
     _draw_edges(ax, edges, readings, positions, colours, size)
     _draw_qubits(ax, qubits, readings, region, positions, colours, size)
@@ -108,8 +111,8 @@ def device_figure(results: Mapping[Subsystem, Any], quantity: Quantity) -> Figur
     return plot_device(results, quantity, ax=Figure(size, layout="constrained").add_subplot())
 
 
-def _quantities(results: Any, quantity: Quantity) -> dict[Subsystem, Reading | Estimate]:
-    """What to draw for each pair or qubit."""
+def _by_qubits(results: Any, quantity: Quantity) -> Mapping[Subsystem, Any]:
+    """The argument `results`, checked, under its pairs and single qubits."""
     check_quantity(quantity)
     if is_experiment(results):
         results = _subsystems_of(results, quantity)
@@ -120,6 +123,13 @@ def _quantities(results: Any, quantity: Quantity) -> dict[Subsystem, Reading | E
         )
     if larger := [qubits for qubits in results if len(qubits) > 2]:
         raise DataError(f"only pairs and single qubits can be drawn, not {larger[0]}")
+    return results
+
+
+def _quantities(
+    results: Mapping[Subsystem, Any], quantity: Quantity
+) -> dict[Subsystem, Reading | Estimate]:
+    """What to draw for each pair or qubit."""
     of_pairs = quantity in ("negativity", "concurrence")
     found = {
         qubits: quantity_of(result, quantity)
@@ -186,7 +196,7 @@ def _draw_edges(
     pairs = {pair: reading for pair, reading in readings.items() if len(pair) == 2}
     backdrop = [[positions[qubit] for qubit in edge] for edge in edges]
     ax.add_collection(LineCollection(backdrop, colors=_UNMEASURED, linewidths=size / 10))
-    for holds_zero, style, width in ((False, "solid", 0.45), (True, (0, (1, 0.8)), 0.2)):
+    for holds_zero, style, width in ((False, "solid", 0.45), (True, _DASHES, 0.2)):
         chosen = {pair: r.value for pair, r in pairs.items() if r.holds_zero == holds_zero}
         lines = LineCollection(
             [[positions[qubit] for qubit in pair] for pair in chosen],
@@ -236,8 +246,7 @@ def _draw_legend(ax: Any, readings: dict[Subsystem, Reading], region: Subsystem)
         label = f"largest entangled region: {len(region)} qubits"
         keys.append(Line2D([], [], color=_IN_REGION, marker="o", ms=9, ls="", label=label))
     if any(reading.holds_zero for reading in readings.values()):
-        style = (0, (1, 0.8))
-        keys.append(Line2D([], [], color="0.2", lw=3, ls=style, label="95% interval holds zero"))
+        keys.append(Line2D([], [], color="0.2", lw=3, ls=_DASHES, label="95% interval holds zero"))
     if any(math.isnan(reading.value) for reading in readings.values()):
         keys.append(Line2D([], [], color=_FAILED, lw=5, label="not fitted"))
     if keys:

@@ -9,7 +9,14 @@ from matplotlib.patches import Patch
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.estimate import printed_digits
 from qiskit_bayes_tomo._plots.arguments import require_result
-from qiskit_bayes_tomo._plots.canvas import ACCENT, CONTRAST, axes_or_new, figure_of
+from qiskit_bayes_tomo._plots.canvas import (
+    ACCENT,
+    CONTRAST,
+    axes_or_new,
+    draw_noise_band,
+    figure_of,
+    sized,
+)
 from qiskit_bayes_tomo._results.gate import GateResult, own_target, residuals_by_depth
 from qiskit_bayes_tomo._results.process import ProcessResult, budget_of
 from qiskit_bayes_tomo._targets.processes import as_choi_state
@@ -71,13 +78,13 @@ def plot_residuals_by_depth(result: GateResult, ax: Any = None) -> Figure:
     """What `plot_residuals` draws for a repeated gate."""
     ax, depths = axes_or_new(ax), list(result.details["repetitions"])
     scatter, contrast = residuals_by_depth(result)
-    ax.axhspan(-2, 2, color="0.92", label="shot noise (95%)")
+    draw_noise_band(ax)
     ax.plot(scatter, "o-", color=ACCENT, label="scatter of the counts")
     ax.plot(contrast, "s--", color=CONTRAST, label="contrast beyond the fit's")
     ticks = range(0, len(depths), -(-len(depths) // _MOST_TICKS))
     ax.set_xticks(ticks, depths[:: ticks.step], rotation=90 * (len(depths) > 10))
     title = f"Residuals by depth: fit test p = {result.diagnostics.fit_pvalue:.2g}"
-    ax.set(xlabel="repetitions", ylabel="misfit (standard deviations)", title=title)
+    ax.set(xlabel="repetitions", title=title)
     ax.margins(y=0.35)
     ax.legend(loc="upper left", fontsize=8)
     return figure_of(ax)
@@ -85,9 +92,7 @@ def plot_residuals_by_depth(result: GateResult, ax: Any = None) -> Figure:
 
 def plot_gate_summary(result: GateResult, target: Any, *, figure: Figure) -> Figure:
     """The budget beside the residuals. Without a `target`, that of the fit is used."""
-    figure.set_size_inches(11.5, 4.2)
-    figure.set_layout_engine("constrained")
-    bars, residuals = figure.subplots(1, 2)
+    bars, residuals = sized(figure, 11.5, 4.2).subplots(1, 2)
     try:
         plot_error_budget(result, own_target(result) if target is None else target, ax=bars)
     except DataError as error:

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components, shortest_path
 from scipy.spatial.distance import pdist, squareform
 
 _ITERATIONS = 200
-_GAP = 1.5
-_ASPECT = 1.5
+# The room between unconnected parts, in edges; and the whole layout's width over its height.
+_GAP, _ASPECT = 1.5, 1.5
 
 
 def graph_positions(qubits: Sequence[int], edges: Sequence[Sequence[int]]) -> dict[int, np.ndarray]:

@@ -11,10 +11,11 @@ from scipy.special import ndtri
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._intervals.linear.transfer_matrix import as_ptm
 from qiskit_bayes_tomo._plots.arguments import require_result
-from qiskit_bayes_tomo._plots.canvas import SIGNED, new_figure, shown
+from qiskit_bayes_tomo._plots.canvas import SIGNED, shown, sized
 from qiskit_bayes_tomo._results.base import checked_fidelity
 from qiskit_bayes_tomo._results.process import ProcessResult
 from qiskit_bayes_tomo._states.pauli import to_coefficients
+from qiskit_bayes_tomo._states.spectrum import as_matrix
 from qiskit_bayes_tomo._targets.processes import as_choi_state
 
 _LEVEL = 0.95
@@ -48,9 +49,8 @@ def plot_ptm(result: ProcessResult, target: Any = None, *, figure: Figure | None
     if not isinstance(result, ProcessResult):
         raise DataError("plot_ptm takes the result of fit_process; for a state, use plot_summary")
     wanted = None if target is None else _target_ptm(target, result.num_qubits)
-    figure, panels = new_figure(1, 1) if figure is None else figure, 1 + (wanted is not None)
-    figure.set_size_inches(5.6 * panels, 5.4)
-    figure.set_layout_engine("constrained")
+    panels = 1 + (wanted is not None)
+    figure = sized(figure, 5.6 * panels, 5.4)
     axes, ptm, stderr = figure.subplots(1, panels, squeeze=False)[0], result.ptm, result.ptm_stderr
     _heat_map(axes[0], ptm, 1.0, "Pauli transfer matrix", result.num_qubits)
     if wanted is not None:
@@ -68,8 +68,7 @@ def plot_ptm(result: ProcessResult, target: Any = None, *, figure: Figure | None
 
 
 def _target_ptm(target: Any, num_qubits: int) -> np.ndarray:
-    state = as_choi_state(target, num_qubits)
-    return as_ptm(to_coefficients(np.outer(state, state.conj()) if state.ndim == 1 else state))
+    return as_ptm(to_coefficients(as_matrix(as_choi_state(target, num_qubits))))
 
 
 def _heat_map(ax: Any, values: np.ndarray, limit: float, title: str, num_qubits: int) -> None:

@@ -28,7 +28,7 @@ def name_of(quantity: Quantity) -> str:
 
 
 def quantity_of(given: Any, quantity: Quantity, target: Any = None) -> Reading | Estimate:
-    """From a result, an experiment's fit, an estimate or a number; NaNs for a fit that failed."""
+    """The quantity of a result, or `given` itself if it is a number; NaN if not fitted."""
     if isinstance(given, Analysed):
         if target is None and isinstance(quantity, str):
             name = _name_for(given.outcome, quantity)

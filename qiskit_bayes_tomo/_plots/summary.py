@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from qiskit_bayes_tomo._plots.arguments import require_state
-from qiskit_bayes_tomo._plots.canvas import new_figure
+from qiskit_bayes_tomo._plots.canvas import sized
 from qiskit_bayes_tomo._plots.checks import plot_posterior, plot_residuals
 from qiskit_bayes_tomo._plots.state import plot_eigenvalues, plot_state
 from qiskit_bayes_tomo._results.result import TomographyResult
@@ -34,9 +34,7 @@ def plot_summary(
     """
     require_state(result, "plot_summary")
     rows = 2 if result.num_qubits <= DENSE_QUBITS else 1
-    figure = new_figure(1, 1) if figure is None else figure
-    figure.set_size_inches(13, 4.1 * rows)
-    figure.set_layout_engine("constrained")
+    figure = sized(figure, 13, 4.1 * rows)
     panels = figure.subfigures(rows, 1, squeeze=False)[:, 0]
     if rows == 2:
         plot_state(result, axes=list(panels[0].subplots(1, 3)))

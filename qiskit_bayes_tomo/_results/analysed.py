@@ -42,7 +42,7 @@ def is_experiment(given: Any) -> bool:
 
 
 def analysed_fits(data: Any) -> list[Analysed]:
-    """Those in an `ExperimentData` and in the parts of a composite one, in their order."""
+    """The fits in an `ExperimentData` and in the parts of a composite one, in their order."""
     fits = list(_fits_in(data.block_for_results()))
     if not fits:
         raise DataError(
@@ -60,7 +60,7 @@ def analysed_fits(data: Any) -> list[Analysed]:
 
 
 def parameters_of_fits(fits: list[Analysed]) -> Parameters:
-    """What differs between them; then, as far as needed, their qubits and their positions."""
+    """What tells the fits apart: their labels and then, if need be, their qubits or positions."""
     found = differing([fit.labels for fit in fits])
     qubits = [str(fit.subsystem or fit.device_qubits) for fit in fits]
     if not tell_apart(found, len(fits)) and len(set(qubits)) > 1:
@@ -93,7 +93,7 @@ def _fits_in(data: Any) -> Iterator[Analysed]:
 
 
 def _fit_of(row: Any, result: Any) -> Analysed | None:
-    """None for the row of another analysis."""
+    """The fit that a row introduces; None if the row is of another analysis."""
     subsystem = tuple(row.qubits) if _is_list(row.get("qubits")) else None
     if not isinstance(result, Fitted):
         if subsystem is None or row.value is not None:

@@ -7,7 +7,6 @@ from qiskit_bayes_tomo._intervals.estimate import Estimate, printed_digits
 from qiskit_bayes_tomo._results.record import FitRecord
 
 Rows = list[tuple[str, str]]
-SHOWN_EIGENVALUES = 4
 
 
 def summary_rows(record: FitRecord, measured: str, quantities: Rows) -> Rows:

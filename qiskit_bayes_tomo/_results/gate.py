@@ -54,7 +54,7 @@ class GateResult(ProcessResult):
 
     @property
     def _choi_state(self) -> np.ndarray:
-        """The draws' mean would show the gauge's uncertainty as decoherence."""
+        """The mode, since the mean of the draws would show the uncertain gauge as decoherence."""
         return self._normal.channel
 
     @property
@@ -94,7 +94,7 @@ class GateResult(ProcessResult):
         return self._below_ceiling(functional, 0.0)
 
     def _below_ceiling(self, fidelity: functionals.Functional, least: float) -> Estimate:
-        """The gauge can hide a coherent error, but it cannot undo the incoherent one."""
+        """A fidelity, capped at one less the incoherent part, which no change of gauge undoes."""
         linear, best = self._normal.estimate(fidelity), 1 - (1 - least) * self._incoherent.value
         estimate = from_linear(linear._replace(value=min(linear.value, best)), (least, 1.0))
         surely_lost = max(self._incoherent.value - _CEILING_ERRORS * self._incoherent.stderr, 0)
@@ -124,7 +124,7 @@ class GateResult(ProcessResult):
             generators.error_generator(gates, ideal),
             generators.gradients(gates[0], ideal),
         )
-        unitary = math.sqrt(self._dim) * ket.reshape(self._dim, -1).T
+        unitary = generators.unitary_of(ket)
 
         def estimate(weights: np.ndarray) -> LinearEstimate:
             return self._normal.estimate_from(np.tensordot(drawn, weights), gradient_of(weights))

@@ -43,7 +43,7 @@ def keyed_results(results: Any) -> tuple[dict[Any, Analysed], Parameters]:
 
 
 def each_target(target: Any, fits: dict[Any, Analysed]) -> list[Any]:
-    """From one for all, or from one for each by key or in order."""
+    """Each result's target, from one for all, or from one for each by key or in order."""
     outcomes = {key: fit.outcome for key, fit in fits.items()}
     if isinstance(target, Mapping):
         fitted = [key for key, outcome in outcomes.items() if not isinstance(outcome, Exception)]

@@ -26,8 +26,9 @@ def reduced_record(record: FitRecord, qubits: list[int]) -> FitRecord:
 
 
 def _reduced_fit(fit: Fit, qubits: list[int]) -> Fit:
-    whole = fit.details.get("qubits")
-    details = {**fit.details, "qubits": qubits if whole is None else [whole[q] for q in qubits]}
+    details = {**fit.details, "qubits": qubits}
+    for name in {"qubits", "device_qubits"} & fit.details.keys():
+        details[name] = [fit.details[name][qubit] for qubit in qubits]
     if not isinstance(fit.state, Ensemble):
         return replace(fit, state=_partial_trace(fit.state, qubits), traces={}, details=details)
     draws = fit.state.reduced(qubits)

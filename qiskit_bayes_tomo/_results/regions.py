@@ -8,6 +8,8 @@ import rustworkx
 from scipy.stats import false_discovery_control
 
 from qiskit_bayes_tomo._data.design.subsystems import Subsystem
+from qiskit_bayes_tomo._results.analysed import Analysed
+from qiskit_bayes_tomo._results.readings import Fitted
 
 FALSE_DISCOVERY_RATE = 0.05
 
@@ -17,6 +19,12 @@ class Entanglement(NamedTuple):
 
     pairs: list[Subsystem]
     region: Subsystem
+
+
+def trusted_pvalue(fit: Any, pvalue: float) -> float:
+    """A pair's p-value, or 1 if its `fit` did not converge and so shows nothing."""
+    result = fit.outcome if isinstance(fit, Analysed) else fit
+    return 1.0 if isinstance(result, Fitted) and not result.diagnostics.converged else pvalue
 
 
 def entanglement_of(pvalues: Mapping[Any, float]) -> Entanglement:

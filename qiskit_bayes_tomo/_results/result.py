@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of a state's fit."""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -24,7 +24,6 @@ from qiskit_bayes_tomo._intervals.states import StateQuantities
 from qiskit_bayes_tomo._options import check_integer
 from qiskit_bayes_tomo._results.base import Result, as_real, checked_fidelity
 from qiskit_bayes_tomo._results.display import (
-    SHOWN_EIGENVALUES,
     Rows,
     summary_rows,
 )
@@ -34,6 +33,9 @@ from qiskit_bayes_tomo._states import functionals
 from qiskit_bayes_tomo._targets.operands import as_observable, as_state
 from qiskit_bayes_tomo._targets.phases import best_phases
 from qiskit_bayes_tomo._targets.target_warning import target_warning
+
+# A summary lists this many.
+_SHOWN_EIGENVALUES = 4
 
 
 class TomographyResult(Result[Data]):
@@ -266,7 +268,7 @@ class TomographyResult(Result[Data]):
         return [DensityMatrix(matrix) for matrix in self._drawn_matrices(count)]
 
     def _rows(self) -> Rows:
-        eigenvalues = self._leading_eigenvalues(SHOWN_EIGENVALUES)
+        eigenvalues = self._leading_eigenvalues(_SHOWN_EIGENVALUES)
         spectrum = ", ".join(f"{estimate.value:z.4f}" for estimate in eigenvalues)
         quantities = [("purity", str(self._purity)), ("eigenvalues", spectrum)]
         rows = summary_rows(self._record, self._measurement.description, quantities)

@@ -186,7 +186,7 @@ def _process_arrays(data: ProcessCounts) -> dict[str, np.ndarray]:
 
 
 def _arrays_by_depth(data: GateCounts) -> dict[str, np.ndarray]:
-    """Those of a process for each depth, under names such as "depth_5_bases"."""
+    """The arrays of a process for each depth, under names such as "depth_5_bases"."""
     return {
         f"depth_{depth}_{name}": array
         for depth, counts in data.items()
@@ -213,7 +213,7 @@ def _process_counts(arrays: Mapping[str, np.ndarray], header: Mapping[str, Any])
 
 
 def _local_arrays(data: LocalCounts | LocalProcessCounts) -> dict[str, np.ndarray]:
-    """They have a row for each circuit, repeats included. Only outcomes seen are listed."""
+    """Each circuit's effects, repeats included, and the outcomes that were seen."""
     circuits, (rows, outcomes, counts) = circuit_settings(data), run_of(data).tally.entries()
     arrays = {
         "local_effects": effects_of(data)[circuits],

@@ -31,8 +31,9 @@ _QUANTITIES = (
     "negativity",
     "unitarity",
 )
+# The suffixes of a quantity's columns, in the order of a `Reading`.
 PARTS = ("", "_stderr", "_low", "_high")
-# Each column's type, and what a fit that failed has in it.
+# The columns that every row has: each one's type, and what a fit that failed has in it.
 FACTS: dict[str, tuple[Any, Any]] = {
     "num_qubits": ("Int64", None),
     "shots": ("Int64", None),
@@ -96,7 +97,7 @@ def results_table(results: Any, *, target: Any = None) -> "pandas.DataFrame":
 
 
 def fidelities(result: Fitted, target: Any) -> dict[str, Estimate | None]:
-    """Those that this kind of result has, by name; None where the target gives none."""
+    """The fidelities that this kind of result has, by name; None where the target gives none."""
     if isinstance(result, TomographyResult):
         return {"fidelity": None if target is None else result.fidelity(target)}
     unitary = target is not None and as_choi_state(target, result.num_qubits).ndim == 1
@@ -156,7 +157,7 @@ def _own_quantities(result: Fitted) -> dict[str, Estimate | None]:
 
 
 def _row_of(fit: Analysed, target: Any) -> tuple[Row, list[Caution]]:
-    """With the fidelity that an analysis found, unless there is another target."""
+    """`table_row`, with the fidelity that an analysis found unless there is another target."""
     if isinstance(fit.outcome, Exception):
         return table_row(fit.outcome, target)
     # A row keeps only the text of a warning, and the fit only the kinds of its own.

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib import colormaps
@@ -9,6 +11,7 @@ from scipy.spatial.distance import pdist
 import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._data.design.subsystems import edges_of
 from qiskit_bayes_tomo._plots.graph_layout import graph_positions
+from qiskit_bayes_tomo._results.base import record_of
 from tests.circuits import aer, finished, lopsided
 
 POSITIONS = {qubit: (qubit, qubit % 2) for qubit in range(4)}
@@ -43,6 +46,17 @@ def test_edges_whose_interval_holds_zero_are_told_apart():
         drawn({(0, 1, 2): 0.5})
 
 
+def test_a_fit_that_did_not_converge_joins_no_region(noisy):
+    def regions(result):
+        ax = qbt.plotting.plot_device({(0, 1): result}, ax=Figure().add_subplot()).axes[0]
+        return [text.get_text() for text in ax.get_legend().get_texts()] if ax.get_legend() else []
+
+    record = record_of(noisy[-1])
+    stuck = replace(record, diagnostics=replace(record.diagnostics, converged=False))
+    assert regions(noisy[-1]) == ["largest entangled region: 2 qubits"]
+    assert regions(qbt.TomographyResult(stuck)) == []
+
+
 def test_the_scale_is_the_quantitys_range_so_noise_stays_dark():
     def scale(results, *arguments, **options):
         figure = qbt.plotting.plot_device(results, *arguments, ax=Figure().add_subplot(), **options)
@@ -61,6 +75,7 @@ def test_an_experiment_is_drawn_on_its_device_qubits():
     data = finished(experiment.run(aer(), backend_run=True))
     for quantity in ("fidelity", "purity", lambda result: result.expectation("IZ")):
         assert list(drawn(data, quantity)["_excludes zero"]) == [(3, 1)]
+    assert data.artifacts("tomography_result").data.reduced([1]).details["device_qubits"] == [1]
 
 
 def test_a_device_is_laid_out_with_even_edges_and_no_overlap():

@@ -39,10 +39,15 @@ class SplitBasis(NamedTuple):
     readout: ReadoutModel | None
 
 
+def pauli_effects(num_qubits: int) -> np.ndarray:
+    """Those of perfect measurements of Z, X and Y, for each qubit."""
+    return np.tile(_PAULIS, (num_qubits, 1, 1))
+
+
 def basis_effects(basis: Any, qubits: Sequence[int]) -> np.ndarray | None:
     """Each qubit's elements, or None unless all measure one qubit and have two outcomes."""
     if basis is None:
-        return np.tile(_PAULIS, (len(qubits), 1, 1))
+        return pauli_effects(len(qubits))
     each = [qiskit_elements(basis, "measurement", qubit) for qubit in qubits]
     return None if any(own is None for own in each) else np.array(each)
 

@@ -41,8 +41,8 @@ class NeedsRunNotes:
 def experiments_under_construction(analysis: Any) -> list[Any]:
     """The tomography experiment whose constructor holds `analysis`, and then those around it."""
     experiments = list(reversed(_under_construction.get()))
-    inner = experiments[0] if experiments else None
-    holds = isinstance(inner, TomographyExperiment) and vars(inner).get("_analysis") is analysis
+    last = experiments[0] if experiments else None
+    holds = isinstance(last, TomographyExperiment) and vars(last).get("_analysis") is analysis
     return experiments if holds else []
 
 
@@ -70,7 +70,7 @@ def _wrap(owner: type, name: str, wrapper: Callable[..., Any]) -> None:
 
 
 def _follow_constructors() -> None:
-    """Those of Qiskit's tomography experiments, and of their present and future subclasses."""
+    """Keep track of which tomography experiments, of any subclass, are being constructed."""
 
     def follow(kind: type[Any]) -> None:
         _wrap(kind, "__init__", _construct)
@@ -103,7 +103,7 @@ def _send_batch(
     sampler: Any = None,
     **run_options: Any,
 ) -> Any:
-    """A batch may give its parts jobs of their own, and not all parts have our analysis."""
+    """Note all of a batch's circuits here, since it may send each part in a job of its own."""
     if _is_ours(experiment.analysis):
         note_circuits(experiment, circuits, sampler, run_options)
     return original(experiment, circuits, sampler, **run_options)
@@ -124,7 +124,7 @@ def _send_jobs(
 def _hand_down(
     original: Callable[..., list[ExperimentData]], analysis: Any, data: ExperimentData
 ) -> list[ExperimentData]:
-    """The parts of a composite experiment get its records, but not its jobs."""
+    """Note what the jobs know in the records, which are all that a composite's parts get."""
     if not _is_ours(analysis):
         return original(analysis, data)
     note_in_place(data)

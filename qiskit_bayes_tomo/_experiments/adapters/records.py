@@ -20,6 +20,7 @@ from qiskit_bayes_tomo._io.load import several_data_sets
 from qiskit_bayes_tomo._io.parsing.elements import Elements
 from qiskit_bayes_tomo._io.sources import circuits_of
 
+# One circuit's entry in `ExperimentData.data()`, with its counts and its metadata.
 Record = dict[str, Any]
 
 
@@ -56,7 +57,7 @@ class Tomography:
 
     @cached_property
     def data_set(self) -> DataSet:
-        """As the readers see it, with the calibration."""
+        """The circuits as `_io` reads them, with the calibration's."""
         circuits = _Part(self.records, self.metadata).circuits()
         data_sets = data_sets_of(circuits, self.hints, by_delivery=False)
         if len(data_sets) > 1:
@@ -66,7 +67,7 @@ class Tomography:
         return replace(data_sets[0], calibrations=calibrations)
 
     def measured_in(self, basis: Any, qubits: Sequence[int]) -> "Tomography":
-        """With its `m_idx` counting through a custom basis."""
+        """The same tomography, with each `m_idx` an index into a custom basis."""
         return replace(self, hints=Hints(measurement_basis=Elements(basis, "measurement", qubits)))
 
     @property
@@ -78,7 +79,7 @@ class Tomography:
         return np.array([_metadata_of(self.records[row])["m_idx"] for row in data_set.rows], int)
 
     def run(self, conditional_clbits: Sequence[int] | None = None) -> Run:
-        """The qubits' bits, followed by the classical bits that the experiment conditions on."""
+        """The outcomes: the qubits' bits, then the classical bits that are conditioned on."""
         circuits = self.data_set.circuits
         given = bit_positions(conditional_clbits, "conditional_circuit_clbits")
         conditions = sorted(given or circuits[0].conditions)

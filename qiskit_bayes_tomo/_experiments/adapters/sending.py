@@ -13,7 +13,7 @@ from qiskit_bayes_tomo._io.jobs.twirling import TwirlingOptions, twirling_option
 from qiskit_bayes_tomo._options import is_instance_of
 
 # IBM refuses a sampler's job whose circuits times shots exceed this.
-IBM_MOST_EXECUTIONS = 10_000_000
+_IBM_MOST_EXECUTIONS = 10_000_000
 _IBM_DEFAULT_SHOTS = 4096
 
 
@@ -38,17 +38,17 @@ def warn_of_execution_limit(
         return
     shots = _shots(sampler, run_options)
     in_a_job = min(num_circuits, experiment._max_circuits() or num_circuits)
-    if in_a_job * shots <= IBM_MOST_EXECUTIONS:
+    if in_a_job * shots <= _IBM_MOST_EXECUTIONS:
         return
     remedy = (
-        f"Call experiment.set_experiment_options(max_circuits={IBM_MOST_EXECUTIONS // shots}) to "
+        f"Call experiment.set_experiment_options(max_circuits={_IBM_MOST_EXECUTIONS // shots}) to "
         "split it over several jobs."
-        if shots <= IBM_MOST_EXECUTIONS
+        if shots <= _IBM_MOST_EXECUTIONS
         else "Even with max_circuits=1, that takes fewer shots."
     )
     text = (
         f"A job of {in_a_job} circuits with {shots} shots each exceeds IBM's limit of "
-        f"{IBM_MOST_EXECUTIONS:,} executions, and a device would refuse it. {remedy}"
+        f"{_IBM_MOST_EXECUTIONS:,} executions, and a device would refuse it. {remedy}"
     )
     warn_caller(Caution(text, "circuit"))
 

@@ -10,13 +10,15 @@ from qiskit_experiments.framework import BatchExperiment
 from qiskit_experiments.library.tomography import MitigatedTomographyAnalysis, TomographyExperiment
 
 from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._states.spectrum import as_matrix
 from qiskit_bayes_tomo._targets.circuit_states import CircuitStates, choi_state
 from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
 from qiskit_bayes_tomo._targets.final_measurements import final_measurements
 from qiskit_bayes_tomo._targets.layouts import logical_wires, matching_wires, starting_wires
+from qiskit_bayes_tomo._targets.operands import naming_circuit
 
 # Two ideal states count as the same if no elements of their density matrices differ by more.
-_ROUNDING = 1e-6
+_SAME_STATE = 1e-6
 
 
 class Subject(TypedDict):
@@ -101,21 +103,19 @@ def _on_indices(
     inputs: list[int],
     ideal: Callable[[QuantumCircuit, list[int], list[int]], np.ndarray],
 ) -> np.ndarray | None:
-    """The one rule for indices: they apply to a target that stands for the experiment's circuit.
+    """The `ideal` state of a target circuit on the experiment's indices; None if they do not apply.
 
-    Such a target is written for as many qubits as that circuit. If that is also the number in the
-    data, it could be written in the data's order instead. It then stands for the experiment's
-    circuit only if it does the same, as that circuit itself or a transpiled copy does.
+    They apply to a target that is as wide as the experiment's circuit. If the data have that many
+    qubits too, the target could instead be written in the order of the data. The indices then
+    apply only if it does the same as the experiment's circuit, as a transpiled copy does.
     """
     if not isinstance(target, QuantumCircuit | Instruction):
         return None
     own, outputs, target = subject["circuit"], subject["measured"], as_circuit(target)
     if (wires := _wires_in(target, own, inputs, outputs)) is None:
         return None
-    try:
+    with naming_circuit():
         state = ideal(target, *wires)
-    except DataError as error:
-        raise DataError(f"the target circuit cannot be used: {error}") from error
     widths = len(logical_wires(target)), target.num_qubits
     if target == own or len(outputs) not in widths or len(inputs) not in (0, len(outputs)):
         return state
@@ -150,6 +150,5 @@ def _wires_in(
 
 def _are_equal(first: np.ndarray, second: np.ndarray) -> bool:
     if first.ndim == second.ndim == 1:
-        return bool(abs(np.vdot(first, second)) > 1 - _ROUNDING)
-    matrices = [np.outer(s, s.conj()) if s.ndim == 1 else s for s in (first, second)]
-    return bool(np.abs(matrices[0] - matrices[1]).max() < _ROUNDING)
+        return bool(abs(np.vdot(first, second)) > 1 - _SAME_STATE)
+    return bool(np.abs(as_matrix(first) - as_matrix(second)).max() < _SAME_STATE)

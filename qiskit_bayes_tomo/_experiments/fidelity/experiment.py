@@ -23,8 +23,8 @@ from qiskit_bayes_tomo._fidelity.flags import checked_flags
 from qiskit_bayes_tomo._fidelity.plan import (
     FidelityPlan,
     distinct_circuits,
-    note_of,
     plan_fidelity,
+    plan_note_of,
     with_repeats,
 )
 from qiskit_bayes_tomo._options import Seed, as_seed, is_instance_of
@@ -33,6 +33,8 @@ from qiskit_bayes_tomo._targets.pure import pure_target
 
 # What a plan assumes of a backend that reports no readout errors.
 _TYPICAL_READOUT_ERROR = 0.01
+# The transpiler is given seeds below this, which any platform's integers hold.
+_TRANSPILER_SEEDS = 2**31
 # What Aer and Qiskit's own samplers give a circuit by default. IBM's devices give more.
 _DEFAULT_SHOTS = 1024
 # IBM's sampler gives a randomisation at least 64 shots. Their scatter is known well enough once
@@ -141,7 +143,7 @@ class FidelityEstimation(BaseExperiment):
             plan = placed.plan
             options["shots"] = plan.shots_per_circuit
             # Settings that were drawn show the scatter of their randomisations among themselves.
-            if _twirls(sampler) and note_of(plan).drawn_for is None:
+            if _twirls(sampler) and plan_note_of(plan).drawn_for is None:
                 each = 1 + math.ceil(_SPARE_RANDOMISATIONS / len(plan.shots))
                 options["shots"] = max(options["shots"], each * _SHOTS_PER_RANDOMISATION)
         return super().run(backend, sampler, *args, **options)
@@ -176,7 +178,10 @@ class FidelityEstimation(BaseExperiment):
         """The circuit on the device, and where it leaves its qubits: the same at every call."""
         prepared = self._circuit
         if prepared.layout is None:
-            options = {"seed_transpiler": self._seed % 2**31, **vars(self.transpile_options)}
+            options = {
+                "seed_transpiler": self._seed % _TRANSPILER_SEEDS,
+                **vars(self.transpile_options),
+            }
             prepared = routed(prepared, self.physical_qubits, self.backend, options)
         return prepared, logical_wires(prepared)[: self._target.num_qubits]
 

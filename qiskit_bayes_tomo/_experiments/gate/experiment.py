@@ -15,13 +15,20 @@ from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._experiments.gate.analysis import GateAnalysis
 from qiskit_bayes_tomo._experiments.gate.native import checked_gate, on_device, reported_error
 from qiskit_bayes_tomo._experiments.transpiling import translated
+from qiskit_bayes_tomo._fidelity.circuits import ROTATIONS, Gates, append_gates
 from qiskit_bayes_tomo._options import is_instance_of
 
 # From 0 to Zp, Zm, Xp, Xm, Yp and Ym, each with at most one pulse on IBM's devices.
-_PREPARATIONS = ((), ("x",), ("h",), ("h", "z"), ("h", "s"), ("h", "sdg"))
-# Before the measurement of Z, X and Y, as in Qiskit's `PauliMeasurementBasis`.
-_ROTATIONS = ((), ("h",), ("sdg", "h"))
-# Two qubits then take 324,000 shots. Beyond that, the gauge limits most fidelities' errors.
+_PREPARATIONS: tuple[Gates, ...] = (
+    [],
+    [("x",)],
+    [("h",)],
+    [("h",), ("z",)],
+    [("h",), ("s",)],
+    [("h",), ("sdg",)],
+)
+# The shots of each circuit. Two qubits then take 324,000. More would gain little, since
+# the gauge then limits the error of most fidelities.
 _SHOTS = 500
 
 
@@ -124,9 +131,11 @@ class GateTomography(BaseExperiment):
         circuits = []
         for index, (depth, states, axes) in enumerate(gate_circuits(len(wires), depths)):
             circuit = empty.copy(f"{self.experiment_type}_{index}")
-            _rotate(circuit, wires, [_PREPARATIONS[state] for state in states])
+            append_gates(circuit, wires, [_PREPARATIONS[state] for state in states])
+            circuit.barrier(wires)
             circuit.compose(powers[depth], inplace=True, copy=False)
-            _rotate(circuit, wires, [_ROTATIONS[axis] for axis in axes])
+            append_gates(circuit, wires, [ROTATIONS[axis] for axis in axes])
+            circuit.barrier(wires)
             circuit.measure(wires, register)
             circuit.metadata = {
                 REPETITIONS: depth,
@@ -151,10 +160,3 @@ def _power(circuit: QuantumCircuit, count: int) -> QuantumCircuit:
     for _ in range(count):
         power.compose(circuit, inplace=True, copy=False)
     return power
-
-
-def _rotate(circuit: QuantumCircuit, wires: list[int], gates: list[tuple[str, ...]]) -> None:
-    for wire, names in zip(wires, gates, strict=True):
-        for name in names:
-            getattr(circuit, name)(wire)
-    circuit.barrier(wires)

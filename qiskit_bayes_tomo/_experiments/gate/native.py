@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit.exceptions import CircuitError
 from qiskit.providers import Backend
 
 from qiskit_bayes_tomo._data.gate_counts import check_gate_qubits
 from qiskit_bayes_tomo._errors import DataError
+from qiskit_bayes_tomo._experiments.arguments import checked_circuit
 from qiskit_bayes_tomo._experiments.transpiling import routed
-from qiskit_bayes_tomo._targets.circuit_steps import as_circuit
 from qiskit_bayes_tomo._targets.layouts import logical_wires
 from qiskit_bayes_tomo._targets.processes import as_unitary_ket
 
@@ -18,16 +17,9 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
 
 
 def checked_gate(given: Any) -> QuantumCircuit:
-    """A circuit without classical bits."""
-    try:
-        circuit = as_circuit(given)
-    except (AttributeError, CircuitError, TypeError) as error:
-        raise DataError(
-            f"gate must be a gate, an Operator or a QuantumCircuit, got {type(given).__name__}"
-        ) from error
+    """The gate as a unitary circuit without classical bits."""
+    circuit = checked_circuit(given, "gate", "a gate, an Operator or a QuantumCircuit")
     check_gate_qubits(circuit.num_qubits)
-    if circuit.num_parameters:
-        raise DataError("the gate has unbound parameters; use assign_parameters")
     gate = QuantumCircuit(circuit.num_qubits, name=circuit.name)
     for step in circuit.data:
         if step.clbits:
@@ -69,7 +61,7 @@ def reported_error(native: QuantumCircuit, qubits: Sequence[int], backend: Backe
 
 
 def _idle_error(delay: Any, qubit: int, target: Any) -> float:
-    """t / (4 T1) + t / (2 T2)."""
+    """The infidelity of waiting for a short time t: t / (4 T1) + t / (2 T2)."""
     unit = target.dt if delay.unit == "dt" else _SECONDS.get(delay.unit)
     properties = target.qubit_properties[qubit] if target.qubit_properties else None
     t1, t2 = (getattr(properties, name, None) for name in ("t1", "t2"))

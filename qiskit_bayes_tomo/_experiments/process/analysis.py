@@ -1,6 +1,5 @@
 """The analysis class for processes."""
 
-import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -37,6 +36,7 @@ from qiskit_bayes_tomo._experiments.reporting import (
 from qiskit_bayes_tomo._experiments.run_options import split_options
 from qiskit_bayes_tomo._experiments.tomography import BaseTomographyAnalysis
 from qiskit_bayes_tomo._fitting.process import fit_process_quietly
+from qiskit_bayes_tomo._gates.generators import unitary_of
 from qiskit_bayes_tomo._io.assembly.processes import with_states
 from qiskit_bayes_tomo._plots.canvas import named
 from qiskit_bayes_tomo._plots.process import plot_ptm
@@ -139,7 +139,7 @@ class BayesianProcessTomographyAnalysis(BaseTomographyAnalysis, ProcessTomograph
             state = as_choi_state(target, n)
         outputs, inputs = 2**n, len(state) // 2**n
         if state.ndim == 1 and inputs == outputs:
-            return Operator(math.sqrt(inputs) * state.reshape(inputs, outputs).T)
+            return Operator(unitary_of(state))
         return Choi(inputs * DensityMatrix(state).data, input_dims=inputs, output_dims=outputs)
 
     def _run_qiskits(self, records: list[Record], cautions: list[Caution]) -> Outputs:

@@ -14,9 +14,14 @@ from qiskit_bayes_tomo._data.local_counts import LocalCounts, local_counts_of_ru
 from qiskit_bayes_tomo._data.readout import ReadoutModel, readout_on
 from qiskit_bayes_tomo._data.run import Run, report_empty
 from qiskit_bayes_tomo._errors import Caution, DataError
+from qiskit_bayes_tomo._experiments.adapters.basis import pauli_effects
 from qiskit_bayes_tomo._results.base import record_of
 from qiskit_bayes_tomo._results.result import TomographyResult
+from qiskit_bayes_tomo._states.bitstrings import bits_of
 from qiskit_bayes_tomo._states.pauli import apply_local, qubits_of
+
+# An outcome with a lower probability in a joint fit is taken never to occur.
+_IMPOSSIBLE = 1e-12
 
 Fitter = Callable[[PauliCounts | LocalCounts, ReadoutModel | None], TomographyResult]
 
@@ -48,7 +53,7 @@ def fit_branches(
     readout: ReadoutModel | None,
     fitter: Fitter,
 ) -> list[Branch]:
-    """From each circuit's outcomes, and its `m_idx` in `axes`.
+    """The state given each outcome, from each circuit's counts in `run` and `m_idx` in `axes`.
 
     `effects[q, k]` is what the index k measures on qubit q, or None for Z, X and Y.
     Any bits of `run` beyond the qubits' are classical ones that the experiment conditions on.
@@ -95,7 +100,8 @@ def stock_form(branches: Sequence[Branch], name: str) -> tuple[list[np.ndarray],
     return [branch.probability * branch.state for branch in branches], metadata
 
 
-_Part = tuple[np.ndarray, float, TomographyResult | None, tuple[Caution, ...]]
+# The first four fields of a `Branch`.
+_BranchState = tuple[np.ndarray, float, TomographyResult | None, tuple[Caution, ...]]
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ class _Split:
         bases = dict.fromkeys(map(tuple, self.axes[:, self.conditioned].tolist()))
         return itertools.product(bases, range(2 ** len(self.conditioned)))
 
-    def from_own_fits(self, readout: ReadoutModel | None, fitter: Fitter) -> Iterator[_Part]:
+    def from_own_fits(self, readout: ReadoutModel | None, fitter: Fitter) -> Iterator[_BranchState]:
         if readout is not None and self.free:
             readout = readout_on(readout, self.free)
         for basis, outcome in self.conditions():
@@ -130,16 +136,16 @@ class _Split:
             else:
                 yield self._without_data(probability)
 
-    def from_joint_fit(self, readout: ReadoutModel | None, fitter: Fitter) -> Iterator[_Part]:
+    def from_joint_fit(
+        self, readout: ReadoutModel | None, fitter: Fitter
+    ) -> Iterator[_BranchState]:
         """A misread condition mixes the branches, so fit all qubits together and then project."""
         shots, qubits = self.run.tally.totals(), list(range(self.axes.shape[1]))
         result = fitter(self._as_counts(self.run, slice(None), qubits), readout)
+        effects = pauli_effects(len(qubits)) if self.effects is None else self.effects
         share, joint = shots.sum() / self.shots.sum(), result.state.data
         for basis, outcome in self.conditions():
             gates = np.array([np.eye(2, dtype=complex)] * self.axes.shape[1])
-            effects = (
-                np.eye(4)[1:][None].repeat(len(qubits), 0) if self.effects is None else self.effects
-            )
             gates[self.conditioned] = unitaries_of(effects[self.conditioned, list(basis), 1:])
             rotated = apply_local(gates, apply_local(gates.conj(), joint).T).T
             block = rotated[np.ix_(*[self._columns(outcome)] * 2)]
@@ -147,7 +153,7 @@ class _Split:
             determined = not self.free or self._determines_the_free_qubits(rows)
             cautions = record_of(result).warnings
             cautions = tuple(c for c in cautions if not (determined and c.kind == "incomplete"))
-            if (weight := np.trace(block).real) > 1e-12:
+            if (weight := np.trace(block).real) > _IMPOSSIBLE:
                 yield block / weight, float(share * weight), result, cautions
             else:
                 yield self._without_data(0.0)
@@ -168,7 +174,7 @@ class _Split:
         run = self.run.take(np.flatnonzero(rows)).marginal(self.free)
         return self._as_counts(run, rows, self.free).complete
 
-    def _without_data(self, probability: float) -> _Part:
+    def _without_data(self, probability: float) -> _BranchState:
         dim = 2 ** len(self.free)
         unknown = Caution(
             "This outcome never occurred, so its state is unknown and shown as maximally mixed.",
@@ -180,7 +186,7 @@ class _Split:
         return np.asarray((self.axes[:, self.conditioned] == basis).all(axis=1))
 
     def _columns(self, outcome: int) -> np.ndarray:
-        bits = (np.arange(2 ** self.axes.shape[1])[:, None] >> np.array(self.conditioned, int)) & 1
+        bits = bits_of(np.arange(2 ** self.axes.shape[1]), self.axes.shape[1])[:, self.conditioned]
         return np.flatnonzero(bits @ 2 ** np.arange(len(self.conditioned)) == outcome)
 
 

@@ -97,7 +97,7 @@ class QiskitFitter:
 
 
 def seeded_fitter(name: str, options: Mapping[str, Any], seed: Seed) -> Fitter:
-    """Its first fit equals `fit(..., seed=seed)`, and later ones take seeds derived from that."""
+    """A fitter whose first fit equals `fit(..., seed=seed)`. Later seeds derive from that one."""
     options, (seed, progress, executor) = split_options(options, seed)
     next_seed = as_seed(seed)
     find_fitter(name, options)
