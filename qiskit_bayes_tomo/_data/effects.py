@@ -14,7 +14,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._data.labels import MAX_WIDTH
 from qiskit_bayes_tomo._errors import DataError
-from qiskit_bayes_tomo._memory import CHUNK_CELLS
+from qiskit_bayes_tomo._memory import row_chunks
 
 # The most unknowns in one least-squares problem. Diagonalising this many takes a few seconds.
 MOST_UNKNOWNS = 3**7
@@ -123,9 +123,8 @@ def row_products(factors: Sequence[np.ndarray]) -> np.ndarray:
 def gram_matrix(factors: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
     """D^T diag(weights) D for D = `row_products(factors)`, which is never held whole."""
     size = math.prod(factor.shape[1] for factor in factors)
-    gram, step = np.zeros((size, size)), max(1, CHUNK_CELLS // size)
-    for start in range(0, len(weights), step):
-        rows = slice(start, start + step)
+    gram = np.zeros((size, size))
+    for rows in row_chunks(len(weights), size):
         design = np.sqrt(weights[rows, None]) * row_products([factor[rows] for factor in factors])
         gram += design.T @ design
     return gram

@@ -16,6 +16,7 @@ from qiskit_bayes_tomo._data.effects import FROM_BLOCH, TOLERANCE, contrasts
 from qiskit_bayes_tomo._errors import DataError
 from qiskit_bayes_tomo._options import is_instance_of
 from qiskit_bayes_tomo._states.pauli import to_coefficients
+from qiskit_bayes_tomo._states.spectrum import as_matrix
 from qiskit_bayes_tomo._targets.operands import as_state
 
 Kind = Literal["measurement", "preparation"]
@@ -177,7 +178,7 @@ def _element(value: Any, kind: Kind, name: Any) -> Element:
         vector /= max(length, TOLERANCE if kind == "measurement" else 1.0)
     else:
         state = as_state(value, 1, name=place)
-        vector = to_coefficients(np.outer(state, state.conj()) if state.ndim == 1 else state)[1:]
+        vector = to_coefficients(as_matrix(state))[1:]
         length = float(np.linalg.norm(vector))
     if kind == "measurement" and length < TOLERANCE:
         raise DataError(f"{place}: the axis has length zero")
