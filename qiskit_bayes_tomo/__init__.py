@@ -1,4 +1,4 @@
-"""Bayesian quantum state and process tomography for Qiskit."""
+"""Bayesian quantum tomography for Qiskit, with error bars."""
 
 import importlib as _importlib
 import typing as _typing

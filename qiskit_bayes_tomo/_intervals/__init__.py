@@ -1,1 +1,1 @@
-"""Error bars. docs/method.md derives them."""
+"""Error bars. docs/explanation/error-bars.md derives them."""
