@@ -1,4 +1,4 @@
-"""The model of a channel in docs/explanation/methods.md: the twin of `posterior.py`."""
+"""The model of a channel in docs/explanation/processes.md: the twin of `posterior.py`."""
 
 import math
 from dataclasses import replace

@@ -99,7 +99,7 @@ def test_how_to_pages_ask_a_question_and_open_with_code():
 
 
 def test_the_files_that_the_map_names_exist():
-    tops = ("qiskit_bayes_tomo", "tests")
+    tops = ("qiskit_bayes_tomo", "tests", "docs")
     paths = [path.as_posix() for top in tops for path in (ROOT / top).rglob("*")]
     for page in DOCS / "architecture.md", ROOT / "CONTRIBUTING.md":
         for name in re.findall(r"`([\w/]+\.py|\w+/[\w/]*)`", prose(page)):

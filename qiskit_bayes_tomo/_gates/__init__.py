@@ -1,4 +1,4 @@
 """What a gate's error is made of, and the fit of a repeated gate.
 
-docs/explanation/methods.md has the method.
+docs/explanation/processes.md has the method.
 """
