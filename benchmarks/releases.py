@@ -33,6 +33,7 @@ def against_release(arguments: argparse.Namespace) -> Tables:
 
 
 def _fits(root: Path, case: tuple[int, ...]) -> list[dict[str, Any]]:
-    command = [sys.executable, str(Path(__file__).with_name("fit_times.py")), *map(str, case)]
+    # Without -P the script would find our `coverage.py` where Numba looks for that package.
+    command = [sys.executable, "-P", str(Path(__file__).with_name("fit_times.py")), *map(str, case)]
     printed = subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(root)})
     return json.loads(printed)
