@@ -16,6 +16,7 @@ class Progress:
     on standard error that says how long it expects to take.
 
     With `unit=None` the work is counted in predicted seconds, and the forecast comes at once.
+    A slower machine revises it after a few seconds.
     """
 
     def __init__(
@@ -35,8 +36,6 @@ class Progress:
         )
         self._name, self._total, self._done = name, total, 0.0
         self._forecasts = progress is None and not shown
-        # A first guess at the seconds is revised only once the work that is left is known.
-        self._guessed = unit is None
         self._started = monotonic()
         self._first_update: tuple[float, float] | None = None
         self._announced = 0.0
@@ -52,7 +51,7 @@ class Progress:
         # The rate is taken from the first update on, which leaves out compiling.
         self._first_update = self._first_update or (now, self._done)
         elapsed, done = now - self._first_update[0], self._done - self._first_update[1]
-        measured = elapsed > _MEASURE_AFTER_SECONDS and not self._guessed
+        measured = elapsed > _MEASURE_AFTER_SECONDS
         if (
             self._forecasts
             and measured
@@ -63,7 +62,6 @@ class Progress:
 
     def expect(self, remaining: float) -> None:
         self._total = self._bar.total = self._done + remaining
-        self._guessed = False
 
     def __enter__(self) -> "Progress":
         return self
