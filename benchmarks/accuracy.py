@@ -15,8 +15,11 @@ from benchmarks.states import draw_state
 from qiskit_bayes_tomo.simulate import FAMILIES, sample_counts
 from tests.reference import squared_error
 
-# Families that the prior does not describe.
-OTHERS = ("separable", "rank_three", "zz_dephasing", "collective_dephasing", "admixture", "thermal")
+# Families on the edge of the prior or beyond it.
+OTHERS = (
+    *("separable", "rank_three", "zz_dephasing", "zzz_dephasing"),
+    *("collective_dephasing", "admixture", "thermal"),
+)
 STATES = {3: 24, 4: 16, 5: 8, 6: 8}
 SHOTS = (100, 1000, 10_000)
 HELD_OUT = {"ibm-marrakesh-3q": 200, "ions-3q": 50, "rigetti-3q": 100}

@@ -1,8 +1,9 @@
 """Simulated states that the default sampler's prior does not describe, beside those it does."""
 
 import itertools
+import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from qiskit.quantum_info import (
@@ -22,7 +23,9 @@ SEPARABLE_FAMILIES = ("product", "separable", "maximally_mixed")
 
 
 def draw_state(family: str, num_qubits: int, rng: Rng) -> SimulatedState:
-    """A state from one of `ALL_FAMILIES`."""
+    """A state from one of `ALL_FAMILIES`, or "zzz_dephasing", which is for accuracy alone."""
+    if family == "zzz_dephasing":
+        return _joint_dephasing(3, num_qubits, rng)
     if family in FAMILIES:
         return random_state(family, num_qubits, seed=rng)
     return _BUILDERS[family](num_qubits, rng)
@@ -60,12 +63,14 @@ def _dephased_bell(num_qubits: int, rng: Rng) -> SimulatedState:
     return _mixture([plus, minus], np.array([1 + coherence, 1 - coherence]) / 2)
 
 
-def _zz_dephasing(num_qubits: int, rng: Rng) -> SimulatedState:
+def _joint_dephasing(size: int, num_qubits: int, rng: Rng) -> SimulatedState:
+    """Z flips of every set of so many qubits at once."""
     target, signs = random_statevector(2**num_qubits, seed=rng), _z_values(num_qubits)
     state = _projector(target.data)
-    for first, second in itertools.combinations(signs, 2):
-        rate = rng.uniform(0.02, 0.1) / (num_qubits - 1)
-        state *= 1 - rate + rate * np.outer(first * second, first * second)
+    for members in itertools.combinations(signs, size):
+        rate = rng.uniform(0.02, 0.1) / math.comb(num_qubits - 1, size - 1)
+        parity = np.prod(members, axis=0)
+        state *= 1 - rate + rate * np.outer(parity, parity)
     return SimulatedState(DensityMatrix(state), target)
 
 
@@ -143,7 +148,7 @@ _BUILDERS: dict[str, Callable[[int, Rng], SimulatedState]] = {
     "maximally_mixed": _maximally_mixed,
     "rank_three": _rank_three,
     "dephased_bell": _dephased_bell,
-    "zz_dephasing": _zz_dephasing,
+    "zz_dephasing": partial(_joint_dephasing, 2),
     "collective_dephasing": _collective_dephasing,
     "admixture": _admixture,
     "thermal": _thermal,
