@@ -4,6 +4,7 @@ import math
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import starmap
 
 import numpy as np
 
@@ -71,10 +72,11 @@ def sample_posterior(
     pace = Forecast(maps, problem.progress, rank=model.rank, chains=options.chains, draws=draws)
     threads = nullcontext(problem.executor) if problem.executor else worker_threads(options.chains)
     with pace.bar, threads as executor:
-        rngs = problem.rng.spawn(options.chains)
-        chains = run_all(executor, start_chain, [(model, moments, *own) for own in enumerate(rngs)])
+        jobs = [(model, moments, *own) for own in enumerate(problem.rng.spawn(options.chains))]
+        # Only a climb from a random factor takes long enough to be worth a thread.
+        chains = [*starmap(start_chain, jobs)] if complete else run_all(executor, start_chain, jobs)
         group = ChainGroup(model, first_tuning(model), chains, executor, pace)
-        warm_up(group, ranks)
+        warm_up(group, ranks, moments)
         drawn = sample(group, ranks, rule)
 
     store = drawn.store
@@ -86,6 +88,7 @@ def sample_posterior(
         traces=dict(zip(MONITORED, np.ascontiguousarray(store.traces), strict=False)),
         details={
             "rank": group.model.rank,
+            "pair_flips": " ".join(group.model.pair_kinds),
             "divergences": divergences,
             "retried_trajectories": retried,
             "dropped_columns": ranks.dropped if ranks else 0,

@@ -21,13 +21,13 @@ def summary_rows(record: FitRecord, measured: str, quantities: Rows) -> Rows:
         ("fitter", f"{record.fitter}, seed {record.seed}{kept}"),
         *quantities,
         ("converged", f"{'yes' if checks.converged else 'NO'}{mixing}"),
-        *_sampler_rows(checks),
+        *_sampler_rows(checks, record.fit.details.get("pair_flips")),
         ("fit test", f"p = {checks.fit_pvalue:.2g}, dispersion {checks.dispersion:.2f}"),
         *(("warning", message) for message in record.warnings),
     ]
 
 
-def _sampler_rows(checks: Diagnostics) -> Rows:
+def _sampler_rows(checks: Diagnostics, pair_flips: str | None) -> Rows:
     """What the default sampler rejected and decided."""
     if checks.divergences is None:
         return []
@@ -35,7 +35,7 @@ def _sampler_rows(checks: Diagnostics) -> Rows:
         f"divergences {checks.divergences}, dropped columns {checks.dropped_columns}, "
         f"restarts {checks.restarts}"
     )
-    return [("sampler", text)]
+    return [("sampler", f"{text}, added flips of pairs {pair_flips}" if pair_flips else text)]
 
 
 def with_interval(estimate: Estimate) -> str:

@@ -45,7 +45,7 @@ def test_the_misfit_warning_comes_before_the_fit(fit, counts, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(posterior, "run_all", interrupt)
+    monkeypatch.setattr(posterior, "start_chain", interrupt)
     with warnings.catch_warnings(record=True) as caught, pytest.raises(KeyboardInterrupt):
         warnings.simplefilter("always")
         fit(counts)

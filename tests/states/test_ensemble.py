@@ -40,7 +40,9 @@ def test_dense_quantities(draws):
         to_matrix(ensemble.mean_coefficients), states.mean(axis=0), atol=1e-13
     )
     expected = [(np.linalg.eigvalsh(s)[-1], np.vdot(s, s).real) for s in states]
-    np.testing.assert_allclose(monitored(ensemble), expected, atol=1e-10)
+    np.testing.assert_allclose(
+        monitored(ensemble.factors, ensemble.responses), expected, atol=1e-10
+    )
 
 
 def test_quantities_from_factors_alone(draws, monkeypatch):

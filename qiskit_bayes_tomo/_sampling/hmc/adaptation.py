@@ -3,7 +3,7 @@
 import numpy as np
 
 from qiskit_bayes_tomo._compiled.jit import subroutine
-from qiskit_bayes_tomo._sampling.hmc.metric import Metric
+from qiskit_bayes_tomo._sampling.hmc.metric import Metric, to_deviations
 from qiskit_bayes_tomo._sampling.model.specification import Model
 
 FIRST_STEP_SIZE, _LONGEST_STEP = 0.4, 2.0
@@ -14,13 +14,9 @@ _LAGGING_ACCEPTANCE = 0.15
 # The rejection rate grows about as this power of the step size, which is near its stable limit.
 _REJECTION_EXPONENT = 5.0
 _LEAST_STEP_CHANGE, _MOST_STEP_CHANGE = 0.5, 1.1
-# The few weights bear a longer step than the many components of the kets do.
-_WEIGHT_SPEED = 1.5
-# Above this rank the kets' stiffest motions, which change one qubit's mean, set the step size, so
-# the floor and the noise can move faster for free. At full rank they mix slowest, and on five and
-# six qubits that gave about 1.4 times the effective draws.
-_STIFF_KETS_RANK = 16
 _FIRST_BACKGROUND = 0.1
+# A shear needs weight to draw on: this many standard deviations, in the first column and the floor.
+_ROOM_FOR_SHEAR = 10.0
 
 
 @subroutine
@@ -40,14 +36,12 @@ def corrected_step_size(step_size: float, acceptances: np.ndarray) -> float:
 def first_metric(model: Model) -> Metric:
     background = _FIRST_BACKGROUND * model.shots / model.effective_shots
     backgrounds = np.full(model.layout.blocks, background)
-    return Metric(block_shots(model), backgrounds, backgrounds, weight_speeds(model))
+    return Metric(block_shots(model), backgrounds, backgrounds, np.zeros((len(backgrounds), 2)))
 
 
-def weight_speeds(model: Model) -> np.ndarray:
-    """The inverse root masses of the weights' coordinates."""
-    layout, speeds = model.layout, np.full(model.layout.blocks, _WEIGHT_SPEED)
-    speeds[layout.floor : layout.readout] *= np.sqrt(max(1, model.rank / _STIFF_KETS_RANK))
-    return speeds
+def select_blocks(metric: Metric, blocks: np.ndarray) -> Metric:
+    """The metric for a changed model, each of whose blocks is like one of these old `blocks`."""
+    return Metric(*(values[blocks] for values in metric))
 
 
 def block_shots(model: Model) -> np.ndarray:
@@ -60,15 +54,16 @@ def block_shots(model: Model) -> np.ndarray:
 def measure_metric(
     model: Model,
     weights: np.ndarray,
-    squared_weight_forces: np.ndarray,
+    weight_forces: np.ndarray,
     squared_direction_forces: np.ndarray,
 ) -> Metric:
     """From rows of `Sweeps`. In equilibrium the mean squared force is the information."""
     layout, shots = model.layout, block_shots(model)
     components = np.maximum(np.diff(layout.bounds) - 1, 1)
+    weights = weights.reshape(-1, layout.blocks)
 
     def mean(values: np.ndarray) -> np.ndarray:
-        means = values.reshape(-1, layout.blocks).mean(axis=0)
+        means = values.mean(axis=0)
         if model.rank > 1:  # The tail's columns change places from chain to chain.
             means[1 : layout.rank] = means[1 : layout.floor].mean()
         return np.asarray(means)
@@ -78,9 +73,17 @@ def measure_metric(
         excess = shots - mean(information * weights)
         return np.clip(excess / np.maximum(mean(information), 1.0), 1 / shots, shots)
 
-    return Metric(
-        shots=shots,
-        weight_background=background(squared_weight_forces / weights**2),
-        direction_background=background(squared_direction_forces / (4 * components * weights**2)),
-        speeds=weight_speeds(model),
+    by_weight = weight_forces.reshape(weights.shape) / weights
+    of_direction = squared_direction_forces.reshape(weights.shape) / (4 * components * weights**2)
+    metric = Metric(
+        shots, background(by_weight**2), background(of_direction), np.zeros((layout.blocks, 2))
     )
+    # The shear is the least-squares fit of the noise's forces by those on the two coordinates.
+    ends, noise = [0, layout.floor], slice(layout.noise, None)
+    if min(to_deviations(metric, end, weights[:, end].min()) for end in ends) < _ROOM_FOR_SHEAR:
+        return metric
+    deviations = np.sqrt((weights[:, ends] + metric.weight_background[ends]) / shots[ends])
+    by_coordinate = by_weight[:, ends] * deviations
+    metric.shear[noise] = np.linalg.lstsq(by_coordinate, by_weight[:, noise])[0].T
+    left = by_weight - by_coordinate @ metric.shear.T
+    return metric._replace(weight_background=background(left**2))

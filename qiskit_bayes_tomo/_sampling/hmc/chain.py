@@ -15,7 +15,6 @@ from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.layout import Point
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.model.target import Target
-from qiskit_bayes_tomo._states.ensemble import Ensemble
 
 _this_thread = threading.local()
 
@@ -41,11 +40,11 @@ def advance(model: Model, tuning: Tuning, chain: Chain, count: int) -> tuple[Cha
     """Run `count` sweeps. `chain` is left as it was, so any executor may run this."""
     position, rng = chain.position.copy(), generator_at(chain.random_state)
     history = Sweeps(
-        factors=np.empty((count, model.rank, model.dim), dtype=complex),
+        factors=np.empty((count, model.columns, model.dim), dtype=complex),
         responses=np.empty((count, model.num_qubits, 3, 2)),
         log_density=np.empty(count),
         weights=np.empty((count, model.layout.blocks)),
-        squared_weight_forces=np.empty((count, model.layout.blocks)),
+        weight_forces=np.empty((count, model.layout.blocks)),
         squared_direction_forces=np.empty((count, model.layout.blocks)),
         acceptance=np.empty(count),
         retried=np.empty(count, dtype=bool),
@@ -73,4 +72,4 @@ def advance_and_monitor(
     """`advance`, with the monitored quantities of each sweep."""
     chain, history = advance(model, tuning, chain, count)
     with single_threaded_blas():
-        return chain, history, monitored(Ensemble(history.factors, history.responses))
+        return chain, history, monitored(history.factors, history.responses)

@@ -5,13 +5,16 @@ momenta q tangent to the directions u, the Hamiltonian is
 
     H = -log_data - log_prior - sum_b log J_b + |p|^2 / 2 + |q|^2 / 2
 
-and the equations of motion, with c_b = `Metric.speeds` and s_b = `inverse_root_mass`, are
+and the equations of motion, with c = `_WEIGHT_SPEED` and s_b = `inverse_root_mass`, are
 
-    dx_b/dt = c_b p_b        dp_b/dt = -c_b dH/dx_b
+    dx_b/dt = c p_b          dp_b/dt = -c dH/dx_b
     du_b/dt = s_b q_b        dq_b/dt = -s_b dH/du_b, along the sphere.
 
 They keep H. They also keep volume, although s_b changes on the way, since s_b depends on x alone.
 So does each of the kicks and drifts below, and their order is symmetric in time.
+
+For the first column and the floor, the x in these equations is x + sum_b shear[b] w_b, over the
+blocks of the noise. That change of variables has the Jacobian one.
 """
 
 from typing import NamedTuple
@@ -34,6 +37,8 @@ from qiskit_bayes_tomo._sampling.model.target import Target, log_data_gradient
 
 # On two to nine qubits, three stages gave about a sixth more effective draws a gradient than two.
 GRADIENTS_PER_STEP = 3
+# The few weights bear a longer step than the many components of the kets do.
+_WEIGHT_SPEED = 1.5
 
 
 @bundle
@@ -127,22 +132,35 @@ def project_to_tangent(layout: Layout, directions: np.ndarray, vector: np.ndarra
 @subroutine
 def _kick(layout: Layout, metric: Metric, phase: PhasePoint, time: float) -> None:
     momentum, gradient = phase.momentum, phase.data_gradient
+    on_first, on_floor = _force(phase, 0), _force(phase, layout.floor)
     for block in range(layout.blocks):
-        by_log_weight = gradient.weights[block] + phase.prior_gradient[block]
-        force = by_log_weight * phase.jacobians[block] + phase.jacobian_slopes[block]
-        momentum.weights[block] += time * metric.speeds[block] * force
+        sheared = metric.shear[block, 0] * on_first + metric.shear[block, 1] * on_floor
+        by_coordinate = phase.position.weights[block] * phase.jacobians[block]
+        force = _force(phase, block) - sheared * by_coordinate
+        momentum.weights[block] += time * _WEIGHT_SPEED * force
         impulse = time * phase.scales[block]
         for k in range(np.uintp(layout.bounds[block]), np.uintp(layout.bounds[block + 1])):
             momentum.directions[k] += impulse * gradient.directions[k]
 
 
 @subroutine
+def _force(phase: PhasePoint, block: int) -> float:
+    """-dH/dx, before the shear."""
+    by_log_weight = phase.data_gradient.weights[block] + phase.prior_gradient[block]
+    return by_log_weight * phase.jacobians[block] + phase.jacobian_slopes[block]
+
+
+@subroutine
 def _drift(layout: Layout, metric: Metric, phase: PhasePoint, time: float) -> None:
     """A weight moves along its line, and its direction with the mean of s before and after."""
-    for block in range(layout.blocks):
-        scale_before = phase.scales[block]
-        distance = time * metric.speeds[block] * phase.momentum.weights[block]
+    for block in range(layout.blocks - 1, -1, -1):  # The noise first, since it shears the others.
+        scale_before, weight_before = phase.scales[block], phase.position.weights[block]
+        distance = time * _WEIGHT_SPEED * phase.momentum.weights[block]
         _place(layout, metric, phase, block, phase.coordinates[block] + distance)
+        if block >= layout.noise:
+            growth = phase.position.weights[block] - weight_before
+            phase.coordinates[0] -= metric.shear[block, 0] * growth
+            phase.coordinates[layout.floor] -= metric.shear[block, 1] * growth
         start, stop = layout.bounds[block], layout.bounds[block + 1]
         if stop - start > 1:
             _turn(phase, start, stop, time * (scale_before + phase.scales[block]) / 2)

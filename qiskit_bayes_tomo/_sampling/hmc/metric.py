@@ -8,6 +8,11 @@ N shots that see a block of weight w against a background eta carry the informat
 eta is near 1 for a block that hides among common outcomes, and near 0 for one that alone causes
 rare ones. Warm-up measures it. Where the data say nothing, the prior sets the scales: 1 for log w,
 and 1 / sqrt(D) for a direction of D components.
+
+Local noise weakens the signal much as the white floor does, so their weights lie along a ridge. The
+shear follows it: when a weight w_b of the noise grows by dw, the coordinate x of the first column,
+and that of the floor, each fall by shear[b] dw. What N and eta describe is then the information
+that is left about w_b.
 """
 
 from typing import NamedTuple
@@ -18,12 +23,12 @@ from qiskit_bayes_tomo._compiled.jit import subroutine
 
 
 class Metric(NamedTuple):
-    """For each block, N, the two values of eta, and the inverse root mass of the weight's x."""
+    """For each block, N, the two values of eta, and its shear onto the first column and floor."""
 
     shots: np.ndarray
     weight_background: np.ndarray
     direction_background: np.ndarray
-    speeds: np.ndarray
+    shear: np.ndarray
 
 
 @subroutine

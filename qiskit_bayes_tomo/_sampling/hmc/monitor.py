@@ -11,7 +11,15 @@ _POWER_DIM, _POWER_STEPS, _POWER_RESIDUAL = 8, 7, 1e-6
 _DOMINANT_SHARE = 0.6
 
 
-def monitored(draws: Ensemble) -> np.ndarray:
+def monitored(factors: np.ndarray, responses: np.ndarray) -> np.ndarray:
+    """`MONITORED`, along a last axis, for states that are stacked as in `Sweeps`."""
+    draws = Ensemble(
+        factors.reshape(-1, *factors.shape[-2:]), responses.reshape(-1, *responses.shape[-3:])
+    )
+    return _of_draws(draws).reshape(*factors.shape[:-2], len(MONITORED))
+
+
+def _of_draws(draws: Ensemble) -> np.ndarray:
     if draws.num_qubits > DENSE_QUBITS:
         return np.array(
             [

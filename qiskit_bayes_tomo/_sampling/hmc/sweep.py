@@ -24,8 +24,8 @@ class Sweeps(NamedTuple):
         factors, responses: The state, as an `Ensemble` holds it.
         log_density: `log_data` plus `log_prior`.
         weights: Each block's weight.
-        squared_weight_forces, squared_direction_forces: From the gradient of `log_data` in each
-            block's log-weight, and along its sphere.
+        weight_forces: The gradient of `log_data` in each block's log-weight.
+        squared_direction_forces: The squared length of that along each block's sphere.
         acceptance, steps, retried, diverged: From the move's `Outcome`.
     """
 
@@ -33,7 +33,7 @@ class Sweeps(NamedTuple):
     responses: np.ndarray
     log_density: np.ndarray
     weights: np.ndarray
-    squared_weight_forces: np.ndarray
+    weight_forces: np.ndarray
     squared_direction_forces: np.ndarray
     acceptance: np.ndarray
     retried: np.ndarray
@@ -77,9 +77,7 @@ def _record(target: Target, phase: PhasePoint, history: Sweeps, sweep: int) -> N
     bounds, gradient = target.layout.bounds, phase.data_gradient
     for block in range(target.layout.blocks):
         history.weights[sweep, block] = phase.position.weights[block]
-        history.squared_weight_forces[sweep, block] = (
-            gradient.weights[block] * gradient.weights[block]
-        )
+        history.weight_forces[sweep, block] = gradient.weights[block]
         history.squared_direction_forces[sweep, block] = dot(
             gradient.directions, gradient.directions, bounds[block], bounds[block + 1]
         )

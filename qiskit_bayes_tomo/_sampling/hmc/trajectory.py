@@ -24,11 +24,11 @@ from qiskit_bayes_tomo._sampling.model.prior import log_prior
 from qiskit_bayes_tomo._sampling.model.target import Target, log_data
 
 # A ket's friction is the first number over the trajectory's mean length, plus the second times the
-# ket's angular speed, which is one while the data do not hold it. A column gains or loses weight
-# only as fast as its ket sheds the heat: on the maximally mixed state of six qubits, such friction
-# tripled the effective draws for each gradient. A ket that the data do hold needs less, and with
-# less a long trajectory can follow a curved ridge.
-_FRICTION_PER_TRAJECTORY, _FRICTION_PER_RADIAN = 1.5, 0.4
+# square of its angular speed, which is one while the data do not hold it. A column gains or loses
+# weight only as fast as its ket sheds the heat: on the maximally mixed state of six qubits, such
+# friction tripled the effective draws for each gradient. A ket that the data do hold needs less,
+# and with less a long trajectory can follow a curved ridge.
+_FRICTION_PER_TRAJECTORY, _FRICTION_OF_FREE_KET = 0.5, 0.6
 
 
 class LogDensity(NamedTuple):
@@ -100,8 +100,8 @@ def _apply_friction(
     directions, momenta, heat = phase.position.directions, phase.momentum.directions, 0.0
     for column in range(layout.rank):
         start, stop = layout.bounds[column], layout.bounds[column + 1]
-        angular_speed = phase.scales[column] * np.sqrt(stop - start)
-        friction = _FRICTION_PER_TRAJECTORY / duration + _FRICTION_PER_RADIAN * angular_speed
+        squared_speed = phase.scales[column] * phase.scales[column] * (stop - start)
+        friction = _FRICTION_PER_TRAJECTORY / duration + _FRICTION_OF_FREE_KET * squared_speed
         kept = np.exp(-friction * time)
         renewed = np.sqrt(1 - kept * kept)
         heat -= dot(momenta, momenta, start, stop) / 2

@@ -5,7 +5,7 @@ vector, their direction. The blocks come in this order:
 
     columns    r    weight: its share of the trace      direction: its ket, as 2d reals
     floor      1    weight: the share of white noise
-    noise      K    weight: the sum of its rates        direction: the roots of the qubits' shares
+    noise      K    weight: the sum of its rates        direction: the roots of the rates' shares
     readout    R    weight: an assignment error
 """
 
@@ -43,14 +43,14 @@ class Point(NamedTuple):
         return Point(self.weights.copy(), self.directions.copy())
 
 
-def make_layout(rank: int, dim: int, noisy_qubits: Sequence[int], readout_errors: int) -> Layout:
-    """`noisy_qubits` has, for each kind of noise, the number of qubits that it acts on."""
-    sizes = [*[2 * dim] * rank, 0, *noisy_qubits, *[0] * readout_errors]
+def make_layout(rank: int, dim: int, rates: Sequence[int], readout_errors: int) -> Layout:
+    """`rates` has, for each kind of noise, the number of qubits or of pairs that it acts on."""
+    sizes = [*[2 * dim] * rank, 0, *rates, *[0] * readout_errors]
     return Layout(
         rank=rank,
         floor=rank,
         noise=rank + 1,
-        readout=rank + 1 + len(noisy_qubits),
+        readout=rank + 1 + len(rates),
         blocks=len(sizes),
         bounds=np.cumsum([0, *sizes]),
     )

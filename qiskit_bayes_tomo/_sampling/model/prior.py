@@ -14,6 +14,12 @@ below its mean, (k - 1) s^2, the first term is Student's, which infers the sprea
     -(nu + k - 1) / 2 log((nu s^2 + S) / ((nu + k - 1) s^2)) - (k - 1) / 2.
 
 The two join smoothly. A wider spread would only keep idle columns further from coming into use.
+
+A kind of noise with the weight w over n rates is cut off by -w^2 / (2 n L^2), where
+
+    L = LARGEST_RATE / (1 + (c / FLAT_COLUMNS)^2)
+
+and c = (sum w_j)^2 / sum w_j^2 is the effective number of columns.
 """
 
 from typing import NamedTuple
@@ -24,15 +30,18 @@ from qiskit_bayes_tomo._compiled.jit import subroutine
 from qiskit_bayes_tomo._sampling.model.layout import Layout
 
 TAIL_SPREAD = 2.0
-# A few columns leave the tail's spread near that value, and dozens of them decide it. A fixed
-# spread forces light columns on a flat spectrum, and these trade weight with the floor along a
-# ridge. At full rank on six qubits, inferring it doubled the effective draws for each gradient.
-TAIL_FREEDOM = 6.0
+# nu is this over the rank, so a few columns leave the tail's spread near that value, and dozens
+# decide it. A fixed spread forces light columns on a flat spectrum, and these trade weight with
+# the floor along a ridge.
+TAIL_FREEDOM = 36.0
 # The kinds of noise differ by factors of about e^3, so one that is absent can all but vanish.
 NOISE_SPREAD = 3.0
 # A kind's total rate on n qubits is cut off like a Gaussian at this times sqrt(n). Stronger noise
 # competes with a second column as the explanation of a mixed state, and makes two modes of it.
 LARGEST_RATE = 0.15
+# So many columns of equal weight halve that. On a flat spectrum the data cannot tell noise from
+# more equal columns, and the chains would only wander between the two.
+FLAT_COLUMNS = 8.0
 # The lowest mean size is that of this many events in all the shots.
 _UNSEEN_EVENTS = 0.1
 
@@ -54,22 +63,39 @@ def log_lowest_size(shots: float) -> float:
 def log_prior(layout: Layout, lowest: float, weights: np.ndarray, gradient: np.ndarray) -> float:
     """Writes the gradient in the log-weights."""
     gradient[0] = 0.0
-    tail = Group(1, layout.rank, TAIL_SPREAD, TAIL_FREEDOM)
+    tail = Group(1, layout.rank, TAIL_SPREAD, TAIL_FREEDOM / layout.rank)
     noise = Group(layout.floor, layout.readout, NOISE_SPREAD, np.inf)
     value = _log_group(layout, noise, lowest, weights, gradient)
     if layout.rank > 1:
         value += _log_group(layout, tail, lowest, weights, gradient)
-    for block in range(layout.noise, layout.readout):
-        qubits = layout.bounds[block + 1] - layout.bounds[block]
-        excess = weights[block] * weights[block] / (qubits * LARGEST_RATE * LARGEST_RATE)
-        value -= excess / 2
-        gradient[block] -= excess
+    value += _log_cut_off(layout, weights, gradient)
     for block in range(layout.readout, layout.blocks):
         # Jeffreys's prior on an assignment error.
         odds = weights[block] / (1 - weights[block])
         value += np.log(odds) / 2
         gradient[block] = (1 + odds) / 2
     return value
+
+
+@subroutine
+def _log_cut_off(layout: Layout, weights: np.ndarray, gradient: np.ndarray) -> float:
+    """The cut-off on the noise's rates. It adds to the gradient."""
+    total = squares = excesses = 0.0
+    for column in range(layout.rank):
+        total += weights[column]
+        squares += weights[column] * weights[column]
+    flatness = (total * total / (squares * FLAT_COLUMNS)) ** 2
+    largest = LARGEST_RATE / (1 + flatness)
+    for block in range(layout.noise, layout.readout):
+        rates = layout.bounds[block + 1] - layout.bounds[block]
+        excess = weights[block] * weights[block] / (rates * largest * largest)
+        gradient[block] -= excess
+        excesses += excess
+    by_log_flatness = -excesses * flatness / (1 + flatness)
+    for column in range(layout.rank):
+        weight = weights[column]
+        gradient[column] += 4 * by_log_flatness * weight * (1 / total - weight / squares)
+    return -excesses / 2
 
 
 @subroutine

@@ -1,5 +1,6 @@
 """A posterior to sample: the data, the rank, and what the kind of tomography brings."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +12,7 @@ from qiskit_bayes_tomo._measurement.kernels.likelihood import Likelihood
 from qiskit_bayes_tomo._sampling.model.constraint import Constraint, Unconstrained
 from qiskit_bayes_tomo._sampling.model.layout import Layout, make_layout
 from qiskit_bayes_tomo._sampling.model.noise import UNITAL, NoiseKind, make_noise_layer, noise_kinds
+from qiskit_bayes_tomo._sampling.model.pair_flips import make_pair_flips
 from qiskit_bayes_tomo._sampling.model.prior import log_lowest_size
 from qiskit_bayes_tomo._sampling.model.readout import Readout, make_readout
 from qiskit_bayes_tomo._sampling.model.target import Target
@@ -28,15 +30,18 @@ class Structure:
         noise: The kinds in the noise layer.
         measured: The qubits that a readout model is of.
         make_constraint: From the rank and the dimension, one thread's constraint.
+        may_flip_pairs: Warm-up may add the flips of pairs that the counts call for.
     """
 
     noise: tuple[NoiseKind, ...]
     measured: range
     make_constraint: Callable[[int, int], Constraint]
+    may_flip_pairs: bool = False
 
 
 def state_structure(num_qubits: int) -> Structure:
-    return Structure(noise_kinds(range(num_qubits)), range(num_qubits), _no_constraint)
+    qubits = range(num_qubits)
+    return Structure(noise_kinds(qubits), qubits, _no_constraint, may_flip_pairs=True)
 
 
 def channel_structure(num_qubits: int) -> Structure:
@@ -55,6 +60,7 @@ class Model:
 
     Attributes:
         power: Tempers the likelihood, as if there had been fewer shots.
+        pair_kinds: The flips of pairs that the model has. They are for states alone.
     """
 
     likelihood: Likelihood
@@ -62,6 +68,7 @@ class Model:
     readout: ReadoutModel | None
     rank: int
     power: float = 1.0
+    pair_kinds: tuple[str, ...] = ()
 
     @property
     def num_qubits(self) -> int:
@@ -84,27 +91,37 @@ class Model:
         """sqrt(d / N): about the least weight at which the data can find a column's ket."""
         return float(np.sqrt(self.dim / self.effective_shots))
 
+    @property
+    def columns(self) -> int:
+        """Of the factor: the `rank` free ones, then one for each flip of a pair."""
+        return self.rank + sum(self._pairs)
+
     @cached_property
     def layout(self) -> Layout:
-        noisy_qubits = [len(kind.qubits) for kind in self.structure.noise]
-        return make_layout(self.rank, self.dim, noisy_qubits, len(self.make_readout().sampled))
+        rates = [len(kind.qubits) for kind in self.structure.noise] + self._pairs
+        return make_layout(self.rank, self.dim, rates, len(self.make_readout().sampled))
+
+    @property
+    def _pairs(self) -> list[int]:
+        return [math.comb(self.num_qubits, 2)] * len(self.pair_kinds)
 
     def make_readout(self) -> Readout:
         return make_readout(self.readout, self.num_qubits, self.structure.measured)
 
     def make_target(self) -> Target:
         """The density with scratch for one thread."""
-        factor, by_factor = np.zeros((2, self.rank, self.dim), dtype=complex)
+        factor, by_factor = np.zeros((2, self.columns, self.dim), dtype=complex)
         noise, seen, by_response = np.zeros((3, self.num_qubits, 3, 2))
         return Target(
             layout=self.layout,
-            exact=self.likelihood.workspace(self.rank),
-            fast=self.likelihood.workspace(self.rank, single=True),
+            exact=self.likelihood.workspace(self.columns),
+            fast=self.likelihood.workspace(self.columns, single=True),
             power=self.power,
             gauge_strength=self.effective_shots / self.rank,
             log_lowest_size=log_lowest_size(self.shots),
             constraint=self.structure.make_constraint(self.rank, self.dim),
             noise_layer=make_noise_layer(self.structure.noise, self.num_qubits),
+            pair_flips=make_pair_flips(self.pair_kinds, self.num_qubits),
             readout=self.make_readout(),
             factor=factor,
             flat_factor=factor.view(float).ravel(),

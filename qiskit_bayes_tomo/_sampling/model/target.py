@@ -18,6 +18,11 @@ from qiskit_bayes_tomo._sampling.model.constraint import Constraint, constrain, 
 from qiskit_bayes_tomo._sampling.model.layout import Layout, Point
 from qiskit_bayes_tomo._sampling.model.mixture import fill_factor, pull_back_factor, total_weight
 from qiskit_bayes_tomo._sampling.model.noise import NoiseLayer, fill_noise, pull_back_noise
+from qiskit_bayes_tomo._sampling.model.pair_flips import (
+    PairFlips,
+    fill_pair_flips,
+    pull_back_pair_flips,
+)
 from qiskit_bayes_tomo._sampling.model.readout import (
     Readout,
     fill_readout,
@@ -48,6 +53,7 @@ class Target(NamedTuple):
     log_lowest_size: float
     constraint: Constraint
     noise_layer: NoiseLayer
+    pair_flips: PairFlips
     readout: Readout
     factor: np.ndarray
     flat_factor: np.ndarray
@@ -62,6 +68,7 @@ class Target(NamedTuple):
 def set_state(target: Target, position: Point) -> float:
     """Fill `factor`, `noise` and `seen`. Returns the constraint's term of the log-density."""
     fill_factor(target.layout, position, target.flat_factor)
+    fill_pair_flips(target.pair_flips, target.layout, position, target.factor)
     fill_noise(target.noise_layer, target.layout, position, target.noise)
     fill_readout(target.readout, target.layout, position, target.noise, target.seen)
     return constrain(target.constraint, target.factor)
@@ -90,6 +97,9 @@ def log_data_gradient(target: Target, position: Point, gradient: Point) -> None:
         for k in range(by_response.size):
             by_response.flat[k] *= target.power
     pull_back_constraint(target.constraint, target.by_factor)
+    pull_back_pair_flips(
+        target.pair_flips, layout, position, target.factor, target.by_factor, gradient
+    )
     pull_back_factor(layout, position, target.flat_by_factor, gradient)
     pull_back_readout(target.readout, layout, target.noise, by_response, gradient)
     pull_back_noise(target.noise_layer, layout, position, target.noise, by_response, gradient)

@@ -23,10 +23,8 @@ from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
 RHAT_LIMIT = 1.05
 # The first batch, which is also the shortest that the tuning is revised from.
 _FIRST_BATCH = 60
-# A later batch adds between these shares of the draws so far.
-_LEAST_GROWTH, _MOST_GROWTH = 0.12, 0.8
-# From this share of the effective draws, what is still needed is known well enough for one batch.
-_FORECAST_SHARE = 0.25
+# A later batch adds between these shares of the draws so far, or up to two first batches.
+_LEAST_GROWTH, _MOST_GROWTH = 0.12, 0.5
 # Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
 # spectrum alone, such as an unmeasured phase; it needs only enough draws to have been explored.
 _ESS_SHARES = (1.0, 1.0, 0.25)
@@ -51,7 +49,7 @@ class StoppingRule:
 
     Attributes:
         max_sweeps: For each chain; None for the default budget.
-        capacity: From the rank, the states that each chain keeps.
+        capacity: From the factor's columns, the states that each chain keeps.
         complete: The settings determine the state.
         rejected: The fit test has found that nothing explains the data.
     """
@@ -86,7 +84,7 @@ def sample(group: ChainGroup, ranks: RankSearch | None, rule: StoppingRule) -> S
     """Without `ranks`, no column is dropped and no mode is chosen."""
 
     def new_store() -> DrawStore:
-        return DrawStore(rule.capacity(group.model.rank), aligned=not rule.complete)
+        return DrawStore(rule.capacity(group.model.columns), aligned=not rule.complete)
 
     store, tuner = new_store(), _Tuner(group.tuning.duration)
     sweeps = restarts = mode_columns = 0
@@ -117,11 +115,12 @@ def sample(group: ChainGroup, ranks: RankSearch | None, rule: StoppingRule) -> S
                 continue
         if rule.max_sweeps is None and spent > _TRIAL_SHARE and needed > left:
             break
+        before = group.tuning.duration
         tuner.update(group, drawn, traces, fewest)
+        needed *= before / group.tuning.duration
         wanted = min(math.ceil(max(needed, _LEAST_GROWTH * held)), left)
-        group.pace.expect(group.model.rank, wanted * group.sweep_gradients)
-        longest = max(math.ceil(_MOST_GROWTH * held), _FIRST_BATCH)
-        batch = wanted if fewest > _FORECAST_SHARE * rule.target_ess else min(wanted, longest)
+        group.pace.expect(group.model.columns, wanted * group.sweep_gradients)
+        batch = min(wanted, max(math.ceil(_MOST_GROWTH * held), 2 * _FIRST_BATCH))
     return Sample(store, sweeps, worst, fewest, converged, restarts, mode_columns)
 
 
@@ -151,7 +150,7 @@ class _Tuner:
             # An instability grows with the trajectory, so a new length gets no longer steps.
             step_size, self._at_this_length = min(step_size, group.step_size), 0
         group.set_step_size(step_size)
-        forces = drawn.squared_weight_forces, drawn.squared_direction_forces
+        forces = drawn.weight_forces, drawn.squared_direction_forces
         metric = measure_metric(group.model, drawn.weights, *forces)
         group.tuning = group.tuning._replace(metric=metric, duration=duration)
 

@@ -14,10 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qiskit_bayes_tomo._measurement.base import PauliMoments
-from qiskit_bayes_tomo._sampling.hmc.adaptation import weight_speeds
+from qiskit_bayes_tomo._sampling.hmc.adaptation import select_blocks
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, generator_at
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup
-from qiskit_bayes_tomo._sampling.hmc.metric import Metric
 from qiskit_bayes_tomo._sampling.model.layout import Point, kets_of
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.ascent import random_factor
@@ -99,12 +98,11 @@ class RankSearch:
         old = group.model
         if rank == old.rank:
             return False
-        group.model = replace(self.model_at(rank), power=old.power)
+        group.model = replace(self.model_at(rank), power=old.power, pair_kinds=old.pair_kinds)
         group.chains = [_resized(chain, old, rank) for chain in group.chains]
         columns = np.minimum(np.arange(rank), old.rank - 1)
         blocks = np.concatenate([columns, np.arange(old.layout.floor, old.layout.blocks)])
-        metric = Metric(*(values[blocks] for values in group.tuning.metric))
-        metric = metric._replace(speeds=weight_speeds(group.model))
+        metric = select_blocks(group.tuning.metric, blocks)
         group.tuning = group.tuning._replace(metric=metric)
         return True
 

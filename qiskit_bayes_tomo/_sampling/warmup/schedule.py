@@ -7,12 +7,14 @@ likelihood, and follow the valley as it narrows.
 import math
 from dataclasses import replace
 
+from qiskit_bayes_tomo._measurement.base import PauliMoments
 from qiskit_bayes_tomo._sampling.hmc.adaptation import block_shots, first_metric, measure_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined, run_all
 from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION, FIRST_WIDE_DURATION
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model
+from qiskit_bayes_tomo._sampling.warmup.correlated_noise import add_pair_flips
 from qiskit_bayes_tomo._sampling.warmup.idle_columns import aim_idle_columns
 from qiskit_bayes_tomo._sampling.warmup.rank import RankSearch
 from qiskit_bayes_tomo._states.ensemble import DENSE_QUBITS
@@ -39,8 +41,11 @@ def first_tuning(model: Model) -> Tuning:
     return Tuning(first_metric(model), FIRST_DURATION, FOR_STIFF_MOTIONS)
 
 
-def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
-    """Afterwards the group's tuning is fit for keeping draws. Without `ranks` the rank stays."""
+def warm_up(group: ChainGroup, ranks: RankSearch | None, moments: PauliMoments | None) -> None:
+    """Afterwards the group's tuning is fit for keeping draws.
+
+    Without `ranks` the columns stay as they are. `moments` is the linear estimate, if there is one.
+    """
     _settle(group, FIRST_DURATION / 2)
     while True:
         sweeps = _settle(group, FIRST_DURATION)
@@ -48,7 +53,9 @@ def warm_up(group: ChainGroup, ranks: RankSearch | None) -> None:
         if group.model.power < 1:
             _anneal(group)
             _settle(group, FIRST_DURATION)
-        elif ranks and ranks.grow(group, sweeps.weights):
+        elif ranks and (
+            ranks.grow(group, sweeps.weights) or add_pair_flips(group, sweeps, moments)
+        ):
             _settle(group, FIRST_DURATION)
         else:
             break
@@ -73,7 +80,8 @@ def resettle(group: ChainGroup) -> None:
 
 def _anneal(group: ChainGroup) -> None:
     group.model = replace(group.model, power=_ANNEALING_STEP * group.model.power)
-    metric = group.tuning.metric._replace(shots=block_shots(group.model))
+    shear = math.sqrt(_ANNEALING_STEP) * group.tuning.metric.shear  # x grows as the root of N.
+    metric = group.tuning.metric._replace(shots=block_shots(group.model), shear=shear)
     group.tuning = group.tuning._replace(metric=metric)
     if group.model.num_qubits <= DENSE_QUBITS:
         # At the last step every other chain goes without, so that R-hat sees a marginal column.
@@ -83,7 +91,7 @@ def _anneal(group: ChainGroup) -> None:
 
 
 def _measure(group: ChainGroup, sweeps: Sweeps) -> None:
-    forces = sweeps.squared_weight_forces, sweeps.squared_direction_forces
+    forces = sweeps.weight_forces, sweeps.squared_direction_forces
     group.tuning = group.tuning._replace(
         metric=measure_metric(group.model, sweeps.weights, *forces)
     )

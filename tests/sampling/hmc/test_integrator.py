@@ -5,7 +5,6 @@ import copy
 import numpy as np
 import pytest
 
-from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.integrator import (
     make_phase_point,
     project_to_tangent,
@@ -28,7 +27,7 @@ def start(small, positions):
     target = model.make_target()
     target, metric, phase = (
         target._replace(fast=target.exact),
-        first_metric(model),
+        posterior.sheared_metric(model),
         make_phase_point(model.layout),
     )
     place_at(target, positions[0], phase)

@@ -11,6 +11,7 @@ from qiskit_bayes_tomo._sampling.hmc.adaptation import first_metric
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from tests.invariance import assert_invariant, joint_draws
+from tests.posterior import sheared_metric
 
 
 @pytest.fixture(scope="module")
@@ -18,10 +19,10 @@ def draws(small):
     return joint_draws(small[0], shots=30, count=700, seed=1)
 
 
-def sweeps(step_size, count, **tuning):
+def sweeps(step_size, count, metric=first_metric, **tuning):
     def move(model, position, rng):
         chain = Chain(position, step_size, rng.bit_generator.state)
-        return advance(model, Tuning(first_metric(model), **tuning), chain, count)[0].position
+        return advance(model, Tuning(metric(model), **tuning), chain, count)[0].position
 
     return move
 
@@ -29,6 +30,10 @@ def sweeps(step_size, count, **tuning):
 def test_trajectories_with_friction(draws):
     # So long a step that the Metropolis test refuses about one in three.
     assert_invariant(draws, sweeps(2.2, 12, duration=5.0))
+
+
+def test_trajectories_along_a_shear(draws):
+    assert_invariant(draws, sweeps(1.2, 12, sheared_metric, duration=4.0))
 
 
 def test_second_tries_after_a_breakdown(draws):

@@ -7,12 +7,23 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo._sampling.hmc.metric import Metric, from_coordinate, to_coordinate
 from qiskit_bayes_tomo._sampling.model.layout import Point, zero_point
 from qiskit_bayes_tomo._sampling.model.prior import log_prior
 from qiskit_bayes_tomo._sampling.model.target import log_data, log_data_gradient, set_state
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from tests import posterior
+
+
+@pytest.fixture(params=["local noise", "flips of pairs"])
+def small(request, small):
+    """Also a model of three qubits, in which the pairs and the kinds can be confused."""
+    if request.param == "local noise":
+        return small
+    state = qbt.simulate.random_state("brickwork", 3, seed=1).state
+    counts = qbt.simulate.sample_counts(state, 10, seed=2)
+    return replace(posterior.make_model(counts, 3), pair_kinds=("ZZ", "XX", "YY")), counts
 
 
 def density(target, position, gradient=None):
@@ -59,7 +70,7 @@ def test_the_gradient_matches_finite_differences(small, positions, shrink):
 
 @given(st.floats(2, 14), st.floats(-8, 2), st.floats(-25, 300))
 def test_the_weights_coordinate_and_its_jacobian(log_shots, log_background, x):
-    metric = Metric(*np.array([[10**log_shots], [10**log_background], [1.0], [1.0]]))
+    metric = Metric(*np.array([[10**log_shots], [10**log_background], [1.0]]), np.zeros((1, 2)))
     weight, jacobian, slope = from_coordinate(metric, 0, x)
     above, below = (np.log(from_coordinate(metric, 0, x + h)[:2]) for h in (1e-4, -1e-4))
     assert to_coordinate(metric, 0, weight) == pytest.approx(x, abs=1e-9)
