@@ -86,9 +86,11 @@ class ChainGroup:
             self.chains, self._all_gradients = list(chains), self._all_gradients + work
             self.pace.done(self.model.columns, work / len(chains))
             sweeps -= size
-            if monitor and not by_chain:
-                traces = [monitored(stacked.factors, stacked.responses)]
-            yield Chunk(stacked, np.array(traces[0]) if monitor else None)
+            if by_chain:
+                yield Chunk(stacked, np.array(traces[0]))
+            else:
+                states = stacked.factors, stacked.responses
+                yield Chunk(stacked, monitored(*states) if monitor else None)
 
     def _chunk_size(self) -> int:
         sweep_seconds = self.sweep_gradients * self.pace.gradient_seconds(self.model.columns)
