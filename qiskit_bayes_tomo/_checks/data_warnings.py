@@ -50,6 +50,8 @@ def data_warnings(measurement: Measurement, goodness: Goodness) -> list[Caution]
             f"The data are incomplete and do not determine every {width}-qubit "
             f"{subject}. What was not measured comes from positivity and the fitter's assumptions."
         )
+        if measurement.random:
+            text += " The error bars allow for that, since the axes are random."
         cautions.append(Caution(text, "incomplete"))
     widening = math.sqrt(widening_of(goodness.dispersion, goodness.pvalue))
     rotations = "; on tilted axes, also for errors in the rotations" * measurement.tilted

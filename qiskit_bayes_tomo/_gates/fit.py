@@ -18,7 +18,6 @@ from qiskit_bayes_tomo._gates.prior import ANGLE_DEVIATION, Prior
 from qiskit_bayes_tomo._gates.search import Mode, find_mode, polished
 from qiskit_bayes_tomo._gates.spam import ROTATION_ERROR
 from qiskit_bayes_tomo._gates.tables import spam_errors
-from qiskit_bayes_tomo._sampling.stopping.convergence import ess, rhat
 from qiskit_bayes_tomo._states.ensemble import Ensemble
 from qiskit_bayes_tomo._states.response import readout_response
 
@@ -56,8 +55,8 @@ def fit_repeated_gate(
     details = {"repetitions": list(data), **spam_errors(posterior, data.num_qubits)}
     diagnostics = Diagnostics(
         converged=mode.converged,
-        rhat=max(float(rhat(trace)) for trace in traces.values()),
-        ess=min(float(ess(trace)) for trace in traces.values()),
+        rhat=None,  # The draws are independent.
+        ess=None,
         complete=not incomplete,
         dispersion=float(verdict.dispersion),
         fit_pvalue=float(verdict.pvalue),

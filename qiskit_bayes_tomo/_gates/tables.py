@@ -28,7 +28,7 @@ ANGLES: Bounds = (-math.pi, math.pi)
 RATES: Bounds = (0.0, 4.0)
 # Pauli errors come back to themselves within this many of any usual gate.
 _LONGEST_ORBIT = 4
-# A summary names this many errors, of those that are this many standard errors from zero.
+# A summary names this many errors, of those that stand out by this many standard errors.
 _SHOWN, _CLEAR = 3, 3.0
 
 
@@ -53,20 +53,23 @@ def generator_rows(
     return rows
 
 
-def largest_errors(rows: dict[str, dict[str, float]]) -> str:
-    """In words, the errors that stand out from their error bars and cost the most fidelity."""
-    found = []
+def clear_errors(rows: dict[str, dict[str, float]]) -> str:
+    """In words, the costliest of the errors that stand out from their error bars.
+
+    A flip must stand out from the median rate, or chance would pick one from depolarising noise.
+    """
+    found, usual_rate = [], float(np.median([row["rate"] for row in rows.values()]))
     for label, row in rows.items():
-        for name, cost, words in (
-            ("angle", row["angle"] ** 2 / 4, "rotation by {} rad"),
-            ("rate", row["rate"], "flips at {}"),
+        for name, excess, cost, words in (
+            ("angle", abs(row["angle"]), row["angle"] ** 2 / 4, "rotation by {} rad"),
+            ("rate", row["rate"] - usual_rate, row["rate"], "flips at {}"),
         ):
             estimate = Estimate(row[name], row[f"{name}_stderr"], "debiased")
-            if abs(estimate.value) > _CLEAR * estimate.stderr:
+            if excess > _CLEAR * estimate.stderr:
                 number = format(estimate, f".{printed_digits(estimate)}f")
                 found.append((cost, f"{label} {words.format(number)}"))
     largest = [text for _, text in sorted(found, reverse=True)[:_SHOWN]]
-    return "; ".join(largest) or "none stands out from its error bar"
+    return "; ".join(largest) or "none"
 
 
 def bounded_rate(

@@ -63,14 +63,15 @@ def plot_error_budget(result: ProcessResult, target: Any, *, ax: Any = None) -> 
         whiskers, alpha = [[cost - low], [high - cost]], 1.0 if low > 0 else 0.35
         ax.barh(place, cost, xerr=whiskers, color=_COLOURS[part], alpha=alpha, ecolor="0.3")
     ax.set_yticks(range(len(bars)), [name for _, name, _ in bars])
-    ax.set(xlabel="share of the infidelity", title="Error budget", ylim=(len(bars) + 1.2, -0.6))
+    ax.set(xlabel="share of the infidelity", title="Error budget", ylim=(len(bars) + 1.8, -0.6))
     ax.locator_params(axis="x", nbins=5)
     parts = budget_of(result, as_choi_state(target, result.num_qubits))
     keys = [
         Patch(color=_COLOURS[name], label=f"{name}: {part:.{printed_digits(part)}f}")
         for name, part in parts.items()
     ]
-    ax.legend(handles=keys, loc="lower right", fontsize=8)
+    note = "whiskers: 95%; pale: may be zero"
+    ax.legend(handles=keys, loc="lower right", fontsize=8, title=note, title_fontsize=8)
     return figure_of(ax)
 
 

@@ -14,7 +14,7 @@ from qiskit_bayes_tomo._gates import budget, generators
 from qiskit_bayes_tomo._gates.fit_test import Residuals
 from qiskit_bayes_tomo._gates.likelihood import Likelihood, Linearised
 from qiskit_bayes_tomo._gates.posterior import GatePosterior
-from qiskit_bayes_tomo._gates.tables import ANGLES, bounded_rate, generator_rows, largest_errors
+from qiskit_bayes_tomo._gates.tables import ANGLES, bounded_rate, clear_errors, generator_rows
 from qiskit_bayes_tomo._intervals.estimate import (
     PROBABILITY,
     Bounds,
@@ -141,7 +141,7 @@ class GateResult(ProcessResult):
         rows = [("infidelity", str(replace(fidelity, value=1 - fidelity.value)))]
         rows += [(f"{name} part", str(part)) for name, part in self._budget(ket).items()]
         if generators.has_generator(self._normal.gates[0], generators.unitary_transfer(ket)):
-            rows.append(("largest errors", largest_errors(self._generator_rows(ket))))
+            rows.append(("standing out", clear_errors(self._generator_rows(ket))))
         rows += [(f"qubit {qubit}", _spam_text(details, qubit)) for qubit in range(self.num_qubits)]
         measured = f"{len(self.data.shots)} circuits at {len(depths)} depths up to {depths[-1]}"
         return summary_rows(self._record, measured, rows)

@@ -53,6 +53,9 @@ def _rows(finding: Finding) -> list[AnalysisResultData]:
         reported_estimate("state_fidelity", fidelity, cautions, usable=True, **shared, **phases)
     ]
     if fidelity.raw is not None:
-        rows.append(reported_estimate("raw_state_fidelity", fidelity.raw, cautions, usable=True))
+        raw: dict[str, Any] = {**shared, "mitigated": False}
+        rows.append(
+            reported_estimate("raw_state_fidelity", fidelity.raw, cautions, usable=True, **raw)
+        )
     entangled, bound = finding.verdict()
     return [*rows, reported("multipartite_entangled", entangled, cautions, bound=bound, **shared)]

@@ -38,7 +38,7 @@ def test_a_routed_circuit_is_mitigated_and_can_be_analysed_later():
         rows_of(data, n).itertuples() for n in ("state_fidelity", "raw_state_fidelity")
     )
     assert row.interval[1] > 0.99 and row.value.s < 0.04 and raw.value.n < 0.92
-    assert row.quality == "good" and row.mitigated
+    assert row.quality == "good" and row.mitigated and raw.mitigated is False
     assert rows_of(data, "multipartite_entangled").iloc[0].value is True
 
     later = ExperimentData()
