@@ -15,6 +15,7 @@ from qiskit_bayes_tomo._sampling.model.specification import Model, state_structu
 from tests import reference
 
 TAIL_SPREAD, TAIL_FREEDOM, NOISE_SPREAD, LARGEST_RATE, FLAT_COLUMNS = 2.0, 36.0, 3.0, 0.15, 8.0
+FLOOR_COST = 6.0
 
 
 def make_model(counts, rank, readout=None):
@@ -108,7 +109,7 @@ def draw_counts(model, position, shots, rng):
 def log_prior(model, position):
     """Over the log-weights, with the calibration and the total weight's own density."""
     columns, floor, totals, errors, _, _ = split(model, position)
-    value = log_cut_off(model, columns, totals)
+    value = log_cut_off(model, columns, floor, totals)
     sizes = np.log([*floor / columns[0], *totals / rates_of_kinds(model)])
     value += log_mean_density(model, sizes.mean()) - len(sizes) * sizes.var() / 2 / NOISE_SPREAD**2
     if model.rank > 1:
@@ -127,10 +128,11 @@ def log_posterior(model, position, counts):
     return log_prior(model, position) + model.power * np.sum(counts.counts * np.log(probabilities))
 
 
-def log_cut_off(model, columns, totals):
-    effective_columns = columns.sum() ** 2 / np.sum(columns**2)
-    largest = LARGEST_RATE / (1 + (effective_columns / FLAT_COLUMNS) ** 2)
-    return -np.sum(totals**2 / (2 * rates_of_kinds(model) * largest**2))
+def log_cut_off(model, columns, floor, totals):
+    flatness = (columns.sum() ** 2 / np.sum(columns**2) / FLAT_COLUMNS) ** 2
+    largest, share = LARGEST_RATE / (1 + flatness), floor[0] / (columns.sum() + floor[0])
+    of_rates = np.sum(totals**2 / (2 * rates_of_kinds(model) * largest**2))
+    return -of_rates - FLOOR_COST * flatness * share
 
 
 def log_student(sizes):
@@ -176,7 +178,7 @@ def draw_prior(model, rng):
     while True:
         floor, totals = np.split(sizes(1 + len(rates), NOISE_SPREAD) * [1, *rates], [1])
         columns = np.array([1, *tail(model.rank - 1)])
-        if np.log(rng.random()) < log_cut_off(model, columns, totals):
+        if np.log(rng.random()) < log_cut_off(model, columns, floor, totals):
             break
     mixture = np.append(columns, floor)
     pin = model.effective_shots / model.rank

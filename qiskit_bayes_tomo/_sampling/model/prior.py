@@ -17,9 +17,10 @@ The two join smoothly. A wider spread would only keep idle columns further from 
 
 A kind of noise with the weight w over n rates is cut off by -w^2 / (2 n L^2), where
 
-    L = LARGEST_RATE / (1 + (c / FLAT_COLUMNS)^2)
+    L = LARGEST_RATE / (1 + flatness),    flatness = (c / FLAT_COLUMNS)^2
 
-and c = (sum w_j)^2 / sum w_j^2 is the effective number of columns.
+and c = (sum w_j)^2 / sum w_j^2 is the effective number of columns. A floor with the share f of the
+trace adds -FLOOR_COST flatness f.
 """
 
 from typing import NamedTuple
@@ -42,6 +43,9 @@ LARGEST_RATE = 0.15
 # So many columns of equal weight halve that. On a flat spectrum the data cannot tell noise from
 # more equal columns, and the chains would only wander between the two.
 FLAT_COLUMNS = 8.0
+# Nor can they tell a floor of up to a quarter from more equal columns. This cost settles that, and
+# is far below what a floor gains where the spectrum really has one.
+FLOOR_COST = 6.0
 # The lowest mean size is that of this many events in all the shots.
 _UNSEEN_EVENTS = 0.1
 
@@ -79,7 +83,7 @@ def log_prior(layout: Layout, lowest: float, weights: np.ndarray, gradient: np.n
 
 @subroutine
 def _log_cut_off(layout: Layout, weights: np.ndarray, gradient: np.ndarray) -> float:
-    """The cut-off on the noise's rates. It adds to the gradient."""
+    """The cut-off on the noise's rates, and the floor's cost. It adds to the gradient."""
     total = squares = excesses = 0.0
     for column in range(layout.rank):
         total += weights[column]
@@ -91,11 +95,15 @@ def _log_cut_off(layout: Layout, weights: np.ndarray, gradient: np.ndarray) -> f
         excess = weights[block] * weights[block] / (rates * largest * largest)
         gradient[block] -= excess
         excesses += excess
-    by_log_flatness = -excesses * flatness / (1 + flatness)
+    share = weights[layout.floor] / (total + weights[layout.floor])
+    cost = FLOOR_COST * flatness * share
+    gradient[layout.floor] -= cost * (1 - share)
+    by_log_flatness = -excesses * flatness / (1 + flatness) - cost
     for column in range(layout.rank):
         weight = weights[column]
         gradient[column] += 4 * by_log_flatness * weight * (1 / total - weight / squares)
-    return -excesses / 2
+        gradient[column] += cost * (1 - share) * weight / total
+    return -excesses / 2 - cost
 
 
 @subroutine
