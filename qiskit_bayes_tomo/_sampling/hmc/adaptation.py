@@ -1,36 +1,14 @@
-"""The rules that tune the step size and the metric."""
+"""The rules that tune the metric."""
 
 import numpy as np
 
-from qiskit_bayes_tomo._compiled.jit import subroutine
 from qiskit_bayes_tomo._sampling.hmc.metric import Metric, to_deviations
+from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.model.specification import Model
 
-FIRST_STEP_SIZE, _LONGEST_STEP = 0.4, 2.0
-# At 0.8 the step lay at the edge of stability, and two of five small fits had breakdowns.
-_WANTED_ACCEPTANCE = 0.85
-# Chains in different modes need different steps, so the mean must not hide one this far below.
-_LAGGING_ACCEPTANCE = 0.15
-# The rejection rate grows about as this power of the step size, which is near its stable limit.
-_REJECTION_EXPONENT = 5.0
-_LEAST_STEP_CHANGE, _MOST_STEP_CHANGE = 0.5, 1.1
 _FIRST_BACKGROUND = 0.1
 # A shear needs weight to draw on: this many standard deviations, in the first column and the floor.
 _ROOM_FOR_SHEAR = 10.0
-
-
-@subroutine
-def adapt_step_size(step_size: float, acceptance: float, rate: float) -> float:
-    """A Robbins-Monro step towards the wanted acceptance, for each sweep of warm-up."""
-    step_size *= np.exp(rate * (acceptance - _WANTED_ACCEPTANCE))
-    return step_size if step_size < _LONGEST_STEP else _LONGEST_STEP
-
-
-def corrected_step_size(step_size: float, acceptances: np.ndarray) -> float:
-    """From each chain's mean acceptance over many sweeps at `step_size`."""
-    acceptance = float(min(acceptances.mean(), acceptances.min() + _LAGGING_ACCEPTANCE))
-    change = ((1 - _WANTED_ACCEPTANCE) / max(1 - acceptance, 1e-3)) ** (1 / _REJECTION_EXPONENT)
-    return min(step_size * min(max(change, _LEAST_STEP_CHANGE), _MOST_STEP_CHANGE), _LONGEST_STEP)
 
 
 def first_metric(model: Model) -> Metric:
@@ -51,16 +29,11 @@ def block_shots(model: Model) -> np.ndarray:
     return shots
 
 
-def measure_metric(
-    model: Model,
-    weights: np.ndarray,
-    weight_forces: np.ndarray,
-    squared_direction_forces: np.ndarray,
-) -> Metric:
-    """From rows of `Sweeps`. In equilibrium the mean squared force is the information."""
+def measure_metric(model: Model, sweeps: Sweeps) -> Metric:
+    """In equilibrium the mean squared force is the information."""
     layout, shots = model.layout, block_shots(model)
     components = np.maximum(np.diff(layout.bounds) - 1, 1)
-    weights = weights.reshape(-1, layout.blocks)
+    weights = sweeps.weights.reshape(-1, layout.blocks)
 
     def mean(values: np.ndarray) -> np.ndarray:
         means = values.mean(axis=0)
@@ -73,8 +46,9 @@ def measure_metric(
         excess = shots - mean(information * weights)
         return np.clip(excess / np.maximum(mean(information), 1.0), 1 / shots, shots)
 
-    by_weight = weight_forces.reshape(weights.shape) / weights
-    of_direction = squared_direction_forces.reshape(weights.shape) / (4 * components * weights**2)
+    by_weight = sweeps.weight_forces.reshape(weights.shape) / weights
+    along_spheres = sweeps.squared_direction_forces.reshape(weights.shape)
+    of_direction = along_spheres / (4 * components * weights**2)
     metric = Metric(
         shots, background(by_weight**2), background(of_direction), np.zeros((layout.blocks, 2))
     )

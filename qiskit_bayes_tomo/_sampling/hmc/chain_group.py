@@ -10,7 +10,6 @@ import numpy as np
 
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance, advance_and_monitor
 from qiskit_bayes_tomo._sampling.hmc.integrator import GRADIENTS_PER_STEP
-from qiskit_bayes_tomo._sampling.hmc.monitor import monitored
 from qiskit_bayes_tomo._sampling.hmc.move import MAX_STEPS
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
@@ -21,8 +20,6 @@ _Result = TypeVar("_Result")
 _CHUNK_SECONDS, _CHUNK_BYTES = 0.4, 2**24
 # Beside its steps, a sweep has an exact likelihood and its monitor, which cost about this much.
 _SWEEP_OVERHEAD_GRADIENTS = 2
-# Up to here the monitor's time is Python's, and threads would only wait for each other.
-_JOINTLY_MONITORED_QUBITS = 3
 
 
 class Chunk(NamedTuple):
@@ -75,8 +72,7 @@ class ChainGroup:
         return GRADIENTS_PER_STEP * steps + _SWEEP_OVERHEAD_GRADIENTS
 
     def chunks(self, sweeps: int, *, monitor: bool = False) -> Iterator[Chunk]:
-        by_chain = monitor and self.model.num_qubits > _JOINTLY_MONITORED_QUBITS
-        step: Callable[..., Any] = advance_and_monitor if by_chain else advance
+        step: Callable[..., Any] = advance_and_monitor if monitor else advance
         while sweeps:
             size = min(sweeps, self._chunk_size())
             jobs = [(self.model, self.tuning, chain, size) for chain in self.chains]
@@ -86,15 +82,13 @@ class ChainGroup:
             self.chains, self._all_gradients = list(chains), self._all_gradients + work
             self.pace.done(self.model.columns, work / len(chains))
             sweeps -= size
-            if by_chain:
-                yield Chunk(stacked, np.array(traces[0]))
-            else:
-                states = stacked.factors, stacked.responses
-                yield Chunk(stacked, monitored(*states) if monitor else None)
+            yield Chunk(stacked, np.array(traces[0]) if monitor else None)
 
     def _chunk_size(self) -> int:
         sweep_seconds = self.sweep_gradients * self.pace.gradient_seconds(self.model.columns)
-        by_memory = _CHUNK_BYTES / self.chains[0].position.directions.nbytes
+        by_memory = _CHUNK_BYTES / (
+            np.dtype(complex).itemsize * self.model.columns * self.model.dim
+        )
         return max(1, int(min(_CHUNK_SECONDS / sweep_seconds, by_memory)))
 
 

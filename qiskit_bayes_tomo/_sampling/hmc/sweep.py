@@ -7,9 +7,9 @@ import numpy as np
 from qiskit_bayes_tomo._compiled.blas import dot
 from qiskit_bayes_tomo._compiled.bundles import bundle
 from qiskit_bayes_tomo._compiled.jit import kernel, subroutine
-from qiskit_bayes_tomo._sampling.hmc.adaptation import adapt_step_size
 from qiskit_bayes_tomo._sampling.hmc.integrator import PhasePoint
 from qiskit_bayes_tomo._sampling.hmc.move import Scratch, move, place_at
+from qiskit_bayes_tomo._sampling.hmc.step_size import adapt_step_size
 from qiskit_bayes_tomo._sampling.hmc.trajectory import log_density
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.layout import Point

@@ -6,12 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_bayes_tomo._sampling.hmc.adaptation import (
-    corrected_step_size,
-    measure_metric,
-)
+from qiskit_bayes_tomo._sampling.hmc.adaptation import measure_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined
 from qiskit_bayes_tomo._sampling.hmc.duration import DurationSearch
+from qiskit_bayes_tomo._sampling.hmc.step_size import corrected_step_size
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.stopping.convergence import ess, rhat
 from qiskit_bayes_tomo._sampling.stopping.store import DrawStore
@@ -150,8 +148,7 @@ class _Tuner:
             # An instability grows with the trajectory, so a new length gets no longer steps.
             step_size, self._at_this_length = min(step_size, group.step_size), 0
         group.set_step_size(step_size)
-        forces = drawn.weight_forces, drawn.squared_direction_forces
-        metric = measure_metric(group.model, drawn.weights, *forces)
+        metric = measure_metric(group.model, drawn)
         group.tuning = group.tuning._replace(metric=metric, duration=duration)
 
 

@@ -91,10 +91,7 @@ def _anneal(group: ChainGroup) -> None:
 
 
 def _measure(group: ChainGroup, sweeps: Sweeps) -> None:
-    forces = sweeps.weight_forces, sweeps.squared_direction_forces
-    group.tuning = group.tuning._replace(
-        metric=measure_metric(group.model, sweeps.weights, *forces)
-    )
+    group.tuning = group.tuning._replace(metric=measure_metric(group.model, sweeps))
 
 
 def _settle(group: ChainGroup, duration: float) -> Sweeps:

@@ -4,8 +4,8 @@ import numpy as np
 
 from qiskit_bayes_tomo._compiled.threads import single_threaded_blas
 from qiskit_bayes_tomo._measurement.base import PauliMoments
-from qiskit_bayes_tomo._sampling.hmc.adaptation import FIRST_STEP_SIZE
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain
+from qiskit_bayes_tomo._sampling.hmc.step_size import FIRST_STEP_SIZE
 from qiskit_bayes_tomo._sampling.model.constraint import constrain
 from qiskit_bayes_tomo._sampling.model.layout import Point, block_norms, kets_of, zero_point
 from qiskit_bayes_tomo._sampling.model.specification import Model

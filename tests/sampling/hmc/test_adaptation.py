@@ -1,5 +1,7 @@
 """The shear that warm-up measures, against a ridge that is known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -19,7 +21,12 @@ def measured(floor):
     information = [FLOOR_INFORMATION / 4, FLOOR_INFORMATION, *[OWN_INFORMATION] * 5]
     forces = rng.normal(0, np.sqrt(information), weights.shape)
     forces[:, 2:] += forces[:, [1]] * AS_FLOOR
-    return model, measure_metric(model, weights, forces * weights, np.ones(weights.shape))
+    sweeps = SimpleNamespace(
+        weights=weights,
+        weight_forces=forces * weights,
+        squared_direction_forces=np.ones(weights.shape),
+    )
+    return model, measure_metric(model, sweeps)
 
 
 def test_the_floor_gives_way_to_the_noise():
