@@ -3,10 +3,7 @@
 `releases.py` runs it as a script: qubits, random settings or 0 for all, shots, and states.
 """
 
-import contextlib
-import io
 import json
-import re
 import sys
 import time
 import warnings
@@ -26,12 +23,9 @@ def _counts(num_qubits: int, settings: int, shots: int, seed: int) -> qbt.PauliC
 
 
 def _timed_fit(counts: qbt.PauliCounts) -> dict[str, object]:
-    with contextlib.redirect_stderr(io.StringIO()) as said:
-        started = time.perf_counter()
-        converged = qbt.fit(counts, seed=1).diagnostics.converged
-        seconds = time.perf_counter() - started
-    forecast = re.search(r"expects to take about (\d+ \w+)", said.getvalue())
-    return {"seconds": seconds, "converged": converged, "forecast": forecast and forecast[1]}
+    started = time.perf_counter()
+    converged = qbt.fit(counts, seed=1, progress=False).diagnostics.converged
+    return {"seconds": time.perf_counter() - started, "converged": converged}
 
 
 if __name__ == "__main__":

@@ -26,10 +26,10 @@ def against_release(arguments: argparse.Namespace) -> Tables:
         own, other = (sum(fit["seconds"] for fit in fits) / len(fits) for fits in (ours, theirs))
         converged = f"{sum(fit['converged'] for fit in ours)} of {len(ours)}"
         times = f"{other:.3g} s", f"{own:.3g} s", f"{own / other:.2f}"
-        rows.append([case[0], case[1] or "all", *times, ours[0]["forecast"] or "none", converged])
+        rows.append([case[0], case[1] or "all", *times, converged])
         print(*rows[-1], flush=True)
-    header = ["qubits", "settings", "the release", "this checkout", "ratio", "forecast"]
-    return {"speed-release": table([*header, "converged"], rows)}
+    header = ["qubits", "settings", "the release", "this checkout", "ratio", "converged"]
+    return {"speed-release": table(header, rows)}
 
 
 def _fits(root: Path, case: tuple[int, ...]) -> list[dict[str, Any]]:

@@ -1,10 +1,13 @@
 """Large registers, each fitted in a process of its own, and how cost grows with the work."""
 
 import argparse
+import io
+import re
 import time
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
+from contextlib import redirect_stderr
 from multiprocessing import get_context
 from typing import Any
 
@@ -15,16 +18,15 @@ import qiskit_bayes_tomo as qbt
 from benchmarks.report import Tables, rng_for, seconds, table
 from qiskit_bayes_tomo.simulate import random_state, sample_counts
 
-# Qubits, random settings (None for all), shots a setting, fitter, options.
+# Qubits, random settings (None for all), shots a setting, fitter.
 LARGE = [
-    (8, None, 1000, "bm_langevin", {}),
-    (10, None, 1000, "projected", {}),
-    (10, 200, 1000, "bm_langevin", {}),
-    (12, 300, 1000, "bm_langevin", {}),
-    (14, 300, 4000, "bm_langevin", {}),
+    (8, None, 1000, "bm_langevin"),
+    (10, None, 1000, "projected"),
+    (10, 200, 1000, "bm_langevin"),
+    (12, 300, 1000, "bm_langevin"),
+    (14, 300, 4000, "bm_langevin"),
 ]
-# As many sweeps as about an hour allows.
-LARGEST = [(16, 300, 16_000, "bm_langevin", {"max_sweeps": 400})]
+LARGEST = [(16, 300, 16_000, "bm_langevin")]
 
 
 def large(_: argparse.Namespace) -> Tables:
@@ -41,7 +43,7 @@ def _table(cases: list[tuple[Any, ...]]) -> str:
         with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
             rows.append(pool.submit(_row, *case).result())
         print(*rows[-1], flush=True)
-    header = ["qubits", "settings x shots", "fitter", "time", "memory", "converged"]
+    header = ["qubits", "settings x shots", "fitter", "time", "forecast", "memory", "converged"]
     return table([*header, "fidelity's 95% interval", "true"], rows)
 
 
@@ -85,9 +87,7 @@ def growth(_: argparse.Namespace) -> Tables:
     return {"growth": table(["what grows", "sizes", "seconds", "peak MB allocated"], rows)}
 
 
-def _row(
-    num_qubits: int, settings: int | None, shots: int, fitter: str, options: dict[str, Any]
-) -> list[Any]:
+def _row(num_qubits: int, settings: int | None, shots: int, fitter: str) -> list[Any]:
     warnings.simplefilter("ignore", qbt.TomographyWarning)
     rng = rng_for("scale", num_qubits)
     if settings is None:
@@ -102,20 +102,18 @@ def _row(
     qbt.fit(sample_counts("0" * (8 if few else 2), 100, bases=few, seed=1), max_sweeps=10)
     started, peak = time.perf_counter(), 0
     # The system's own high-water mark would include the simulation and the parent process.
-    with ThreadPoolExecutor(1) as thread:
-        running = thread.submit(qbt.fit, counts, fitter, seed=1, **options)
+    with ThreadPoolExecutor(1) as thread, redirect_stderr(io.StringIO()) as said:
+        running = thread.submit(qbt.fit, counts, fitter, seed=1)
         while wait([running], timeout=0.02).not_done:
             peak = max(peak, psutil.Process().memory_info().rss)
     result, elapsed = running.result(), time.perf_counter() - started
-    checks, given = (
-        result.diagnostics,
-        "".join(f", {key}={value}" for key, value in options.items()),
-    )
+    checks, forecast = result.diagnostics, re.search(r"about (\d+ \w+)", said.getvalue())
     return [
         num_qubits,
         f"{settings or 'all'} x {shots:,}",
-        f"`{fitter}`{given}",
+        f"`{fitter}`",
         f"{elapsed:.0f} s",
+        forecast[1] if forecast else "none",
         f"{peak / 1e9:.2f} GB",
         "yes" if checks.converged else f"no: R-hat {checks.rhat:.2f}, ESS {checks.ess:.0f}",
         "[{:.4f}, {:.4f}]".format(*result.fidelity(target).interval()),

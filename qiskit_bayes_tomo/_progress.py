@@ -72,8 +72,9 @@ class Progress:
     def _announce(self, remaining: float) -> None:
         whole = monotonic() - self._started + remaining
         if remaining > _LONG_SECONDS and whole > _REVISION * self._announced:
-            more, self._announced = " more" if self._announced else "", whole
-            notify(f"{self._name} expects to take about {_spoken(remaining)}{more}.")
+            expects = "now expects" if self._announced else "expects"
+            notify(f"{self._name} {expects} to take about {_spoken(whole)} in all.")
+            self._announced = whole
 
 
 def notify(text: str) -> None:

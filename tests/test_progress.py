@@ -10,6 +10,7 @@ import qiskit_bayes_tomo as qbt
 from qiskit_bayes_tomo import _progress
 from qiskit_bayes_tomo._cli.main import main
 from qiskit_bayes_tomo._estimators import posterior
+from qiskit_bayes_tomo._estimators.forecast import Forecast
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +50,8 @@ def test_a_forecast_follows_the_measured_rate(monkeypatch, capsys):
         for step in range(100):
             steps.append(step)
             bar.update()
-    assert capsys.readouterr().err == "qiskit-bayes-tomo: prob expects to take about 10 minutes.\n"
+    said = "qiskit-bayes-tomo: prob expects to take about 10 minutes in all.\n"
+    assert capsys.readouterr().err == said
 
 
 @pytest.mark.parametrize(
@@ -79,3 +81,13 @@ def test_the_warning_is_raised_once_and_kept():
         result = qbt.fit(wide_counts(6, ["X" * 6, "Z" * 6]), "projected")
     assert sorted(str(warning.message) for warning in caught) == sorted(result.warnings)
     assert np.sum(["hopelessly" in text for text in result.warnings]) == 1
+
+
+def test_chains_that_have_not_yet_mixed_forecast_no_eternity(monkeypatch):
+    """The effective draws of a first batch say little, and their ratio to the target less."""
+    expected = []
+    monkeypatch.setattr(Forecast, "expect", lambda self, rank, work: expected.append(work))
+    counts = qbt.simulate.sample_counts([1, 0, 0, 0], 100, seed=1)
+    with pytest.warns(qbt.TomographyWarning, match="did not converge"):
+        result = qbt.fit(counts, seed=1, target_ess=1e9, max_sweeps=1000)
+    assert 0 < expected[0] < result.details["gradients"] / 2

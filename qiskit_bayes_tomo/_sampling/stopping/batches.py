@@ -23,6 +23,9 @@ RHAT_LIMIT = 1.05
 _FIRST_BATCH = 60
 # A later batch adds between these shares of the draws so far, or up to two first batches.
 _LEAST_GROWTH, _MOST_GROWTH = 0.12, 0.5
+# Chains that have not yet mixed have next to no effective draws, however soon they will. So a
+# forecast looks no further ahead than this many times the sweeps held.
+_MOST_FORESEEN = 3
 # Incomplete data add a third trace. The alignment with a fixed draw shows directions that leave the
 # spectrum alone, such as an unmeasured phase; it needs only enough draws to have been explored.
 _ESS_SHARES = (1.0, 1.0, 0.25)
@@ -117,7 +120,8 @@ def sample(group: ChainGroup, ranks: RankSearch | None, rule: StoppingRule) -> S
         tuner.update(group, drawn, traces, fewest)
         needed *= before / group.tuning.duration
         wanted = min(math.ceil(max(needed, _LEAST_GROWTH * held)), left)
-        group.pace.expect(group.model.columns, wanted * group.sweep_gradients)
+        foreseen = min(wanted, _MOST_FORESEEN * held)
+        group.pace.expect(group.model.columns, foreseen * group.sweep_gradients)
         batch = min(wanted, max(math.ceil(_MOST_GROWTH * held), 2 * _FIRST_BATCH))
     return Sample(store, sweeps, worst, fewest, converged, restarts, mode_columns)
 
