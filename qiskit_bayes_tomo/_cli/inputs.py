@@ -30,6 +30,11 @@ from qiskit_bayes_tomo._io.text import decode, looks_like_json, parse_json, read
 
 _Counts = PauliCounts | LocalCounts | ProcessCounts
 _Given = ReadoutModel | dict[str, ReadoutModel | None] | None
+_INDICES_UNUSED = Caution(
+    "--measurement-indices is for a saved job, and is not applied to the plain counts of "
+    "--readout. Their bits are taken to be in the same order as those of the data.",
+    "calibration",
+)
 
 
 class Task(NamedTuple):
@@ -143,6 +148,8 @@ def read_readout(path: str, bit_order: str = "qiskit", indices: list[int] | None
     with naming_file(path):
         saved = read_json(path)
         if isinstance(saved, dict) and (not saved or any(map(outcome_text, saved))):
+            if indices is not None:
+                warn_caller(_INDICES_UNUSED)
             model = ReadoutModel.from_counts(saved)
             order = range(model.num_qubits)
             return readout_on(model, order if bit_order == "qiskit" else order[::-1])

@@ -132,6 +132,16 @@ def test_the_command_line_mitigates_a_saved_job(written, capsys):
     assert not report["warnings"]
 
 
+def test_indices_beside_a_plain_calibration_are_not_ignored_silently(written, capsys):
+    counts = written(json.dumps(qbt.simulate.sample_counts("00", 100, seed=1).to_dict()))
+    plain = written(json.dumps({"00": {"00": 990, "01": 10}, "11": {"11": 980, "10": 20}}), "cal")
+    command = ["fit", str(counts), "--readout", str(plain), "--fitter", "projected", "--json"]
+    for flags in ([], ["--measurement-indices", "1,0"]):
+        assert main(command + flags) == 0
+        said = " ".join(json.loads(capsys.readouterr().out)["warnings"])
+        assert ("--measurement-indices" in said) == bool(flags)
+
+
 def test_a_map_mitigates_each_bit_with_its_own_qubits_errors(permuted, written, tmp_path, capsys):
     result, table = permuted.jobs()[0].result(), tmp_path / "map.csv"
     bare = json.dumps(getattr(result, "to_dict", lambda: list(result))(), cls=RuntimeEncoder)
