@@ -1,11 +1,11 @@
-"""A three-stage splitting integrator, for weights on a line and directions on spheres.
+"""Two splitting integrators, for weights on a line and directions on spheres.
 
 With x the weights' coordinates (see `metric.py`), J_b = d log w_b / d x_b, momenta p for x, and
 momenta q tangent to the directions u, the Hamiltonian is
 
     H = -log_data - log_prior - sum_b log J_b + |p|^2 / 2 + |q|^2 / 2
 
-and the equations of motion, with c = `_WEIGHT_SPEED` and s_b = `inverse_root_mass`, are
+and the equations of motion, with c = `Tuning.weight_speed` and s_b = `inverse_root_mass`, are
 
     dx_b/dt = c p_b          dp_b/dt = -c dH/dx_b
     du_b/dt = s_b q_b        dq_b/dt = -s_b dH/du_b, along the sphere.
@@ -37,15 +37,16 @@ from qiskit_bayes_tomo._sampling.model.target import Target, log_data_gradient
 
 # On two to nine qubits, three stages gave about a sixth more effective draws a gradient than two.
 GRADIENTS_PER_STEP = 3
-# The few weights bear a longer step than the many components of the kets do.
-_WEIGHT_SPEED = 1.5
+# The shares of a stable step that its first kick and its first drift take.
+_OUTER_KICK, _OUTER_DRIFT = 0.11888010966548, 0.29619504261126
 
 
 @bundle
 class PhasePoint(NamedTuple):
-    """The integrator's state. All but `momentum` follow from `position`.
+    """The integrator's state. All but the momenta follow from `position`.
 
     Attributes:
+        probe: The momentum that takes `_accurate_step` to its shifted force and back.
         coordinates, jacobians, jacobian_slopes: x, J and d log J / dx of each weight.
         scales: The s of each block's direction.
         data_gradient, prior_gradient: Of `log_data` and `log_prior`.
@@ -53,6 +54,7 @@ class PhasePoint(NamedTuple):
 
     position: Point
     momentum: Point
+    probe: Point
     coordinates: np.ndarray
     jacobians: np.ndarray
     jacobian_slopes: np.ndarray
@@ -66,6 +68,7 @@ def make_phase_point(layout: Layout) -> PhasePoint:
     return PhasePoint(
         position=zero_point(layout),
         momentum=zero_point(layout),
+        probe=zero_point(layout),
         coordinates=coordinates,
         jacobians=jacobians,
         jacobian_slopes=slopes,
@@ -93,15 +96,56 @@ def set_gradients(target: Target, phase: PhasePoint) -> None:
 
 @subroutine
 def step(target: Target, tuning: Tuning, phase: PhasePoint, step_size: float) -> None:
-    """Three drifts between four kicks, whose sizes are symmetric."""
-    metric, (outer_kick, outer_drift) = tuning.metric, tuning.splitting
-    _kick(target.layout, metric, phase, outer_kick * step_size)
+    if tuning.fourth_order:
+        _accurate_step(target, tuning, phase, step_size)
+    else:
+        _stable_step(target, tuning, phase, step_size)
+
+
+@subroutine
+def _stable_step(target: Target, tuning: Tuning, phase: PhasePoint, step_size: float) -> None:
+    """Three drifts between four kicks. It bears motions that turn by up to 3 radians in a step.
+
+    See Blanes, Casas and Sanz-Serna, "Numerical integrators for the Hybrid Monte Carlo method".
+    """
+    layout, momentum = target.layout, phase.momentum
+    _kick(layout, tuning, phase, momentum, _OUTER_KICK * step_size)
     for stage in range(GRADIENTS_PER_STEP):
-        drift = 1 - 2 * outer_drift if stage == 1 else outer_drift
-        kick = outer_kick if stage == 2 else 0.5 - outer_kick
-        _drift(target.layout, metric, phase, drift * step_size)
+        drift = 1 - 2 * _OUTER_DRIFT if stage == 1 else _OUTER_DRIFT
+        kick = _OUTER_KICK if stage == 2 else 0.5 - _OUTER_KICK
+        _drift(layout, tuning, phase, momentum, drift * step_size)
         set_gradients(target, phase)
-        _kick(target.layout, metric, phase, kick * step_size)
+        _kick(layout, tuning, phase, momentum, kick * step_size)
+
+
+@subroutine
+def _accurate_step(target: Target, tuning: Tuning, phase: PhasePoint, step_size: float) -> None:
+    """Kicks of 1/6, 2/3 and 1/6 of the step h, the second with the force F at x + h^2 F / 24.
+
+    That cancels the error of order h^2, which on wide registers adds up over thousands of motions.
+    The shifted force still depends on the position alone, so the kick keeps volume.
+    """
+    layout, momentum, probe = target.layout, phase.momentum, phase.probe
+    _kick(layout, tuning, phase, momentum, step_size / 6)
+    _drift(layout, tuning, phase, momentum, step_size / 2)
+    set_gradients(target, phase)
+    _clear(probe.weights)
+    _clear(probe.directions)
+    _kick(layout, tuning, phase, probe, step_size)
+    _drift(layout, tuning, phase, probe, step_size / 24)
+    set_gradients(target, phase)
+    _kick(layout, tuning, phase, momentum, 2 * step_size / 3)
+    _drift(layout, tuning, phase, probe, -step_size / 24)
+    project_to_tangent(layout, phase.position.directions, momentum.directions)
+    _drift(layout, tuning, phase, momentum, step_size / 2)
+    set_gradients(target, phase)
+    _kick(layout, tuning, phase, momentum, step_size / 6)
+
+
+@subroutine
+def _clear(values: np.ndarray) -> None:
+    for k in range(len(values)):
+        values[k] = 0.0
 
 
 @subroutine
@@ -130,14 +174,14 @@ def project_to_tangent(layout: Layout, directions: np.ndarray, vector: np.ndarra
 
 
 @subroutine
-def _kick(layout: Layout, metric: Metric, phase: PhasePoint, time: float) -> None:
-    momentum, gradient = phase.momentum, phase.data_gradient
+def _kick(layout: Layout, tuning: Tuning, phase: PhasePoint, momentum: Point, time: float) -> None:
+    metric, gradient = tuning.metric, phase.data_gradient
     on_first, on_floor = _force(phase, 0), _force(phase, layout.floor)
     for block in range(layout.blocks):
         sheared = metric.shear[block, 0] * on_first + metric.shear[block, 1] * on_floor
         by_coordinate = phase.position.weights[block] * phase.jacobians[block]
         force = _force(phase, block) - sheared * by_coordinate
-        momentum.weights[block] += time * _WEIGHT_SPEED * force
+        momentum.weights[block] += time * tuning.weight_speed * force
         impulse = time * phase.scales[block]
         for k in range(np.uintp(layout.bounds[block]), np.uintp(layout.bounds[block + 1])):
             momentum.directions[k] += impulse * gradient.directions[k]
@@ -151,11 +195,12 @@ def _force(phase: PhasePoint, block: int) -> float:
 
 
 @subroutine
-def _drift(layout: Layout, metric: Metric, phase: PhasePoint, time: float) -> None:
+def _drift(layout: Layout, tuning: Tuning, phase: PhasePoint, momentum: Point, time: float) -> None:
     """A weight moves along its line, and its direction with the mean of s before and after."""
+    metric = tuning.metric
     for block in range(layout.blocks - 1, -1, -1):  # The noise first, since it shears the others.
         scale_before, weight_before = phase.scales[block], phase.position.weights[block]
-        distance = time * _WEIGHT_SPEED * phase.momentum.weights[block]
+        distance = time * tuning.weight_speed * momentum.weights[block]
         _place(layout, metric, phase, block, phase.coordinates[block] + distance)
         if block >= layout.noise:
             growth = phase.position.weights[block] - weight_before
@@ -163,7 +208,8 @@ def _drift(layout: Layout, metric: Metric, phase: PhasePoint, time: float) -> No
             phase.coordinates[layout.floor] -= metric.shear[block, 1] * growth
         start, stop = layout.bounds[block], layout.bounds[block + 1]
         if stop - start > 1:
-            _turn(phase, start, stop, time * (scale_before + phase.scales[block]) / 2)
+            scale = (scale_before + phase.scales[block]) / 2
+            _turn(phase.position.directions, momentum.directions, start, stop, time * scale)
 
 
 @subroutine
@@ -176,10 +222,11 @@ def _place(layout: Layout, metric: Metric, phase: PhasePoint, block: int, x: flo
 
 
 @subroutine
-def _turn(phase: PhasePoint, start: int, stop: int, time: float) -> None:
+def _turn(directions: np.ndarray, momenta: np.ndarray, start: int, stop: int, time: float) -> None:
     """Move one direction along its great circle, which carries the momentum with it."""
-    directions, momenta = phase.position.directions, phase.momentum.directions
     norm = np.sqrt(dot(momenta, momenta, start, stop))
+    if norm == 0:
+        return
     cos, sin = np.cos(time * norm), np.sin(time * norm)
     for k in range(np.uintp(start), np.uintp(stop)):
         direction, momentum = directions[k], momenta[k]

@@ -12,7 +12,7 @@ from qiskit_bayes_tomo._sampling.hmc.adaptation import block_shots, first_metric
 from qiskit_bayes_tomo._sampling.hmc.chain_group import ChainGroup, joined, run_all
 from qiskit_bayes_tomo._sampling.hmc.duration import FIRST_DURATION, FIRST_WIDE_DURATION
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
-from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
+from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from qiskit_bayes_tomo._sampling.model.specification import Model
 from qiskit_bayes_tomo._sampling.warmup.correlated_noise import add_pair_flips
 from qiskit_bayes_tomo._sampling.warmup.idle_columns import aim_idle_columns
@@ -27,6 +27,8 @@ _FIRST_SHOTS_PER_ENTRY, _ANNEALING_STEP = 1000, 4.0
 _SETTLING_RATE, _TUNING_RATES = 0.7, (0.4, 0.2)
 # While settling, `Tuning.acceptance_temperature` is the root of the number of parameters over this.
 _STRICT_PARAMETERS = 25
+# Short trajectories need quicker weights. On 9 to 12 qubits, 1 and 2.6 took more gradients.
+_WIDE_WEIGHT_SPEED = 2.0
 
 
 def first_power(model: Model) -> float:
@@ -36,9 +38,10 @@ def first_power(model: Model) -> float:
 
 
 def first_tuning(model: Model) -> Tuning:
+    metric = first_metric(model)
     if model.num_qubits > DENSE_QUBITS:
-        return Tuning(first_metric(model), FIRST_WIDE_DURATION, FOR_MANY_MOTIONS)
-    return Tuning(first_metric(model), FIRST_DURATION, FOR_STIFF_MOTIONS)
+        return Tuning(metric, FIRST_WIDE_DURATION, _WIDE_WEIGHT_SPEED, fourth_order=True)
+    return Tuning(metric, FIRST_DURATION)
 
 
 def warm_up(group: ChainGroup, ranks: RankSearch | None, moments: PauliMoments | None) -> None:

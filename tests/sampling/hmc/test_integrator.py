@@ -12,13 +12,13 @@ from qiskit_bayes_tomo._sampling.hmc.integrator import (
     step,
 )
 from qiskit_bayes_tomo._sampling.hmc.move import place_at
-from qiskit_bayes_tomo._sampling.hmc.tuning import FOR_MANY_MOTIONS, FOR_STIFF_MOTIONS, Tuning
+from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from tests import posterior
 
 
-def integrate(target, metric, phase, step_size, steps, splitting=FOR_STIFF_MOTIONS):
+def integrate(target, metric, phase, step_size, steps, fourth_order, **tuning):
     for _ in range(steps):
-        step(target, Tuning(metric, 1.0, splitting), phase, step_size)
+        step(target, Tuning(metric, 1.0, fourth_order=fourth_order, **tuning), phase, step_size)
 
 
 @pytest.fixture
@@ -38,12 +38,12 @@ def start(small, positions):
     return target, metric, phase
 
 
-@pytest.mark.parametrize("splitting", [FOR_STIFF_MOTIONS, FOR_MANY_MOTIONS])
-def test_reversing_the_momenta_leads_back(start, splitting):
+@pytest.mark.parametrize("fourth_order", [False, True])
+def test_reversing_the_momenta_leads_back(start, fourth_order):
     target, metric, phase = start
     before = copy.deepcopy(phase)
     for _ in range(2):
-        integrate(target, metric, phase, 0.1, 4, splitting)
+        integrate(target, metric, phase, 0.1, 4, fourth_order)
         for part in phase.momentum:
             part *= -1
     for now, then in zip(
@@ -52,17 +52,26 @@ def test_reversing_the_momenta_leads_back(start, splitting):
         np.testing.assert_allclose(now, then, atol=1e-9)
 
 
-def test_the_error_in_energy_falls_as_the_square_of_the_step(small, start):
-    target, metric, first = start
+def energy_error(small, start, steps, fourth_order, **tuning):
+    """After a time of 0.4."""
 
     def energy(phase):
         kinetic = sum(part @ part for part in phase.momentum) / 2
         potential = -posterior.log_posterior(small[0], phase.position, small[1])
         return kinetic + potential - np.log(phase.jacobians).sum()
 
-    errors = []
-    for steps in (4, 16):
-        phase = copy.deepcopy(first)
-        integrate(target, metric, phase, 0.4 / steps, steps)
-        errors.append(energy(phase) - energy(first))
-    assert errors[0] / errors[1] == pytest.approx(16, rel=0.1)
+    target, metric, first = start
+    phase = copy.deepcopy(first)
+    integrate(target, metric, phase, 0.4 / steps, steps, fourth_order, **tuning)
+    return energy(phase) - energy(first)
+
+
+def test_the_error_in_energy_falls_as_the_square_of_the_step(small, start):
+    coarse, fine = (energy_error(small, start, steps, False) for steps in (4, 16))
+    assert coarse / fine == pytest.approx(16, rel=0.1)
+
+
+def test_with_a_shifted_force_it_falls_as_the_fourth_power(small, start):
+    # Only while the masses are constant and the drift is exact: so the weights stand still.
+    coarse, fine = (energy_error(small, start, steps, True, weight_speed=0.0) for steps in (2, 4))
+    assert coarse / fine == pytest.approx(16, rel=0.15)

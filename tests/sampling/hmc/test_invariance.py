@@ -36,6 +36,10 @@ def test_trajectories_along_a_shear(draws):
     assert_invariant(draws, sweeps(1.2, 12, sheared_metric, duration=4.0))
 
 
+def test_trajectories_with_a_shifted_force(draws):
+    assert_invariant(draws, sweeps(1.4, 12, sheared_metric, duration=4.0, fourth_order=True))
+
+
 def test_second_tries_after_a_breakdown(draws):
     # So long a step that hardly any first try is accepted.
     assert_invariant(draws, sweeps(7.0, 30, duration=7.0))
