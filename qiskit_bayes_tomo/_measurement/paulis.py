@@ -102,6 +102,12 @@ class PauliSettings(_PauliMeasurement):
     def adjoint(self, table: np.ndarray) -> np.ndarray:
         return self._map.adjoint(table)
 
+    @cached_property
+    def means_as_read(self) -> np.ndarray:
+        """The weighted frequencies are d times the counts, which spares two copies of the table."""
+        means = self.axis_variances * self.adjoint(self.frequencies.counts) * 2**self.num_qubits
+        return np.append(1.0, means[1:])
+
     def pauli_row_weights(self, letters: np.ndarray) -> np.ndarray | None:
         shots = self.frequencies.shots * ((self.pauli_letters == letters) | (letters == 0)).all(1)
         return shots / shots.sum() if shots.any() else None
