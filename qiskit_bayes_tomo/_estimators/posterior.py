@@ -4,6 +4,7 @@ import math
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import starmap
 
 import numpy as np
 
@@ -72,7 +73,8 @@ def sample_posterior(
     threads = nullcontext(problem.executor) if problem.executor else worker_threads(options.chains)
     with pace.bar, threads as executor:
         jobs = [(model, moments, *own) for own in enumerate(problem.rng.spawn(options.chains))]
-        chains = run_all(executor, start_chain, jobs)
+        # Only a climb from a random factor takes long enough to be worth a thread.
+        chains = [*starmap(start_chain, jobs)] if complete else run_all(executor, start_chain, jobs)
         group = ChainGroup(model, first_tuning(model), chains, executor, pace)
         warm_up(group, ranks, moments)
         drawn = sample(group, ranks, rule)

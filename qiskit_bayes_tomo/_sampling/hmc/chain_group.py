@@ -10,6 +10,7 @@ import numpy as np
 
 from qiskit_bayes_tomo._sampling.hmc.chain import Chain, advance, advance_and_monitor
 from qiskit_bayes_tomo._sampling.hmc.integrator import GRADIENTS_PER_STEP
+from qiskit_bayes_tomo._sampling.hmc.monitor import monitored
 from qiskit_bayes_tomo._sampling.hmc.move import MAX_STEPS
 from qiskit_bayes_tomo._sampling.hmc.sweep import Sweeps
 from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
@@ -20,6 +21,9 @@ _Result = TypeVar("_Result")
 _CHUNK_SECONDS, _CHUNK_BYTES = 0.4, 2**24
 # Beside its steps, a sweep has an exact likelihood and its monitor, which cost about this much.
 _SWEEP_OVERHEAD_GRADIENTS = 2
+# Up to here the monitor's time is Python's, and threads would only wait for each other. Keeping it
+# and the chains' start out of them saves a tenth of a two-qubit fit.
+_JOINTLY_MONITORED_QUBITS = 3
 
 
 class Chunk(NamedTuple):
@@ -72,7 +76,8 @@ class ChainGroup:
         return GRADIENTS_PER_STEP * steps + _SWEEP_OVERHEAD_GRADIENTS
 
     def chunks(self, sweeps: int, *, monitor: bool = False) -> Iterator[Chunk]:
-        step: Callable[..., Any] = advance_and_monitor if monitor else advance
+        by_chain = monitor and self.model.num_qubits > _JOINTLY_MONITORED_QUBITS
+        step: Callable[..., Any] = advance_and_monitor if by_chain else advance
         while sweeps:
             size = min(sweeps, self._chunk_size())
             jobs = [(self.model, self.tuning, chain, size) for chain in self.chains]
@@ -82,7 +87,11 @@ class ChainGroup:
             self.chains, self._all_gradients = list(chains), self._all_gradients + work
             self.pace.done(self.model.columns, work / len(chains))
             sweeps -= size
-            yield Chunk(stacked, np.array(traces[0]) if monitor else None)
+            if by_chain:
+                yield Chunk(stacked, np.array(traces[0]))
+            else:
+                states = stacked.factors, stacked.responses
+                yield Chunk(stacked, monitored(*states) if monitor else None)
 
     def _chunk_size(self) -> int:
         sweep_seconds = self.sweep_gradients * self.pace.gradient_seconds(self.model.columns)
