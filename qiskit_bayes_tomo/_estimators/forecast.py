@@ -38,7 +38,7 @@ class Forecast:
     def gradient_seconds(self, rank: int) -> float:
         amplitudes = rank * 2**self._maps.num_qubits
         integrator = _WEIGHTS_NANOSECONDS + _AMPLITUDE_NANOSECONDS * amplitudes
-        return float(1e-9 * self._overhead * (self._cost(rank) + integrator))
+        return float(1e-9 * (self._cost(rank) + integrator))
 
     def done(self, rank: int, gradients: float) -> None:
         self.bar.update(self._seconds(rank, gradients))
@@ -48,4 +48,4 @@ class Forecast:
 
     def _seconds(self, rank: int, gradients: float) -> float:
         """With the chains taking turns on the cores."""
-        return self._turns * gradients * self.gradient_seconds(rank)
+        return self._turns * self._overhead * gradients * self.gradient_seconds(rank)
