@@ -16,9 +16,9 @@ from qiskit_bayes_tomo._sampling.hmc.tuning import Tuning
 from tests import posterior
 
 
-def integrate(target, metric, phase, step_size, steps, fourth_order, **tuning):
+def integrate(target, metric, phase, step_size, steps, **tuning):
     for _ in range(steps):
-        step(target, Tuning(metric, 1.0, fourth_order=fourth_order, **tuning), phase, step_size)
+        step(target, Tuning(metric, 1.0, **tuning), phase, step_size)
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_reversing_the_momenta_leads_back(start, fourth_order):
     target, metric, phase = start
     before = copy.deepcopy(phase)
     for _ in range(2):
-        integrate(target, metric, phase, 0.1, 4, fourth_order)
+        integrate(target, metric, phase, 0.1, 4, fourth_order=fourth_order)
         for part in phase.momentum:
             part *= -1
     for now, then in zip(
@@ -52,7 +52,7 @@ def test_reversing_the_momenta_leads_back(start, fourth_order):
         np.testing.assert_allclose(now, then, atol=1e-9)
 
 
-def energy_error(small, start, steps, fourth_order, **tuning):
+def energy_error(small, start, steps, **tuning):
     """After a time of 0.4."""
 
     def energy(phase):
@@ -62,16 +62,17 @@ def energy_error(small, start, steps, fourth_order, **tuning):
 
     target, metric, first = start
     phase = copy.deepcopy(first)
-    integrate(target, metric, phase, 0.4 / steps, steps, fourth_order, **tuning)
+    integrate(target, metric, phase, 0.4 / steps, steps, **tuning)
     return energy(phase) - energy(first)
 
 
 def test_the_error_in_energy_falls_as_the_square_of_the_step(small, start):
-    coarse, fine = (energy_error(small, start, steps, False) for steps in (4, 16))
+    coarse, fine = (energy_error(small, start, steps) for steps in (4, 16))
     assert coarse / fine == pytest.approx(16, rel=0.1)
 
 
 def test_with_a_shifted_force_it_falls_as_the_fourth_power(small, start):
     # Only while the masses are constant and the drift is exact: so the weights stand still.
-    coarse, fine = (energy_error(small, start, steps, True, weight_speed=0.0) for steps in (2, 4))
+    tuning = {"fourth_order": True, "weight_speed": 0.0}
+    coarse, fine = (energy_error(small, start, steps, **tuning) for steps in (2, 4))
     assert coarse / fine == pytest.approx(16, rel=0.15)
